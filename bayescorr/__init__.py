@@ -1,0 +1,64 @@
+"""Bayesian default probabilities and asset correlations from short credit histories.
+
+Names load on first use, so reading a file or asking for help never imports PyMC.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "ConvergenceWarning": "errors",
+    "DataError": "errors",
+    "DataWarning": "errors",
+    "Fit": "inference.result",
+    "MaximumLikelihood": "inference.likelihood",
+    "Model": "model.spec",
+    "ModelError": "errors",
+    "Panel": "data.panel",
+    "Prior": "model.prior",
+    "build": "inference.sampling",
+    "fit": "inference.sampling",
+    "load": "inference.result",
+    "mle": "inference.likelihood",
+    "read": "data.reading",
+    "simulate": "model.simulation",
+}
+_MODULES = {"datasets": "data.datasets", "distributions": "distributions"}
+
+__all__ = [*_HOMES, *_MODULES]  # noqa: PLE0604
+
+if TYPE_CHECKING:
+    from bayescorr import distributions as distributions
+    from bayescorr.data import datasets as datasets
+    from bayescorr.data.panel import Panel as Panel
+    from bayescorr.data.reading import read as read
+    from bayescorr.errors import ConvergenceWarning as ConvergenceWarning
+    from bayescorr.errors import DataError as DataError
+    from bayescorr.errors import DataWarning as DataWarning
+    from bayescorr.errors import ModelError as ModelError
+    from bayescorr.inference.likelihood import MaximumLikelihood as MaximumLikelihood
+    from bayescorr.inference.likelihood import mle as mle
+    from bayescorr.inference.result import Fit as Fit
+    from bayescorr.inference.result import load as load
+    from bayescorr.inference.sampling import build as build
+    from bayescorr.inference.sampling import fit as fit
+    from bayescorr.model.prior import Prior as Prior
+    from bayescorr.model.simulation import simulate as simulate
+    from bayescorr.model.spec import Model as Model
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        value = import_module(f"bayescorr.{_MODULES[name]}")
+    elif name in _HOMES:
+        value = getattr(import_module(f"bayescorr.{_HOMES[name]}"), name)
+    else:
+        raise AttributeError(f"module 'bayescorr' has no attribute {name!r}")
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,252 @@
+"""The validated history that every model is fitted to."""
+
+import json
+from collections.abc import Iterable
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescorr.data.periods import Label, describe_length, parse_period, position
+from bayescorr.display import choose_from, counted, html_card, html_table, listed, significant
+from bayescorr.display import text_table
+from bayescorr.errors import DataError
+
+DIMS = ("period", "segment", "grade", "to_grade")
+MEASURES = ("obligors", "defaults", "default_rate", "count")
+COVARIATES = "covariate_values"
+
+
+class Panel:
+    """An immutable history of default counts, default rates or rating migrations.
+
+    Make one with `bayescorr.read`, `bayescorr.cohorts`, `bayescorr.simulate` or
+    `bayescorr.datasets.load`. Two panels are equal when they hold the same data, wherever it
+    came from.
+    """
+
+    __slots__ = ("_data",)
+
+    def __init__(self, _data: xr.Dataset) -> None:
+        if not isinstance(_data, xr.Dataset) or "description" not in _data.attrs:
+            raise TypeError("Make a Panel with bayescorr.read, which validates the data.")
+        self._data = _data.copy(deep=True)
+
+    def _described(self, key: str) -> Any:
+        return json.loads(self._data.attrs["description"])[key]
+
+    def _labels(self, dim: str) -> tuple[Any, ...]:
+        return tuple(self._data[dim].values.tolist()) if dim in self._data.dims else ()
+
+    @property
+    def kind(self) -> str:
+        """``"counts"``, ``"rates"`` or ``"migrations"``."""
+        if "count" in self._data:
+            return "migrations"
+        return "counts" if "defaults" in self._data else "rates"
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """``period``, and whichever of ``segment`` and ``grade`` the data has."""
+        return tuple(dim for dim in DIMS[:3] if dim in self._data.dims)
+
+    @property
+    def periods(self) -> tuple[Label, ...]:
+        """The periods in order: years, ``2008Q3``, ``2008-09`` or plain numbers."""
+        return self._labels("period")
+
+    @property
+    def grades(self) -> tuple[str, ...]:
+        """The grades from best to worst; for migrations, the starting grades."""
+        return self._labels("grade")
+
+    @property
+    def segments(self) -> tuple[str, ...]:
+        """The sectors, countries or portfolios."""
+        return self._labels("segment")
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """Where a migration can end: the grades, then default, then withdrawal."""
+        return self._labels("to_grade")
+
+    @property
+    def default_states(self) -> tuple[str, ...]:
+        """The states that mean default."""
+        return tuple(self._described("default"))
+
+    @property
+    def withdrawn_states(self) -> tuple[str, ...]:
+        """The states that mean a withdrawn rating; models leave these out of their cohort."""
+        return tuple(self._described("withdrawn"))
+
+    @property
+    def period_months(self) -> int | None:
+        """The length of one period, or None where the periods are only numbered."""
+        return self._described("period_months")
+
+    @property
+    def source(self) -> str:
+        """Where the data came from."""
+        return self._described("source")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the source was read, and anything that was set aside."""
+        return tuple(self._described("notes"))
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The per-period series that came with the data, one column each."""
+        if COVARIATES not in self._data:
+            return pd.DataFrame(index=pd.Index(self.periods, name="period"))
+        return self._data[COVARIATES].to_dataframe()[COVARIATES].unstack()[
+            list(self._labels("covariate"))
+        ].rename_axis(columns=None)
+
+    @property
+    def digest(self) -> str:
+        """A SHA-256 hash of the observations and their labels, covariates apart."""
+        table = self._observations().to_csv(index=False, lineterminator="\n", float_format="%.14g")
+        meaning = (self.period_months, self.default_states, self.withdrawn_states)
+        return sha256(f"{meaning}\n{table}".encode()).hexdigest()
+
+    def _observations(self) -> pd.DataFrame:
+        measures = [name for name in MEASURES if name in self._data]
+        dims = [dim for dim in DIMS if dim in self._data.dims]
+        frame = self._data[measures].to_dataframe(dim_order=dims).reset_index()
+        frame = frame.dropna(subset=measures[-1:]).reset_index(drop=True)
+        whole = [name for name in measures if name != "default_rate" and frame[name].notna().all()]
+        return frame[dims + measures].astype(dict.fromkeys(whole, "int64"))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The tidy table: keys, measures, then any covariates. A missing cell has no row."""
+        return self._observations().join(self.covariates, on="period")
+
+    def to_xarray(self) -> xr.Dataset:
+        """A copy of the data as a dense array, with NaN for a missing cell."""
+        return self._data.copy(deep=True)
+
+    def sel(self, **selection: Any) -> "Panel":
+        """A subset by ``period``, ``segment`` or ``grade``.
+
+        Each takes a label, a list of labels, or a slice that includes both its ends. The dim is
+        kept, and so is the panel's order.
+        """
+        data = self._data
+        for dim, wanted in selection.items():
+            if dim not in self.dims:
+                raise DataError(f"The panel has no {dim!r}. {choose_from(dim, self.dims)}")
+            data = data.isel({dim: self._positions(dim, wanted)})
+        measure = next(name for name in reversed(MEASURES) if name in data)
+        if not data[measure].notnull().any():
+            raise DataError(f"Nothing is left of the panel after selecting {selection}.")
+        return Panel(data)
+
+    def _positions(self, dim: str, wanted: Any) -> list[int]:
+        labels = self._labels(dim)
+
+        def find(label: Any) -> int:
+            key = parse_period(label) if dim == "period" else str(label)
+            if key not in labels:
+                raise DataError(f"The panel has no {dim} {label!r}; it has {listed(labels, 30)}.")
+            return labels.index(key)
+
+        def rank(label: Any, end: bool) -> float:
+            key = parse_period(label)
+            if dim != "period" or not isinstance(key, int | str):
+                return find(label)
+            whole_year = end and isinstance(key, int) and isinstance(labels[0], str)
+            limit = position(key) + (11 if whole_year else 0)
+            times = [position(period) for period in labels]
+            return float(np.searchsorted(times, limit, "right" if end else "left")) - end
+
+        if isinstance(wanted, slice):
+            first = 0 if wanted.start is None else rank(wanted.start, False)
+            last = len(labels) if wanted.stop is None else rank(wanted.stop, True)
+            return [i for i in range(len(labels)) if first <= i <= last][:: wanted.step]
+        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+        return sorted({find(label) for label in (wanted if several else [wanted])})
+
+    def with_covariates(self, series: pd.DataFrame) -> "Panel":
+        """The panel with more per-period series: the columns of a table indexed by period.
+
+        Each must have a value for every period of the panel that a model is fitted to.
+        """
+        keys = [column for column in ("period", "year") if column in series.columns]
+        table = series.set_index(keys[0]) if keys else series
+        table = table.set_axis([parse_period(label) for label in table.index])
+        if not table.index.isin(self.periods).any():
+            raise DataError(f"The covariates share no period with {listed(self.periods, 4)}.")
+        if table.index.has_duplicates:
+            raise DataError(f"The covariates repeat {listed(table.index[table.index.duplicated()])}.")
+        merged = self.covariates
+        for name, values in table.reindex(merged.index).items():
+            if str(name) in (*DIMS, *MEASURES) or not pd.api.types.is_numeric_dtype(values):
+                raise DataError(f"Covariate {name!r} needs numbers, and a name of its own.")
+            merged[str(name)] = values.astype(float)
+        data = self._data.drop_dims("covariate", errors="ignore")
+        data[COVARIATES] = (("period", "covariate"), merged.to_numpy(dtype=float))
+        return Panel(data.assign_coords(covariate=np.array(merged.columns, dtype=object)))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Panel):
+            return NotImplemented
+        return self.digest == other.digest and self.covariates.equals(other.covariates)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def headline(self) -> str:
+        """One line on what the panel holds."""
+        first, last = self.periods[0], self.periods[-1]
+        length = f"{describe_length(self.period_months)} period"
+        parts = [f"{counted(len(self.periods), length)} ({first} to {last})"]
+        parts += [counted(len(self._labels(dim)), dim) for dim in self.dims[1:]]
+        return f"{self.source}: {self.kind}, {', '.join(parts)}"
+
+    def _overview(self) -> tuple[list[str], list[list[str]]]:
+        frame = self._observations()
+        if self.kind == "migrations":
+            frame["obligors"] = frame["count"] * ~frame["to_grade"].isin(self.withdrawn_states)
+            frame["defaults"] = frame["count"] * frame["to_grade"].isin(self.default_states)
+            frame = frame.groupby(list(self.dims), sort=False).sum(numeric_only=True).reset_index()
+        totals = [] if self.kind == "rates" else ["obligors", "defaults"]
+        if totals:
+            frame["default_rate"] = frame["defaults"] / frame["obligors"].replace(0, np.nan)
+        dim = self.dims[-1] if len(self.dims) > 1 else ""
+        rows = []
+        for label in self._labels(dim) or ["all"]:
+            part = frame[frame[dim] == label] if dim else frame
+            sums = [f"{part[name].sum():,}" for name in totals]
+            mean = significant(100 * part["default_rate"].mean())
+            rows.append([label, str(part["period"].nunique()), *sums, mean])
+        return [dim, "periods", *totals, "mean rate, %"], rows
+
+    def __repr__(self) -> str:
+        return "\n".join([f"Panel of {self.headline()}", text_table(*self._overview()), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return html_card(f"Panel of {self.headline()}", html_table(*self._overview()), self.notes)
+
+
+def make_panel(
+    data: xr.Dataset,
+    *,
+    source: str,
+    notes: Iterable[str] = (),
+    period_months: int | None,
+    default: Iterable[str] = (),
+    withdrawn: Iterable[str] = (),
+) -> Panel:
+    """A panel from arrays that are known to be valid."""
+    description = {
+        "source": source,
+        "notes": list(notes),
+        "period_months": period_months,
+        "default": list(default),
+        "withdrawn": list(withdrawn),
+    }
+    return Panel(data.assign_attrs(description=json.dumps(description)))

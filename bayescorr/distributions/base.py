@@ -1,0 +1,115 @@
+"""What the mixture distributions share: arguments, broadcasting, and the counts' support."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescorr.compat import pm
+from bayescorr.distributions.ops import Tensor
+
+
+def normal_cdf(x: Tensor) -> Tensor:
+    return pt.erfc(x * -np.sqrt(0.5)) * 0.5
+
+
+def filled(value: Tensor, like: Tensor) -> Tensor:
+    """``value`` broadcast to the shape of ``like``."""
+    return pt.broadcast_to(value, like.shape)
+
+
+def merged(array: Tensor, core: int) -> Tensor:
+    """All the axes before the last ``core`` as one."""
+    lengths = tuple(array.shape)
+    split = array.ndim - core
+    return array.reshape((pt.prod(pt.stack([1, *lengths[:split]])), *lengths[split:]))
+
+
+class Mixture:
+    """Counts that share factors. Calling the class adds a variable to the model in context."""
+
+    signature: ClassVar[dict[str, str]]
+    """Each parameter's core axes."""
+    support: ClassVar[str]
+
+    @classmethod
+    def _draw(cls, batch: tuple[Any, ...], **parameters: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    @classmethod
+    def _log_probability(cls, value: Tensor, **parameters: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    @classmethod
+    def _valid(cls, **parameters: Tensor) -> list[Tensor]:
+        return [parameters["n"] >= 0, abs(parameters["loading"]) < 1]
+
+    @classmethod
+    def _typical(cls, **parameters: Tensor) -> Tensor:
+        return pt.floor(parameters["n"] * normal_cdf(parameters["threshold"]))
+
+    @classmethod
+    def _arguments(cls, given: tuple[Any, ...], options: dict[str, Any]) -> tuple[list[Tensor], dict[str, Any]]:
+        named = dict(zip(cls.signature, given, strict=False))
+        named |= {name: options.pop(name) for name in cls.signature if name in options}
+        if len(given) > len(cls.signature) or len(named) < len(cls.signature):
+            raise TypeError(f"{cls.__name__} takes {', '.join(cls.signature)}.")
+        tensors = {name: pt.as_tensor(np.asarray(v) if hasattr(v, "to_numpy") else v) for name, v in named.items()}
+        core = {name: len(axes) for name, axes in cls.signature.items()}
+        padded = {name: pt.atleast_Nd(tensors[name], n=core[name]) for name in cls.signature}
+
+        # The obligors carry the support's shape, so they are spread over every other's buckets.
+        n, extra = padded["n"], len(cls.support) - core["n"]
+        for name, axes in cls.signature.items():
+            if axes and name != "n":
+                part = padded[name][..., 0] if len(axes) > core["n"] else padded[name]
+                n = n + pt.zeros_like(part, dtype=n.dtype)
+        shape = np.shape(options["observed"]) if isinstance(options.get("observed"), np.ndarray) else options.get("shape")
+        if shape is not None:
+            lengths = tuple(np.atleast_1d(shape) if np.isscalar(shape) else shape)
+            n = n + pt.zeros(lengths[: len(lengths) - extra][-core["n"] :], dtype=n.dtype)
+        padded["n"] = n
+        return list(padded.values()), options | cls._definition()
+
+    @classmethod
+    def _definition(cls) -> dict[str, Any]:
+        def by_name(values: tuple[Tensor, ...]) -> dict[str, Tensor]:
+            return dict(zip(cls.signature, values, strict=True))
+
+        def draw(*values: Tensor) -> Tensor:
+            parameters, size = by_name(values[:-1]), values[-1]
+            if isinstance(size.type, pt.TensorType):
+                return cls._draw(tuple(size), **parameters)
+            leading = [tuple(v.shape)[: v.ndim - len(cls.signature[k])] for k, v in parameters.items()]
+            return cls._draw(tuple(pt.broadcast_shape(*leading, arrays_are_shapes=True)), **parameters)
+
+        def logp(value: Tensor, *values: Tensor) -> Tensor:
+            parameters = by_name(values)
+            return pm.distributions.dist_math.check_parameters(
+                cls._log_probability(value, **parameters),
+                *cls._valid(**parameters),
+                msg=f"the parameters of {cls.__name__} are in range",
+            )
+
+        def support_point(variable: Tensor, size: Tensor, *values: Tensor) -> Tensor:
+            return filled(cls._typical(**by_name(values)), variable).astype("int64")
+
+        inputs = ",".join(f"({','.join(axes)})" for axes in cls.signature.values())
+        return {
+            "dist": draw,
+            "logp": logp,
+            "support_point": support_point,
+            "signature": f"{inputs}->({','.join(cls.support)})",
+            "class_name": cls.__name__,
+            "dtype": "int64",
+        }
+
+    def __new__(cls, name: str, *parameters: Any, **options: Any) -> Tensor:
+        arguments, options = cls._arguments(parameters, options)
+        return pm.CustomDist(name, *arguments, **options)
+
+    @classmethod
+    def dist(cls, *parameters: Any, **options: Any) -> Tensor:
+        """The distribution outside any model, for `pm.logp` and `pm.draw`."""
+        arguments, options = cls._arguments(parameters, options)
+        return pm.CustomDist.dist(*arguments, **options)

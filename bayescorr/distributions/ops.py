@@ -1,0 +1,118 @@
+"""PyTensor ops over the numba kernels: one thin op, and a derivative rule for each kind."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+
+from bayescorr.compat import PortableOp
+from bayescorr.numerics import cells, evidence, filtering, mixture, quantile, standardise, two_level
+from bayescorr.numerics.jit import Kernel, compiled
+
+Tensor: TypeAlias = Any
+
+
+class KernelOp(PortableOp):
+    """Runs a `Kernel`.
+
+    The kernel's first output is its value. The next ``differentiable`` outputs are that value's
+    derivatives with respect to the first inputs, computed in the same pass.
+    """
+
+    __props__ = ("kernel", "differentiable")
+    differentiable_outputs = 1
+
+    def __init__(self, kernel: Kernel, differentiable: int = 0) -> None:
+        self.kernel = kernel
+        self.differentiable = differentiable
+
+    def __str__(self) -> str:
+        return str(self.kernel)
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        tensors = [pt.cast(pt.as_tensor(values), "float64") for values in inputs]
+        shapes = self.kernel.output_shapes([tensor.type.shape for tensor in tensors])
+        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=shape) for shape in shapes])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], storage: list[list[Any]]) -> None:
+        for slot, values in zip(storage, self.kernel(*inputs), strict=True):
+            slot[0] = values
+
+    def output_shapes(self, shapes: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:
+        return self.kernel.output_shapes(shapes)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[i < self.differentiable] * len(node.outputs) for i in range(len(node.inputs))]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+        missing = [isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents]
+        if all(missing[self.differentiable_outputs :]):
+            given = [
+                pt.zeros_like(outputs[i]) if missing[i] else cotangents[i]
+                for i in range(self.differentiable_outputs)
+            ]
+            gradients = self.gradients(outputs, given)
+        else:
+            gradients = [
+                grad_not_implemented(self, i, inputs[i], "it has no second derivatives")
+                for i in range(self.differentiable)
+            ]
+        return gradients + [DisconnectedType()() for _ in inputs[self.differentiable :]]
+
+    def gradients(self, outputs: Sequence[Tensor], cotangents: Sequence[Tensor]) -> list[Tensor]:
+        """The cotangents of the differentiable inputs."""
+        axes = self.kernel.outputs[0]
+        return [
+            outputs[i] * cotangents[0].dimshuffle([axes.index(a) if a in axes else "x" for a in to])
+            for i, to in enumerate(self.kernel.outputs[1 : 1 + self.differentiable], start=1)
+        ]
+
+
+class Standardise(KernelOp):
+    """`standardise`, whose derivative is a kernel of its own."""
+
+    differentiable_outputs = 2
+
+    def gradients(self, outputs: Sequence[Tensor], cotangents: Sequence[Tensor]) -> list[Tensor]:
+        x, _, band, half = outputs
+        return list(KernelOp(standardise.standardise_pullback)(x, band, half, *cotangents))
+
+
+class LowerInverse(KernelOp):
+    """`lower_inverse`."""
+
+    def gradients(self, outputs: Sequence[Tensor], cotangents: Sequence[Tensor]) -> list[Tensor]:
+        transposed = outputs[0].T
+        index = pt.arange(transposed.shape[0])
+        return [-pt.dot(pt.dot(transposed, cotangents[0]), transposed) * (index[:, None] >= index)]
+
+
+@register_funcify_and_cache_key(KernelOp)
+def _numba_version(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
+    inputs = [f"x{i}" for i in range(len(node.inputs))]
+    lengths = [[f"{x}.shape[{a}]" for a in range(v.ndim)] for x, v in zip(inputs, node.inputs, strict=True)]
+    shapes = op.kernel.output_shapes(lengths)
+    outputs = [f"y{i}" for i in range(len(shapes))]
+    lines = [f"def {op}({', '.join(inputs)}):"]
+    lines += [f"{y} = np.empty(({', '.join(s)},))" for y, s in zip(outputs, shapes, strict=True)]
+    # Copies are contiguous and writable, so one compiled signature serves every graph.
+    lines += [f"kernel({', '.join([f'{x}.copy()' for x in inputs] + outputs)})"]
+    lines += [f"return {', '.join(outputs)}"]
+    namespace = {"np": np, "kernel": compiled(op.kernel.function)}
+    exec("\n    ".join(lines), namespace)
+    return numba.njit(namespace[str(op)]), op.kernel.digest
+
+
+cell_terms = KernelOp(cells.cell_terms, 1)
+one_factor = KernelOp(mixture.one_factor, 3)
+nested_factors = KernelOp(two_level.two_level, 4)
+ar1_factor = KernelOp(filtering.ar1_factor, 3)
+matching_intercept = KernelOp(quantile.matching_intercept, 3)
+period_evidence = KernelOp(evidence.evidence)
+standardised = Standardise(standardise.standardise, 3)
+lower_inverse = LowerInverse(standardise.lower_inverse, 1)

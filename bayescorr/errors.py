@@ -1,0 +1,17 @@
+"""The errors and warnings that callers may want to catch."""
+
+
+class DataError(ValueError):
+    """A table or a saved file cannot be read as it is; the message names the place and cause."""
+
+
+class ModelError(ValueError):
+    """A specification is invalid, or does not suit the panel; the message gives the reason."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The numbers of a fit should not be used as they are."""
+
+
+class DataWarning(UserWarning):
+    """A table was read, but a part of it was left out in a way that could move an estimate."""

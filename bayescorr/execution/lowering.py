@@ -1,0 +1,221 @@
+"""From a PyTensor graph to a `Tape`, in milliseconds.
+
+Whatever does not depend on the inputs is evaluated by PyTensor on the spot. An op that only moves
+values is run by PyTensor too, on their addresses. What remains is arithmetic, which is recorded.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from math import prod
+from typing import Any
+
+import numpy as np
+from pytensor.compile.ops import TypeCastingOp
+from pytensor.graph.basic import Constant
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.elemwise import Elemwise
+
+from bayescorr.compat import gather_node
+from bayescorr.distributions.ops import KernelOp, Tensor
+from bayescorr.execution.tape import ONE, ZERO, Addresses, Recorder, Tape, is_contiguous
+from bayescorr.numerics.interpreter import Operation as Op
+
+
+@dataclass(slots=True)
+class _Recorded:
+    """A value that depends on the inputs."""
+
+    addresses: Addresses
+
+
+_DIRECT = {
+    **{name: Op[name.upper()] for name in "Add Sub Mul Neg Switch Sqrt Exp Log Log1p Expm1".split()},
+    **{name: Op[name.upper()] for name in "Sigmoid Softplus Abs Sign Tan ArcTan Erfc".split()},
+    **{name: Op[name.upper()] for name in "GammaLn Psi LT LE EQ Maximum Minimum".split()},
+    "TrueDiv": Op.DIV,
+    "AND": Op.MUL,
+    "OR": Op.MAXIMUM,
+    "ScalarMaximum": Op.MAXIMUM,
+    "ScalarMinimum": Op.MINIMUM,
+}
+_UNIT = np.array(ONE)
+
+
+def _power(tape: Recorder, x: Addresses, y: Addresses) -> Addresses:
+    if (y == tape.constant(np.array(2.0))).all():
+        return tape.elementwise(Op.MUL, *np.broadcast_arrays(x, y)[:1] * 2)
+    return tape.elementwise(Op.POW, x, y)
+
+
+_COMPOSED: dict[str, Callable[..., Addresses]] = {
+    "Identity": lambda tape, x: x,
+    "Cast": lambda tape, x: x,
+    "Sqr": lambda tape, x: tape.elementwise(Op.MUL, x, x),
+    "Reciprocal": lambda tape, x: tape.elementwise(Op.DIV, _UNIT, x),
+    "Invert": lambda tape, x: tape.elementwise(Op.SUB, _UNIT, x),
+    "GT": lambda tape, x, y: tape.elementwise(Op.LT, y, x),
+    "GE": lambda tape, x, y: tape.elementwise(Op.LE, y, x),
+    "NEQ": lambda tape, x, y: tape.elementwise(Op.SUB, _UNIT, tape.elementwise(Op.EQ, x, y)),
+    "Cos": lambda tape, x: tape.elementwise(Op.COS, x),
+    "Pow": _power,
+}
+_FIRST_MOVES = {"DimShuffle", "Reshape", "SpecifyShape", "Alloc", "Split", "Subtensor"}
+_FIRST_MOVES |= {"AdvancedSubtensor", "AdvancedSubtensor1", "TensorFromScalar", "ScalarFromTensor"}
+_SCATTERS = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
+_EXTREMES = {"Max": Op.MAXIMUM, "Min": Op.MINIMUM}
+
+
+def _perform(node: Any, values: Sequence[Any]) -> list[Any]:
+    storage: list[list[Any]] = [[None] for _ in node.outputs]
+    node.op.perform(node, list(values), storage)
+    return [cell[0] for cell in storage]
+
+
+def _addresses(tape: Recorder, value: Any) -> Addresses:
+    return value.addresses if isinstance(value, _Recorded) else tape.constant(value)
+
+
+def _contiguous(tape: Recorder, value: Any) -> Addresses:
+    if isinstance(value, _Recorded):
+        return tape.contiguous(value.addresses)
+    return tape.constant(value, contiguous=True)
+
+
+def _array(value: Any) -> np.ndarray:
+    return value.addresses if isinstance(value, _Recorded) else np.asarray(value)
+
+
+def _elementwise(tape: Recorder, node: Any, values: list[Any]) -> Any:
+    name = type(node.op.scalar_op).__name__
+    if name == "Second":
+        spread = np.broadcast_arrays(*map(_array, values))[1]
+        return _Recorded(spread) if isinstance(values[1], _Recorded) else spread
+    operands = [_addresses(tape, value) for value in values]
+    if name in _COMPOSED:
+        return _Recorded(_COMPOSED[name](tape, *operands))
+    if name in ("Add", "Mul"):
+        return _Recorded(reduce(partial(tape.elementwise, _DIRECT[name]), operands))
+    return _Recorded(tape.elementwise(_DIRECT[name], *operands))
+
+
+def _move(tape: Recorder, node: Any, values: list[Any], moved: range) -> list[Any]:
+    """Run an op that only rearranges the values at the positions ``moved``."""
+    given = [
+        _addresses(tape, value).astype(float) if i in moved else value
+        for i, value in enumerate(values)
+    ]
+    return [_Recorded(np.asarray(out).astype(np.int64)) for out in _perform(node, given)]
+
+
+def _scatter(tape: Recorder, node: Any, values: list[Any]) -> _Recorded:
+    base, updates = (_addresses(tape, value) for value in values[:2])
+    if node.op.set_instead_of_inc:
+        return _move(tape, node, values, range(2))[0]
+    # An addition through indices is the transpose of reading through them, which shows where
+    # each update lands.
+    positions = np.arange(base.size, dtype=float).reshape(base.shape)
+    targets = np.asarray(_perform(gather_node(node), [positions, *values[2:]])[0])
+    sources = np.broadcast_to(updates, targets.shape).ravel()
+    targets = targets.ravel().astype(np.int64)
+    order = np.argsort(targets, kind="stable")
+    rank = np.arange(len(order)) - np.searchsorted(targets[order], targets[order])
+    terms = np.full((base.size, rank.max(initial=0) + 1), ZERO)
+    terms[targets[order], rank] = sources[order]
+    return _Recorded(tape.elementwise(Op.ADD, base, tape.sum(terms).reshape(base.shape)))
+
+
+def _reduce(tape: Recorder, node: Any, values: Addresses) -> _Recorded:
+    axes = tuple(range(values.ndim)) if node.op.axis is None else tuple(node.op.axis)
+    kept = [axis for axis in range(values.ndim) if axis not in axes]
+    shape = [values.shape[axis] for axis in kept]
+    terms = values.transpose(*kept, *axes).reshape(*shape, prod(values.shape[a] for a in axes))
+    name = type(node.op).__name__
+    if name == "Sum":
+        return _Recorded(tape.sum(terms))
+    columns = [np.asarray(column) for column in np.moveaxis(terms, -1, 0)]
+    return _Recorded(reduce(partial(tape.elementwise, _EXTREMES[name]), columns))
+
+
+def _dot(tape: Recorder, left: Any, right: Any) -> _Recorded:
+    def transposed(value: Any) -> Any:
+        return _Recorded(value.addresses.T) if isinstance(value, _Recorded) else value.T
+
+    larger = max(left, right, key=lambda value: _array(value).size)
+    if isinstance(larger, _Recorded):
+        flipped = is_contiguous(larger.addresses.T) and not is_contiguous(larger.addresses)
+    else:
+        flipped = larger.flags.f_contiguous and not larger.flags.c_contiguous
+    by_vector = 1 in (_array(left).shape[0], _array(right).shape[1])
+    if flipped and by_vector:  # reuse the storage that the untransposed matrix has
+        return transposed(_dot(tape, transposed(right), transposed(left)))
+    return _Recorded(tape.matmul(_contiguous(tape, left), _contiguous(tape, right)))
+
+
+def _apply(tape: Recorder, node: Any, values: list[Any]) -> list[Any]:
+    op, name = node.op, type(node.op).__name__
+    if isinstance(op, CheckAndRaise | TypeCastingOp):
+        return values[:1]  # every parameter is mapped into its range, so checks cannot fail
+    if not any(isinstance(value, _Recorded) for value in values):
+        return _perform(node, values)
+    if isinstance(op, Elemwise):
+        return [_elementwise(tape, node, values)]
+    if isinstance(op, KernelOp):
+        return [*map(_Recorded, tape.call(op.kernel, [_contiguous(tape, v) for v in values]))]
+    if name in ("Shape", "Shape_i"):
+        return _perform(node, [values[0].addresses])
+    if name in _FIRST_MOVES:
+        return _move(tape, node, values, range(1))
+    if name in ("Join", "MakeVector"):
+        has_axis = name == "Join" and node.inputs[0].ndim == 0
+        return _move(tape, node, values, range(has_axis, len(values)))
+    if name in _SCATTERS:
+        return [_scatter(tape, node, values)]
+    if name == "Sum" or name in _EXTREMES:
+        return [_reduce(tape, node, values[0].addresses)]
+    if name == "Dot" or type(getattr(op, "core_op", None)).__name__ == "Dot":
+        return [_dot(tape, *values)]
+    raise NotImplementedError(f"The tape has no rule for {op}.")
+
+
+def _needed_inputs(node: Any) -> Sequence[Tensor]:
+    return node.inputs[:1] if isinstance(node.op, CheckAndRaise) else node.inputs
+
+
+class Routine:
+    """A piece of a graph in evaluation order, ready to be lowered with any data."""
+
+    def __init__(self, inputs: Sequence[Tensor], outputs: Mapping[str, Tensor]) -> None:
+        self.inputs, self.outputs = list(inputs), dict(outputs)
+        self._nodes: list[Any] = []
+        self._leaves: list[Tensor] = []
+        done, pending = set(inputs), list(outputs.values())
+        while pending:
+            variable = pending[-1]
+            node = variable.owner
+            if variable in done:
+                pending.pop()
+            elif node is None:
+                self._leaves.append(variable)
+                done.add(variable)
+            elif waiting := [given for given in _needed_inputs(node) if given not in done]:
+                pending += waiting
+            else:
+                self._nodes.append(node)
+                done.update(node.outputs)
+
+    def lower(self, shapes: Sequence[tuple[int, ...]], data: Mapping[str, np.ndarray]) -> Tape:
+        """A tape for inputs of these shapes, with the model's `pm.Data` set to ``data``."""
+        tape = Recorder()
+        values: dict[Tensor, Any] = {
+            variable: _Recorded(tape.allocate(shape))
+            for variable, shape in zip(self.inputs, shapes, strict=True)
+        }
+        for leaf in self._leaves:
+            values[leaf] = leaf.data if isinstance(leaf, Constant) else data[leaf.name]
+        with np.errstate(all="ignore"):  # unused branches of the graph may hold log(0)
+            for node in self._nodes:
+                results = _apply(tape, node, [values[given] for given in _needed_inputs(node)])
+                values.update(zip(node.outputs, results, strict=True))
+        outputs = {name: _addresses(tape, values[tensor]) for name, tensor in self.outputs.items()}
+        return tape.finish(sum(map(prod, shapes)), outputs)

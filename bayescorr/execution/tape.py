@@ -1,0 +1,240 @@
+"""A recording of arithmetic that `bayescorr.numerics.interpreter` can replay.
+
+An array on a tape is an array of addresses. Constants and repeated work are recognised as they
+are recorded, and instructions that no output needs are dropped at the end.
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayescorr.numerics import interpreter as machine
+from bayescorr.numerics.interpreter import Operation
+from bayescorr.numerics.jit import Kernel, layout_of
+
+Addresses: TypeAlias = NDArray[np.int64]
+
+ZERO, ONE = 0, 1
+"""The addresses of those two constants."""
+_FIRST_VARIABLE = 1 << 40
+"""Variables are numbered from here while recording, and moved down behind the constants later."""
+_ROWS_PER_TASK = 250
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    """A finished program, from a flat vector of inputs to named arrays."""
+
+    program: NDArray[np.int64]
+    constants: NDArray[np.float64]
+    shapes: dict[str, tuple[int, ...]]
+
+    def __call__(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
+        """The outputs for each vector along the last axis of ``inputs``."""
+        batch = inputs.shape[:-1]
+        rows = np.ascontiguousarray(inputs, float).reshape(prod(batch), self.program[machine.INPUTS])
+        results = np.empty((len(rows), self.program[machine.OUTPUTS]))
+        call = machine.row_runner().ctypes
+        integers, _, floats, _ = call.argtypes
+
+        def run(first: int) -> None:
+            given, out = rows[first : first + _ROWS_PER_TASK], results[first:]
+            program = self.program.ctypes.data_as(integers)
+            call(program, len(given), given.ctypes.data_as(floats), out.ctypes.data_as(floats))
+
+        if len(rows) <= _ROWS_PER_TASK:
+            run(0)
+        else:
+            with ThreadPoolExecutor(available_cores()) as pool:  # ctypes releases the GIL
+                list(pool.map(run, range(0, len(rows), _ROWS_PER_TASK)))
+        outputs, first = {}, 0
+        for name, shape in self.shapes.items():
+            outputs[name] = results[:, first : first + prod(shape)].reshape(batch + shape)
+            first += prod(shape)
+        return outputs
+
+
+@dataclass(frozen=True)
+class _Instruction:
+    operation: Operation
+    out: int
+    length: int
+    reads: Sequence[Addresses]
+    detail: Any = None
+
+
+class Recorder:
+    """Builds a `Tape`. Its inputs must be allocated first, in order."""
+
+    def __init__(self) -> None:
+        self._constants = [np.array([0.0, 1.0])]
+        self._n_constants, self._n_variables = 2, 0
+        self._instructions: list[_Instruction] = []
+        self._seen: dict[Any, Any] = {}
+
+    def allocate(self, shape: tuple[int, ...]) -> Addresses:
+        """Consecutive addresses for an input or a result."""
+        first = _FIRST_VARIABLE + self._n_variables
+        self._n_variables += prod(shape)
+        return np.arange(first, first + prod(shape)).reshape(shape)
+
+    def constant(self, values: np.ndarray, contiguous: bool = False) -> Addresses:
+        """The addresses of constants; unless ``contiguous``, zeros and ones share theirs."""
+        values = np.asarray(values, dtype=float)
+        flat = values.ravel()
+        own = np.full(flat.shape, True) if contiguous else (flat != 0) & (flat != 1)
+        stored = flat[own]
+        first = self._seen.setdefault(stored.tobytes(), self._n_constants)
+        if first == self._n_constants:
+            self._constants.append(stored)
+            self._n_constants += len(stored)
+        addresses = (flat == 1).astype(np.int64)
+        addresses[own] = np.arange(first, first + len(stored))
+        return addresses.reshape(values.shape)
+
+    def _record(
+        self, operation: Operation, size: int, reads: Sequence[Addresses], detail: Any = None
+    ) -> Addresses:
+        key = (operation, detail, *(addresses.tobytes() for addresses in reads))
+        if key not in self._seen:
+            self._seen[key] = out = self.allocate((size,))
+            if size:
+                self._instructions.append(_Instruction(operation, out[0], size, reads, detail))
+        return self._seen[key]
+
+    def elementwise(self, operation: Operation, *operands: Addresses) -> Addresses:
+        shape = np.broadcast(*operands).shape
+        flat = [(a if a.shape == shape else np.broadcast_to(a, shape)).ravel() for a in operands]
+        result = _shortcuts(operation, *flat)
+        needed = result < 0
+        if needed.all():
+            return self._record(operation, len(result), flat).reshape(shape)
+        if needed.any():
+            result[needed] = self._record(operation, int(needed.sum()), [a[needed] for a in flat])
+        return result.reshape(shape)
+
+    def sum(self, terms: Addresses) -> Addresses:
+        """Sums along the last axis."""
+        rows = np.sort(terms.reshape(prod(terms.shape[:-1]), terms.shape[-1]), axis=1)
+        width = int((rows != ZERO).sum(axis=1).max(initial=0))
+        if width <= 1:
+            return rows.max(axis=1, initial=ZERO).reshape(terms.shape[:-1])
+        reads = [rows[:, -width:].ravel()]
+        return self._record(Operation.SUM, len(rows), reads, width).reshape(terms.shape[:-1])
+
+    def contiguous(self, addresses: Addresses) -> Addresses:
+        """The same values at consecutive addresses."""
+        if is_contiguous(addresses):
+            return addresses
+        flat = addresses.ravel()
+        return self._record(Operation.COPY, len(flat), [flat]).reshape(addresses.shape)
+
+    def matmul(self, left: Addresses, right: Addresses) -> Addresses:
+        """The product of two contiguous matrices."""
+        shape = (left.shape[0], right.shape[1])
+        lengths = (left.shape[0], left.shape[1], right.shape[1])
+        return self._record(Operation.MATMUL, prod(shape), [left, right], lengths).reshape(shape)
+
+    def call(self, kernel: Kernel, inputs: Sequence[Addresses]) -> list[Addresses]:
+        """The outputs of a kernel, given contiguous inputs."""
+        shapes = [addresses.shape for addresses in inputs]
+        out_shapes = kernel.output_shapes(shapes)
+        sizes = [prod(shape) for shape in out_shapes]
+        out = self._record(Operation.CALL, sum(sizes), inputs, (kernel, (*shapes, *out_shapes)))
+        parts = np.split(out, np.cumsum(sizes)[:-1])
+        return [part.reshape(shape) for part, shape in zip(parts, out_shapes, strict=True)]
+
+    def _live(self, results: Addresses) -> list[_Instruction]:
+        needed = np.zeros(self._n_variables + 1, dtype=bool)  # the last entry stands for constants
+        needed[np.maximum(results - _FIRST_VARIABLE, -1)] = True
+        live = []
+        for instruction in reversed(self._instructions):
+            first = instruction.out - _FIRST_VARIABLE
+            used = needed[first : first + instruction.length]
+            if used.any():
+                live.append(instruction)
+                for addresses in instruction.reads:
+                    needed[np.maximum(addresses - _FIRST_VARIABLE, -1)] = True
+        return live[::-1]
+
+    def finish(self, n_inputs: int, outputs: Mapping[str, Addresses]) -> Tape:
+        results = np.concatenate([addresses.ravel() for addresses in outputs.values()])
+        live = self._live(results)
+        code_end = machine.HEADER_WIDTH + machine.INSTRUCTION_WIDTH * len(live)
+        lists: list[np.ndarray] = []
+        length = code_end
+
+        def append(values: np.ndarray) -> int:
+            nonlocal length
+            lists.append(values.ravel())
+            length += values.size
+            return length - values.size
+
+        def start(addresses: Addresses) -> int:
+            return int(addresses.flat[0]) if addresses.size else ZERO
+
+        code = np.zeros((len(live), machine.INSTRUCTION_WIDTH), dtype=np.int64)
+        offset = _FIRST_VARIABLE - self._n_constants
+        calls = []
+        for row, step in enumerate(live):
+            if step.operation == Operation.MATMUL:
+                operands = [*map(start, step.reads), append(np.array(step.detail))]
+            elif step.operation == Operation.CALL:
+                kernel, shapes = step.detail
+                sizes = [prod(shape) for shape in shapes[len(step.reads) : -1]]
+                firsts = [*map(start, step.reads), *(step.out + np.cumsum([0, *sizes]))]
+                operands = [append(layout_of(firsts, shapes)), 0]
+                calls.append((row, kernel))
+            elif step.operation == Operation.SUM:
+                operands = [append(step.reads[0]), step.detail]
+            else:
+                operands = [append(addresses) for addresses in step.reads]
+            code[row] = [step.operation, step.length, step.out, *(operands * 3)[:3]]
+        output_list = append(results)
+
+        program = np.concatenate([np.zeros(machine.HEADER_WIDTH, np.int64), code.ravel(), *lists])
+        program[program >= _FIRST_VARIABLE] -= offset
+        for row, kernel in calls:  # machine addresses go in last, as they are large numbers too
+            program[machine.HEADER_WIDTH + machine.INSTRUCTION_WIDTH * row + 4] = kernel.entry.address
+        constants = np.concatenate(self._constants)
+        program[machine.CODE_END] = code_end
+        program[machine.MEMORY] = self._n_constants + self._n_variables
+        program[[machine.CONSTANTS, machine.CONSTANTS_AT]] = len(constants), constants.ctypes.data
+        program[[machine.INPUTS, machine.OUTPUTS]] = n_inputs, len(results)
+        program[[machine.OUTPUT_LIST, machine.MACHINE_AT]] = output_list, machine.machine().address
+        return Tape(program, constants, {name: a.shape for name, a in outputs.items()})
+
+
+def is_contiguous(addresses: Addresses) -> bool:
+    flat = addresses.ravel()
+    return bool((flat[1:] - flat[:-1] == 1).all())
+
+
+def _shortcuts(operation: Operation, x: Addresses, *rest: Addresses) -> Addresses:
+    """Each result's address where it is known without arithmetic, and -1 elsewhere."""
+    y = rest[0] if rest else x
+    if operation == Operation.MUL:
+        return np.where(np.minimum(x, y) == ZERO, ZERO, np.where(x == ONE, y, np.where(y == ONE, x, -1)))
+    if operation == Operation.ADD:
+        return np.where(x == ZERO, y, np.where(y == ZERO, x, -1))
+    if operation == Operation.SUB:
+        return np.where(y == ZERO, x, -1)
+    if operation == Operation.DIV:
+        return np.where((x == ZERO) | (y == ONE), x, -1)
+    if operation == Operation.POW:
+        return np.where(y == ZERO, ONE, np.where(y == ONE, x, -1))
+    if operation == Operation.SWITCH:
+        return np.where(x == ZERO, rest[1], np.where((x == ONE) | (y == rest[1]), y, -1))
+    if operation in (Operation.NEG, Operation.SQRT):
+        return np.where((x == ZERO) | ((x == ONE) & (operation == Operation.SQRT)), x, -1)
+    return np.full(x.shape, -1)

@@ -1,0 +1,1 @@
+"""Sampling, geometry, maximum likelihood, and the fit with its file format."""

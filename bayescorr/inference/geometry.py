@@ -1,0 +1,79 @@
+"""Coordinates in which the posterior is close to a standard normal.
+
+All intercepts move together while the data pin their differences, which no diagonal mass matrix
+can follow. So the sampler's vector is whitened by the curvature at the marginal mode, and then
+bent axis by axis, for parameters that the data bound on one side only. None of this changes the
+posterior.
+"""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from bayescorr.errors import ModelError
+from bayescorr.inference.optimise import Objective, Peak, maximise
+from bayescorr.inference.problem import Problem
+from bayescorr.model.sites import sites_at
+
+_ROUNDS = 3
+_WIDEST = 3.0
+"""No direction starts wider than this, however flat the mode."""
+_REACH = 3.0
+"""How many standard deviations out each axis is matched to a normal."""
+_MOST_LEAN = 0.75
+
+
+def _cholesky_of_inverse(curvature: np.ndarray) -> np.ndarray:
+    """A square root of the covariance in which the vaguest coordinates move on their own."""
+    eigenvalues, axes = np.linalg.eigh(curvature)
+    precision = (axes * np.maximum(np.abs(eigenvalues), _WIDEST**-2)) @ axes.T
+    order = np.argsort(np.diag(precision), kind="stable")
+    lower = np.linalg.cholesky(precision[np.ix_(order, order)])
+    root = np.empty_like(lower)
+    root[np.ix_(order, order)] = solve_triangular(lower, np.eye(len(order)), lower=True).T
+    return root
+
+
+def _reach(objective: Objective, peak: Peak, directions: np.ndarray) -> np.ndarray:
+    """How far along each direction the density falls as a normal's does at `_REACH`."""
+    low, high = np.full(len(directions), _REACH / 8), np.full(len(directions), _REACH * 4)
+    for _ in range(6):
+        middle = np.sqrt(low * high)
+        inside = objective(peak.point + middle[:, None] * directions)[0] > peak.value - _REACH**2 / 2
+        low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+    return np.sqrt(low * high)
+
+
+def whitened(problem: Problem) -> Problem:
+    """The problem with its sites, centre, mixing matrix and lean set from the mode."""
+    routines = problem.routines
+    tape = problem.lower(routines.laplace)
+    sites = problem.data["sites"] if routines.sites else np.zeros(0)
+
+    def evaluate(points: np.ndarray) -> dict[str, np.ndarray]:
+        rest = np.concatenate([np.zeros(problem.latent_size), sites.ravel()])
+        return tape(np.hstack([points, np.broadcast_to(rest, (len(points), len(rest)))]))
+
+    def objective(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        results = evaluate(points)
+        return results["value"], results.get("gradient", points)
+
+    point = problem.start
+    for _ in range(_ROUNDS if routines.sites and not problem.design.sharp else 0):
+        point = maximise(objective, point, 0.05, iterations=20).point
+        for _ in range(2):
+            probits = evaluate(point[None])["probits"][0]
+            sites = sites_at(problem.design, probits) if np.isfinite(probits).all() else sites
+    peak = maximise(objective, point, 0.01, iterations=50)
+    if not np.isfinite(peak.value):
+        raise ModelError(
+            "The data have no probability at the starting values. Check the fixed values and priors."
+        )
+    problem = problem.with_data(sites=sites) if routines.sites else problem
+    if not routines.size:
+        return problem
+
+    root = _cholesky_of_inverse(peak.curvature)
+    up, down = np.split(_reach(objective, peak, np.vstack([root.T, -root.T])), 2)
+    bend = np.hypot(_REACH, 1) - 1
+    lean = np.clip((up - down) / (up + down) * _REACH / bend, -_MOST_LEAN, _MOST_LEAN)
+    return problem.with_data(centre=peak.point, mixing=root * (up + down) / (2 * _REACH), lean=lean)

@@ -1,0 +1,136 @@
+"""A model's graph, built once for each structure, and that graph bound to one panel's data."""
+
+from collections import OrderedDict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from threading import Lock
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescorr.distributions.ops import Tensor
+from bayescorr.execution.lowering import Routine
+from bayescorr.execution.tape import Tape
+from bayescorr.model.design import Design
+from bayescorr.model.graph import build_graph
+
+_KEPT = 64
+
+
+def _gradients(terms: list[Tensor], inputs: list[Tensor]) -> list[Tensor]:
+    """Of the sum of ``terms``. Each gradient's graph holds only the terms that it depends on."""
+    seeds = {term: pt.constant(1.0, dtype="float64") for term in terms}
+    return pt.grad(None, inputs, known_grads=seeds, disconnected_inputs="ignore") if inputs else []
+
+
+class Routines:
+    """The parts of one graph that inference runs, each differentiated and ordered on first use."""
+
+    def __init__(self, design: Design, integration: str) -> None:
+        self.graph = build_graph(design, integration)
+        self.scope = scope = self.graph.scope
+        self.size = len(scope.coordinate_names)
+        self.whitened, self.coordinates = (
+            ([scope.whitening[0]], [scope.whitening[1]]) if self.size else ([], [])
+        )
+        self.sites = [scope.pymc["sites"]] if self.graph.probits is not None else []
+
+    @cached_property
+    def _posterior_gradients(self) -> tuple[Tensor, list[Tensor]]:
+        terms = self.scope.pymc.potentials
+        wrt = [*self.coordinates, *self.whitened, *self.scope.latents]
+        return sum(terms[1:], terms[0]), _gradients(terms, wrt)
+
+    @cached_property
+    def posterior(self) -> Routine:
+        """The PyMC model's log density and its gradient, from the sampler's vectors."""
+        log_density, gradients = self._posterior_gradients
+        parts = {f"gradient {i}": part for i, part in enumerate(gradients[len(self.coordinates) :])}
+        return Routine([*self.whitened, *self.scope.latents], {"value": log_density, **parts})
+
+    @cached_property
+    def laplace(self) -> Routine:
+        """The same from the coordinates, the latent variables and the sites."""
+        scope, graph = self.scope, self.graph
+        outputs = {"value": graph.log_likelihood + scope.log_prior + scope.log_jacobian}
+        if self.size:
+            outputs["gradient"] = self._posterior_gradients[1][0]
+        if graph.probits is not None:
+            outputs["probits"] = graph.probits
+        return Routine([*self.coordinates, *scope.latents, *self.sites], outputs)
+
+    @cached_property
+    def likelihood(self) -> Routine:
+        """The marginal log-likelihood and its gradient, from the coordinates."""
+        value = self.graph.log_likelihood
+        gradient = _gradients([value], self.coordinates) or [pt.zeros(0)]
+        return Routine(self.coordinates, {"value": value, "gradient": gradient[0]})
+
+    @cached_property
+    def parameters(self) -> Routine:
+        """The natural parameters, from the coordinates."""
+        outputs = {name: item.tensor for name, item in self.scope.reported.items()}
+        return Routine(self.coordinates, outputs)
+
+    @cached_property
+    def draws(self) -> Routine:
+        """The posterior's variables, from the sampler's vectors and fresh random numbers."""
+        scope, graph = self.scope, self.graph
+        outputs = {name: item.tensor for name, item in (scope.reported | graph.paths).items()}
+        return Routine([*self.whitened, *scope.latents, *scope.noise_inputs], outputs)
+
+    @cached_property
+    def densities(self) -> Routine:
+        """Each period's log-likelihood, and the log prior, from the same."""
+        outputs = {"log_likelihood": self.graph.pointwise, "log_prior": self.scope.log_prior}
+        return Routine(self.draws.inputs, outputs)
+
+
+_built: OrderedDict[Any, Routines] = OrderedDict()
+_building = Lock()
+
+
+def routines_for(design: Design, integration: str) -> Routines:
+    """The routines of a structure, from among the most recently used if they are there."""
+    key = (design.structure, integration)
+    with _building:
+        _built[key] = routines = _built.pop(key, None) or Routines(design, integration)
+        if len(_built) > _KEPT:
+            _built.popitem(last=False)
+    return routines
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Routines with the values of their data."""
+
+    design: Design
+    integration: str
+    routines: Routines
+    data: Mapping[str, np.ndarray]
+
+    @classmethod
+    def of(cls, design: Design, integration: str) -> "Problem":
+        routines = routines_for(design, integration)
+        recipes = routines.scope.recipes.items()
+        data = {name: np.asarray(recipe(design), dtype=float) for name, recipe in recipes}
+        return cls(design, integration, routines, data)
+
+    def with_data(self, **changes: np.ndarray) -> "Problem":
+        return Problem(self.design, self.integration, self.routines, {**self.data, **changes})
+
+    @property
+    def start(self) -> np.ndarray:
+        """Coordinates from which to look for a mode."""
+        return np.concatenate([[], *(start(self.design) for start in self.routines.scope.starts)])
+
+    @property
+    def latent_size(self) -> int:
+        return sum(int(np.prod(latent.type.shape)) for latent in self.routines.scope.latents)
+
+    def lower(self, routine: Routine) -> Tape:
+        known = dict.fromkeys(self.routines.whitened + self.routines.coordinates, (self.routines.size,))
+        known |= {sites: self.data["sites"].shape for sites in self.routines.sites}
+        return routine.lower([known.get(item, item.type.shape) for item in routine.inputs], self.data)

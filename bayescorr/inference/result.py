@@ -1,0 +1,110 @@
+"""A fit: a panel, a model and the draws from their posterior."""
+
+import os
+import textwrap
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayescorr.data.panel import Panel
+from bayescorr.display import html_card, html_table, text_table
+from bayescorr.errors import ConvergenceWarning
+from bayescorr.inference.diagnostics import Diagnostics, diagnose
+from bayescorr.inference.estimates import Estimates
+from bayescorr.inference.storage import read_fit, write_fit
+from bayescorr.inference.summary import describe, entries, printed, select
+from bayescorr.model.spec import Model
+
+
+class Fit(Estimates):
+    """The result of `bayescorr.fit` or `bayescorr.load`.
+
+    Attributes
+    ----------
+    panel : Panel
+    model : Model
+    idata : xarray.DataTree
+        ``posterior``, ``sample_stats``, ``log_likelihood`` (by period, with that period's factors
+        integrated out), ``log_prior`` and ``observed_data``.
+    """
+
+    def __init__(self, panel: Panel, model: Model, idata: xr.DataTree, record: dict[str, Any]) -> None:
+        self.panel, self.model, self.idata, self._record = panel, model, idata, record
+
+    @property
+    def seed(self) -> int:
+        """The seed that reproduces these draws; chosen at random if none was given."""
+        return self._record["seed"]
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Of Python and the libraries that made the draws."""
+        return dict(self._record["versions"])
+
+    @property
+    def sampler(self) -> dict[str, Any]:
+        """The integration, draws, tune, chains and target_accept behind the draws."""
+        return dict(self._record["sampler"])
+
+    @property
+    def _parameters(self) -> xr.Dataset:
+        return self.idata["posterior"].to_dataset()
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """The verdict on convergence, and the parameters that rest on the prior."""
+        statistics = self.idata["sample_stats"].to_dataset()
+        return diagnose(self._parameters, statistics, self._record["prior_driven"], self._record["notes"])
+
+    def summary(self, var_names: str | Iterable[str] | None = None, *, interval: float = 0.95) -> pd.DataFrame:
+        """Mean, sd, equal-tailed ``lower`` and ``upper``, ``ess`` and ``r_hat``, as fractions.
+
+        By default of every parameter; name ``"factor"`` for the factor's path.
+        """
+        warn_unless_converged(self)
+        return self._table(var_names, interval)
+
+    def _table(self, var_names: str | Iterable[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
+        posterior = self._parameters
+        table = describe(*entries(posterior, select(posterior, var_names)), interval)
+        return table.join(self.diagnostics.table[["ess", "r_hat"]])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to one netCDF file. An interrupted save leaves any old file whole."""
+        write_fit(path, self.panel, self.model, self.idata, self._record)
+
+    def _view(self) -> tuple[str, list[str], list[list[str]], list[str]]:
+        marks = dict.fromkeys(self.diagnostics.prior_driven, " *")
+        header, rows = printed(self._table().rename(columns={"lower": "2.5%", "upper": "97.5%"}), marks)
+        legend = ["* rests largely on the prior."] * any(row[0].endswith(" *") for row in rows)
+        title = f"{self.model!r} fitted to {self.panel.headline()}; seed {self.seed}"
+        return title, header, rows, [*legend, *self.diagnostics.notes]
+
+    def __repr__(self) -> str:
+        title, header, rows, notes = self._view()
+        verdict = textwrap.fill(self.diagnostics.verdict, 100)
+        alarm = [] if self.diagnostics.ok else [verdict, ""]
+        wrapped = [textwrap.fill(text, 100) for text in (title, *notes)]
+        return "\n".join([*alarm, wrapped[0], "", text_table(header, rows), "", *wrapped[1:], verdict])
+
+    def _repr_html_(self) -> str:
+        title, header, rows, notes = self._view()
+        verdict, ok = self.diagnostics.verdict, self.diagnostics.ok
+        return html_card(title, html_table(header, rows), [verdict] * ok + notes, "" if ok else verdict)
+
+
+def warn_unless_converged(fit: Fit) -> None:
+    """For a public function to call on a fit that it is about to use."""
+    if not fit.diagnostics.ok:
+        warnings.warn(fit.diagnostics.verdict, ConvergenceWarning, stacklevel=3)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """A fit that `Fit.save` wrote, under any release up to this one and either PyMC generation."""
+    fit = Fit(*read_fit(path))
+    warn_unless_converged(fit)
+    return fit

@@ -1,0 +1,233 @@
+"""From a panel and a model to a fit."""
+
+import dataclasses
+import platform
+import secrets
+import sys
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayescorr import __version__
+from bayescorr.compat import pm
+from bayescorr.data.panel import COVARIATES, Panel
+from bayescorr.errors import ModelError
+from bayescorr.inference.diagnostics import Diagnostics, diagnose
+from bayescorr.inference.geometry import whitened
+from bayescorr.inference.informativeness import prior_driven
+from bayescorr.inference.nuts import Settings, run_nuts
+from bayescorr.inference.problem import Problem
+from bayescorr.inference.result import Fit, warn_unless_converged
+from bayescorr.model.design import Design, settle
+from bayescorr.model.graph import build_graph, integration_for
+from bayescorr.model.spec import Model, as_model
+
+DRAWS, TUNE, CHAINS = 1000, 300, 4
+_TARGETS = (0.8, 0.95, 0.99)
+_WANTED_ESS = 1000
+_MOST_DRAWS = 8000
+_ATTEMPTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One run of the sampler."""
+
+    problem: Problem
+    settings: Settings
+    inputs: np.ndarray
+    """Positions, and the random numbers that complete them, over ``[chain, draw, :]``."""
+    posterior: xr.Dataset
+    statistics: xr.Dataset
+
+    def densities(self) -> dict[str, np.ndarray]:
+        """``log_likelihood`` by period, of periods left out of the fit too, and ``log_prior``."""
+        return self.problem.lower(self.problem.routines.densities)(self.inputs)
+
+
+def _coordinates(design: Design, dims: set[str]) -> dict[str, np.ndarray]:
+    return {
+        dim: np.array(labels, dtype=object if isinstance(labels[0], str) else np.int64)
+        for dim, labels in design.coords.items()
+        if dim in dims
+    }
+
+
+def labelled(design: Design, variables: dict[str, tuple[tuple[str, ...], np.ndarray]]) -> xr.Dataset:
+    """A dataset with the design's labels on whichever of its dims the variables have."""
+    data = xr.Dataset(variables)
+    numbered = {dim: np.arange(data.sizes[dim]) for dim in ("chain", "draw") if dim in data.dims}
+    return data.assign_coords(numbered | _coordinates(design, set(map(str, data.dims))))
+
+
+def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Run:
+    """Run NUTS once on a whitened problem."""
+    routines = problem.routines
+    if not routines.size + problem.latent_size:
+        raise ModelError("Every parameter is fixed. Use integration='latent' to sample the factors.")
+    tape = problem.lower(routines.posterior)
+    positions, statistics = run_nuts(tape, settings, int(rng.integers(2**63)))
+    variates = [
+        getattr(rng, kind)(size=(*positions.shape[:2], int(np.prod(tensor.type.shape))))
+        for tensor, kind in routines.scope.noise_inputs.items()
+    ]
+    inputs = np.concatenate([positions, *variates], axis=-1)
+    values = problem.lower(routines.draws)(inputs)
+    variables = {
+        name: (("chain", "draw", *item.dims), values[name].copy())
+        for name, item in (routines.scope.reported | routines.graph.paths).items()
+    }
+    return Run(problem, settings, inputs, labelled(problem.design, variables), statistics)
+
+
+def _next_settings(settings: Settings, found: Diagnostics, adjustable: set[str]) -> Settings | None:
+    """What to try after a run that fell short, among the settings that the caller left open."""
+    changes: dict[str, Any] = {}
+    stricter = [target for target in _TARGETS if target > settings.target_accept]
+    if found.divergences and stricter and "target_accept" in adjustable:
+        changes["target_accept"] = stricter[0]
+    too_few = found.min_ess < _WANTED_ESS or (not found.ok and not found.divergences)
+    if too_few and "draws" in adjustable and settings.draws < _MOST_DRAWS:
+        times = np.clip(np.ceil(1.3 * _WANTED_ESS / np.nan_to_num(found.min_ess, nan=1.0)), 2, 4)
+        changes["draws"] = min(int(times) * settings.draws, _MOST_DRAWS)
+    if changes and "tune" in adjustable:
+        changes["tune"] = 3 * TUNE
+    return dataclasses.replace(settings, **changes) if changes else None
+
+
+def sample_until_sound(
+    problem: Problem, settings: Settings, adjustable: set[str], rng: np.random.Generator
+) -> tuple[Run, Diagnostics, list[str]]:
+    """Sample, and again with smaller steps or more draws if need be; also says so in words."""
+    problem, history = whitened(problem), []
+    for attempt in range(1, _ATTEMPTS + 1):
+        run = sample(problem, settings, rng)
+        found = diagnose(run.posterior, run.statistics)
+        following = _next_settings(settings, found, adjustable)
+        if following is None or attempt == _ATTEMPTS:
+            break
+        history.append(f"{found.divergences} divergences and {found.min_ess:.0f} effective draws")
+        settings = following
+    notes = [
+        f"Earlier runs were discarded ({'; '.join(history)}). This one has {settings.draws:,} "
+        f"draws a chain and target_accept={settings.target_accept}."
+    ]
+    return run, found, notes * bool(history)
+
+
+def _whole(value: Any, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = ("pymc", "pytensor", "nutpie", "numba", "arviz-stats", "numpy", "scipy", "xarray")
+    found = {name: version(name) for name in libraries}
+    return {"bayescorr": __version__, "python": platform.python_version(), **found}
+
+
+def _interactive() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def fit(
+    panel: Panel,
+    model: Model | str | None = None,
+    *,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = CHAINS,
+    seed: int | None = None,
+    progress: bool | None = None,
+    target_accept: float | None = None,
+) -> Fit:
+    """Sample a model's posterior by NUTS.
+
+    If a run diverges or gives under 1,000 effective draws, it is repeated with smaller steps or
+    more draws, up to three times. Only settings that you left open are changed, and the
+    diagnostics say so.
+
+    Parameters
+    ----------
+    panel : Panel
+    model : Model, or the name or path of one, optional
+        By default one normal factor and a constant loading.
+    draws, tune : int, optional
+        Per chain; 1,000 and 300 to begin with.
+    chains : int
+    seed : int, optional
+        The same seed gives the same draws on the same machine and library versions.
+    progress : bool, optional
+        Whether to show a progress bar; by default, in a terminal or a notebook.
+    target_accept : float, optional
+        Nearer one means smaller steps; 0.8 to begin with.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the result should not be used.
+    """
+    model = as_model(model)
+    seed = secrets.randbits(32) if seed is None else _whole(seed, "seed", 0)
+    if target_accept is not None and not 0 < target_accept < 1:
+        raise ValueError(f"target_accept lies between 0 and 1, not {target_accept!r}.")
+    given = {"draws": draws, "tune": tune, "target_accept": target_accept}
+    settings = Settings(
+        draws=DRAWS if draws is None else _whole(draws, "draws", 1),
+        tune=TUNE if tune is None else _whole(tune, "tune", 1),
+        chains=_whole(chains, "chains", 1),
+        target_accept=target_accept or _TARGETS[0],
+        progress=_interactive() if progress is None else bool(progress),
+    )
+    design = settle(panel, model)
+    run, found, retries = sample_until_sound(
+        Problem.of(design, integration_for(design)),
+        settings,
+        {name for name, value in given.items() if value is None},
+        np.random.default_rng(seed),
+    )
+    vague, remarks = prior_driven(design, run.posterior, run.problem.routines.scope.beliefs)
+    notes = [*design.observations.notes, *remarks, *retries]
+    sampler = dataclasses.asdict(run.settings) | {"integration": run.problem.integration}
+    del sampler["progress"]
+    record = {"seed": seed, "versions": _versions(), "sampler": sampler, "prior_driven": vague, "notes": notes}
+    result = Fit(panel, model, _inference_data(run), record)
+    result.diagnostics = dataclasses.replace(found, prior_driven=tuple(vague), notes=tuple(notes))
+    warn_unless_converged(result)
+    return result
+
+
+def _inference_data(run: Run) -> xr.DataTree:
+    design, densities = run.problem.design, run.densities()
+    name = {"binomial": "defaults", "asymptotic": "default_rate"}.get(str(design.model.likelihood), "count")
+    observed = design.panel.to_xarray().drop_vars([COVARIATES, "covariate"], errors="ignore")
+    groups = {
+        "posterior": run.posterior,
+        "sample_stats": run.statistics,
+        "log_likelihood": labelled(design, {name: (("chain", "draw", "period"), densities["log_likelihood"])}),
+        "log_prior": labelled(design, {"parameters": (("chain", "draw"), densities["log_prior"])}),
+        "observed_data": observed.drop_attrs(),
+    }
+    return xr.DataTree.from_dict(groups)
+
+
+def build(panel: Panel, model: Model | str | None = None) -> "pm.Model":
+    """The PyMC model that `fit` samples, for you to extend and sample yourself.
+
+    Its free variables are standardised coordinates, already fitted to this panel. ``pd``, ``rho``
+    and the other parameters are deterministics with dims, which you can use in further terms; the
+    likelihood and the priors are potentials.
+    """
+    design = settle(panel, as_model(model))
+    problem = whitened(Problem.of(design, integration_for(design)))
+    own = build_graph(design, problem.integration).scope.pymc  # never the one that fits share
+    for name, values in problem.data.items():
+        own[name].set_value(values)
+    return own

@@ -1,0 +1,88 @@
+"""The file that holds a fit: one netCDF4 file, with no pickle in it. See ``docs/files.md``."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayescorr.data.panel import Panel
+from bayescorr.errors import DataError
+from bayescorr.model.spec import Model
+
+FORMAT_VERSION = 1
+_GROUPS = ("posterior", "sample_stats", "log_likelihood", "panel")
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A scratch file that takes the place of ``path`` only once it is complete."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: there is no folder {target.parent}.")
+    if target.is_dir():
+        raise IsADirectoryError(f"Cannot write {path}: it is a folder.")
+    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("r+b") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_fit(
+    path: str | os.PathLike[str], panel: Panel, model: Model, idata: xr.DataTree, record: dict[str, Any]
+) -> None:
+    tree = idata.copy()
+    tree["panel"] = xr.DataTree(panel.to_xarray())
+    tree.attrs = {
+        **tree.attrs,
+        "format": "bayescorr fit",
+        "format_version": FORMAT_VERSION,
+        "model": json.dumps(model.to_dict()),
+        "record": json.dumps(record),
+    }
+    with replacing(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf")
+
+
+def _plain_labels(data: xr.Dataset) -> xr.Dataset:
+    text = {name: c.values.astype(object) for name, c in data.coords.items() if c.dtype.kind in "OUT"}
+    return data.assign_coords(text).drop_encoding()
+
+
+def read_fit(path: str | os.PathLike[str]) -> tuple[Panel, Model, xr.DataTree, dict[str, Any]]:
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf") as opened:
+            tree = opened.load()
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise DataError(f"{file.name} is not a saved fit, or is damaged: {error}") from None
+    attrs = dict(tree.attrs)
+    if attrs.pop("format", None) != "bayescorr fit":
+        raise DataError(f"{file.name} is a netCDF file, but not a fit saved by bayescorr.")
+    version = int(attrs.pop("format_version", 0))
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{file.name} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade bayescorr."
+        )
+    groups = {name: _plain_labels(node.to_dataset()) for name, node in tree.children.items()}
+    if lacking := [n for n in _GROUPS if n not in groups] + [n for n in ("model", "record") if n not in attrs]:
+        raise DataError(f"{file.name} is damaged: it has no {lacking[0]}.")
+    panel = Panel(groups.pop("panel"))
+    model, record = Model.from_dict(json.loads(attrs.pop("model"))), json.loads(attrs.pop("record"))
+    idata = xr.DataTree.from_dict(groups)
+    idata.attrs = attrs
+    return panel, model, idata, record

@@ -1,0 +1,1 @@
+"""The specification, and one file for each of its choices."""

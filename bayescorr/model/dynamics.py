@@ -1,0 +1,56 @@
+"""How a factor moves from one period to the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescorr.distributions.ops import Tensor
+from bayescorr.model.scope import Scope
+
+
+def earlier(series: Tensor) -> Tensor:
+    """Each period's predecessor, along the first axis; zero for the first."""
+    return pt.concatenate([np.zeros((1, *series.type.shape[1:])), series[:-1]])
+
+
+def later(series: Tensor) -> Tensor:
+    """Each period's successor, along the first axis; zero for the last."""
+    return pt.concatenate([series[1:], np.zeros((1, *series.type.shape[1:]))])
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """A stationary Gaussian series of unit variance. All arrays are ``[period, 1]``."""
+
+    carry: Tensor
+    """The correlation with the period before."""
+    persistent: bool
+
+    @property
+    def innovation_variance(self) -> Tensor:
+        return 1 - self.carry * self.carry
+
+    @property
+    def precision_below(self) -> Tensor:
+        return -self.carry / self.innovation_variance
+
+    @property
+    def precision(self) -> Tensor:
+        """The diagonal of the series' tridiagonal precision matrix."""
+        return 1 / self.innovation_variance - later(self.carry * self.precision_below)
+
+    def pull_of_neighbours(self, series: Tensor) -> Tensor:
+        """Minus the off-diagonal part of the precision, times the series."""
+        return -self.precision_below * earlier(series) - later(self.precision_below * series)
+
+
+def dynamics(scope: Scope) -> Dynamics:
+    """Independent periods, or an AR(1) that decays across any gap in the periods."""
+    periods = scope.design.n_periods
+    if scope.design.model.dynamics == "iid":
+        return Dynamics(pt.as_tensor(np.zeros((periods, 1))), persistent=False)
+    phi = scope.parameter("phi", (), 0.3)
+    scope.report("phi", phi)
+    carry = pt.concatenate([np.zeros(1), phi ** scope.data("gaps", lambda design: design.gaps)])
+    return Dynamics(carry.reshape((periods, 1)), persistent=True)

@@ -1,0 +1,145 @@
+"""One model as a PyMC model, with the tensors that inference needs from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescorr.compat import pm
+from bayescorr.display import listed
+from bayescorr.distributions.ops import Tensor
+from bayescorr.errors import ModelError
+from bayescorr.model import latent
+from bayescorr.model.design import Design
+from bayescorr.model.likelihoods import cells
+from bayescorr.model.marginal import is_gaussian, no_draws, quadrature
+from bayescorr.model.pointwise import given_neighbours
+from bayescorr.model.scope import Reported, Scope
+from bayescorr.model.sites import first_sites
+from bayescorr.model.structure import Structure, assemble
+
+_NO_MARGINAL_FORM = (
+    "The factors of this model cannot be integrated out: there are too many at once. "
+    "docs/models.md lists the models that have a marginal form."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    scope: Scope
+    log_likelihood: Tensor
+    """Marginal; or in the latent form, joint with the factors."""
+    probits: Tensor | None
+    """Where the sites of the latent form are best expanded, given the parameters."""
+    paths: dict[str, Reported]
+    """The posterior's variables that run over periods."""
+    pointwise: Tensor | None
+    """Each period's log-likelihood, whether or not the period is ``included`` in the fit."""
+
+
+def has_marginal_form(design: Design) -> bool:
+    return is_gaussian(design) or quadrature(design) is not None
+
+
+def require_marginal_form(design: Design, remedy: str) -> None:
+    if not has_marginal_form(design):
+        raise ModelError(f"{_NO_MARGINAL_FORM} {remedy}")
+
+
+def integration_for(design: Design) -> str:
+    """``"marginal"`` or ``"latent"``, for sampling."""
+    wanted, rule = design.model.integration, quadrature(design)
+    if wanted == "auto":
+        # A latent gradient costs a fraction of one quadrature and needs barely more steps.
+        return "marginal" if is_gaussian(design) else "latent"
+    if wanted == "marginal":
+        require_marginal_form(design, "Use integration='latent' or 'auto'.")
+        if not is_gaussian(design) and rule is not None and not rule.draws:
+            raise ModelError(
+                "For censored or non-normal rates without noise, the marginal form gives no draws "
+                "of the factor, so only bayescorr.mle uses it. Use integration='auto'."
+            )
+    return wanted
+
+
+def check_used(scope: Scope) -> None:
+    """Refuse a prior or a fixed value that the model had no use for."""
+    model = scope.design.model
+    given = [f"prior {name}" for name in model.priors] + [f"fixed {name}" for name in model.fixed]
+    if idle := [item for item in given if item not in scope.used]:
+        raise ModelError(
+            f"The {listed(idle)} would have no effect on this model, which estimates "
+            f"{listed(scope.beliefs, 20) or 'nothing else'}."
+        )
+
+
+def _paths(scope: Scope, structure: Structure, path: latent.Path) -> dict[str, Reported]:
+    design, model = scope.design, scope.design.model
+
+    def reported(tensor: Tensor, dims: tuple[str, ...] = ()) -> Reported:
+        return Reported(tensor.reshape(design.shape_of(("period", *dims))), ("period", *dims))
+
+    scale = 1.0 if path.scale is None else path.scale
+    explained = structure.explained
+    factor = explained.mean + pt.sqrt(1 - explained.variance) * path.state / scale
+    paths = {"factor": reported(factor, design.factor_dims)}
+    if path.scale is not None and (model.distribution != "t" or model.dynamics == "ar1"):
+        paths["scale"] = reported(scale, design.factor_dims if path.scale.type.shape[1] > 1 else ())
+    if model.factors == "nested" and structure.linkage is not None:
+        # Given the labels' factors the global one is Gaussian, with the same dynamics.
+        common, whole = structure.linkage.common, structure.globally_explained
+        weights = (structure.linkage.precision * common).sum(axis=1)
+        ones = pt.as_tensor(np.ones((design.n_periods, 1)))
+        unit = scope.random("normal", ones.type.shape)
+        rest, _ = latent.standard_series(structure.dynamics, None, 0.0, 0 * ones, unit, ones)
+        spread = pt.sqrt(pt.maximum(1 - (weights * common).sum(), 0.0))
+        state = (path.state * weights).sum(axis=1, keepdims=True) + spread * rest
+        paths["global_factor"] = reported(whole.mean + pt.sqrt(1 - whole.variance) * state / scale)
+    return paths
+
+
+def build_graph(design: Design, integration: str) -> Graph:
+    """The model in its ``"marginal"`` or its ``"latent"`` form."""
+    scope = Scope(design)
+    structure = assemble(scope)
+    check_used(scope)
+    if design.sharp and (scope.belief("rho", scope.reported["rho"].dims).fixed == 0).any():
+        raise ModelError("With rho fixed at zero and no noise, a rate could never vary.")
+    every = cells(scope, structure)
+    fitted = every.only(scope.data("included", lambda design: np.ones(design.n_periods)))
+    rule, shape = quadrature(design), every.shape[:2]
+
+    probits, path = None, None
+    if integration == "marginal" and rule is not None and not is_gaussian(design):
+        log_likelihood = rule.integrate(structure, fitted, no_draws)[0].sum() + fitted.constant.sum()
+        _, path = rule.integrate(structure, fitted, lambda shape: scope.random("uniform", shape))
+    else:
+        sites = scope.data("sites", first_sites) * scope.pymc["included"][:, None, None]
+        sites = pt.specify_shape(sites, (3, *every.cuts.type.shape))
+        if integration == "latent":
+            joint = latent.joint(scope, structure, fitted, sites, scope.latent("factor_unit", shape))
+            probits, path = joint.probits, joint.path
+        else:
+            joint = latent.joint(scope, structure, fitted, sites, pt.as_tensor(np.zeros(shape)))
+            path = latent.joint(scope, structure, fitted, sites, scope.random("normal", shape)).path
+        log_likelihood = joint.log_density
+
+    paths, pointwise = {}, None
+    if path is not None:
+        paths = _paths(scope, structure, path)
+        by_period = not structure.dynamics.persistent
+        if rule is not None and by_period and (rule.cheap or integration == "marginal"):
+            pointwise = rule.integrate(structure, every, no_draws)[0] + every.constant
+        else:
+            pointwise = given_neighbours(structure, every, path.state, design.sharp) + every.constant
+
+    with scope.pymc:
+        pm.Potential("likelihood", log_likelihood)
+        if scope.coordinate_names:
+            pm.Potential("prior", scope.log_prior)
+            pm.Potential("jacobian", scope.log_jacobian)
+            pm.Potential("whitening", scope.whitening[2])
+        sampled = {name: item for name, item in paths.items() if name != "global_factor"}
+        for name, item in (scope.reported | (sampled if scope.latents else {})).items():
+            pm.Deterministic(name, item.tensor, dims=item.dims or None)
+    return Graph(scope, log_likelihood, probits, paths, pointwise)

@@ -1,0 +1,76 @@
+"""The binomial, multinomial and asymptotic likelihoods, as cells that await their factor."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescorr.distributions.ops import Tensor
+from bayescorr.model.scope import Scope
+from bayescorr.model.structure import Structure
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Arrays over ``[period, factor, bucket]``, after a leading axis of cuts or states.
+
+    Given the unexplained factor ``x``, the probits are ``cuts - slope * x``, less
+    ``noise * residual`` where there is ``noise``.
+    """
+
+    cuts: Tensor
+    scaled: Tensor
+    """The part of ``cuts`` that the multivariate t multiplies by its scale."""
+    slope: Tensor
+    counts: Tensor
+    gaussian: Tensor
+    constant: Tensor
+    """Over ``[period]``."""
+    noise: Tensor | None
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.gaussian.type.shape
+
+    def only(self, included: Tensor) -> "Cells":
+        """Without the observations of the periods where ``included`` is zero."""
+        mask = included[:, None, None]
+        return dataclasses.replace(
+            self,
+            counts=self.counts * mask,
+            gaussian=self.gaussian * mask,
+            constant=self.constant * included,
+        )
+
+
+def in_rows(array: Tensor, *leading: int) -> Tensor:
+    """A `Cells` array as kernels take it: ``[*leading, cut, bucket]`` or ``[*leading, bucket]``."""
+    buckets = int(np.prod(array.type.shape[-3:]) // np.prod(leading))
+    if array.ndim == 3:
+        return array.reshape((*leading, buckets))
+    cuts = array.type.shape[0]
+    last = len(leading)
+    return array.reshape((cuts, *leading, buckets)).transpose(*range(1, last + 1), 0, last + 1)
+
+
+def cells(scope: Scope, structure: Structure) -> Cells:
+    """Every period's observations, with the parameters that they depend on."""
+    design = scope.design
+    counts = scope.data("counts", lambda d: d.grouped(d.observations.counts))
+    gaussian = scope.data("exact", lambda d: d.grouped(d.observations.gaussian))
+    constant = scope.data("constant", lambda design: design.observations.constant)
+    everywhere = np.ones(gaussian.type.shape)
+
+    slope = design.grouped(structure.slope)
+    scaled = design.grouped(structure.intercept)[:, None] * everywhere
+    cuts = scaled - slope * structure.explained.mean[:, :, None]
+    slope = slope * pt.sqrt(1 - structure.explained.variance)[:, None] * everywhere
+    noise = None if structure.noise is None else design.grouped(structure.noise)
+    if design.model.likelihood == "asymptotic":
+        # The probit of an observed rate is the bucket's probit, so their gap is noise or nothing.
+        cuts = cuts - scope.data("observed_probit", lambda d: d.grouped(d.observations.probit))
+        if noise is not None:
+            constant = constant - (gaussian * pt.log(noise)).sum(axis=(1, 2))
+            cuts, scaled, slope, noise = cuts / noise, scaled / noise, slope / noise, None
+    return Cells(cuts, scaled, slope, counts, gaussian, constant, noise)

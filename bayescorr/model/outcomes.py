@@ -1,0 +1,189 @@
+"""A model run forwards in NumPy, for many parameter values at once.
+
+Simulation, predictive checks and forecasts all draw from here. Arrays lead with one axis of
+parameter values; buckets are ``[segment, grade]``.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr, stdtr
+
+from bayescorr.model.design import Design
+
+SAMPLE_DIMS = ("chain", "draw")
+
+
+@dataclass(frozen=True, eq=False)
+class Economy:
+    """The systematic state of some periods: arrays over ``[value, period, factor]``."""
+
+    factor: np.ndarray
+    scale: np.ndarray
+    """The multivariate t's shared scale; one under any other distribution."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    design: Design
+    values: Mapping[str, np.ndarray]
+    """By posterior name, each with one leading axis and then the dims in ``dims``."""
+    dims: Mapping[str, tuple[str, ...]]
+
+    @classmethod
+    def of(cls, design: Design, parameters: xr.Dataset) -> "Outcomes":
+        """From a posterior, or from one point."""
+        values, dims = {}, {}
+        for name, array in parameters.items():
+            dims[str(name)] = own = tuple(str(d) for d in array.dims if d not in SAMPLE_DIMS)
+            ordered = array.transpose(*SAMPLE_DIMS, *own, missing_dims="ignore").values
+            values[str(name)] = ordered.reshape(-1, *design.shape_of(own))
+        return cls(design, values, dims)
+
+    def __len__(self) -> int:
+        return len(self.values["rho"])
+
+    def take(self, rows: np.ndarray | slice) -> "Outcomes":
+        return Outcomes(self.design, {k: v[rows] for k, v in self.values.items()}, self.dims)
+
+    def by_bucket(self, name: str) -> np.ndarray:
+        """A parameter over ``[value, segment, grade]``; zero if the model has none."""
+        shape = (len(self), *self.design.buckets)
+        if name not in self.values:
+            return np.zeros(shape)
+        grid = self.design.grid_shape(self.dims[name])
+        return np.broadcast_to(self.values[name].reshape(-1, *grid), shape)
+
+    @cached_property
+    def slope(self) -> np.ndarray:
+        rho = self.by_bucket("rho")
+        return np.sqrt(rho / (1 - rho))
+
+    @cached_property
+    def intercept(self) -> np.ndarray:
+        """Over ``[value, segment, grade, cut]``, default first."""
+        cuts = self.values["cut"][..., ::-1] if "cut" in self.values else self.values["threshold"]
+        grid = cuts.reshape(len(self), *self.design.buckets, -1)
+        return grid / np.sqrt(1 - self.by_bucket("rho"))[..., None]
+
+    @cached_property
+    def _global_share(self) -> np.ndarray:
+        return np.sqrt(np.minimum(self.values["rho_inter"][:, None] / self.values["rho"], 1))
+
+    @cached_property
+    def beta(self) -> np.ndarray:
+        """Over ``[value, factor, covariate]``."""
+        count = len(self.design.model.covariates)
+        if not count:
+            return np.zeros((len(self), self.design.n_factors, 0))
+        beta = self.values["beta"].reshape(len(self), -1, count)
+        return beta * self._global_share[..., None] if "rho_inter" in self.values else beta
+
+    @cached_property
+    def explained_covariance(self) -> np.ndarray:
+        """What the covariates give the factors' covariance, ``[value, factor, factor]``."""
+        between = self.design.covariate_correlation if self.beta.size else np.zeros((0, 0))
+        return self.beta @ between @ self.beta.swapaxes(1, 2)
+
+    @cached_property
+    def residual_covariance(self) -> np.ndarray:
+        """The rest of it."""
+        identity = np.eye(self.design.n_factors)
+        if "rho_inter" in self.values:
+            share = self._global_share
+            total = np.where(identity, 1.0, share[:, :, None] * share[:, None, :])
+            return total - self.explained_covariance
+        spread = np.sqrt(1 - np.einsum("nkk->nk", self.explained_covariance))
+        correlation = self.values.get("factor_correlation", identity)
+        return correlation * spread[:, :, None] * spread[:, None, :]
+
+    @property
+    def shares_scale(self) -> bool:
+        """Whether one scale variable serves all the factors of a period."""
+        model = self.design.model
+        return model.distribution == "multivariate_t" or model.factors != "independent"
+
+    def explained(self, scores: np.ndarray) -> np.ndarray:
+        """The covariates' part of the factors, from their standard scores by period."""
+        return np.einsum("nkc,tc->ntk", self.beta, scores)
+
+    def draw_economy(
+        self,
+        rng: np.random.Generator,
+        gaps: np.ndarray,
+        scores: np.ndarray | None = None,
+        before: np.ndarray | None = None,
+    ) -> Economy:
+        """Fresh factors for periods that each lie ``gaps`` after the one before.
+
+        ``before`` is the Gaussian part of the preceding period's unexplained factors; without
+        it the series starts from its stationary law. Without ``scores`` the covariates are drawn
+        too, as independent normal periods.
+        """
+        shape = (len(self), len(gaps), self.design.n_factors)
+        state = _correlated_normals(rng, self.residual_covariance, shape)
+        if "phi" in self.values:
+            for t, gap in enumerate(gaps):
+                if before is not None:
+                    carry = self.values["phi"][:, None] ** gap
+                    state[:, t] = carry * before + np.sqrt(1 - carry**2) * state[:, t]
+                before = state[:, t]
+        scale = np.ones((*shape[:2], 1))
+        if "nu" in self.values:
+            nu = self.values["nu"][:, None, None]
+            scale = np.sqrt(rng.chisquare(nu, scale.shape if self.shares_scale else shape) / (nu - 2))
+        elif "skew" in self.values:
+            skew = self.values["skew"][:, None, None]
+            spread = np.sqrt(np.einsum("nkk->nk", self.residual_covariance))[:, None]
+            lean = skew * (np.abs(rng.standard_normal(shape)) - np.sqrt(2 / np.pi))
+            state = (state + spread * lean) / np.sqrt(1 + (1 - 2 / np.pi) * skew**2)
+        factor = state / scale
+        if scores is not None:
+            factor += self.explained(scores)
+        elif self.beta.size:
+            factor += _correlated_normals(rng, self.explained_covariance, shape)
+        multivariate = self.design.model.distribution == "multivariate_t"
+        return Economy(factor, scale if multivariate else np.ones_like(scale))
+
+    def _probits(self, factor: np.ndarray) -> np.ndarray:
+        shift = self.slope[:, None] * self.design.per_factor(factor)
+        return self.intercept[:, None] - shift[..., None]
+
+    def draw_rates(self, rng: np.random.Generator, economy: Economy) -> np.ndarray:
+        """Each state's probability over ``[value, period, segment, grade, state]``, default first."""
+        probits = self._probits(economy.factor) * economy.scale[..., :1, None, None]
+        if "noise" in self.values:
+            residual = rng.standard_normal(probits.shape[:-1])
+            probits = probits + (self.by_bucket("noise")[:, None] * residual)[..., None]
+        return _by_state(ndtr(probits))
+
+    def expected_rates(self, factor: np.ndarray) -> np.ndarray:
+        """The mean of `draw_rates` given the factors alone."""
+        probits = self._probits(factor) / np.hypot(1, self.by_bucket("noise"))[:, None, ..., None]
+        if self.design.model.distribution != "multivariate_t":
+            return _by_state(ndtr(probits))
+        # A bucket's own factor says something of the shared scale; what is left is again a t.
+        nu, x = self.values["nu"].reshape(-1, 1, 1, 1, 1), self.design.per_factor(factor)[..., None]
+        return _by_state(stdtr(nu + 1, probits * np.sqrt((nu + 1) / (nu - 2 + x * x))))
+
+    def draw_history(self, rng: np.random.Generator) -> np.ndarray:
+        """`draw_rates` for the design's own periods and covariates, with fresh factors."""
+        design = self.design
+        scores = design.standard_scores() if design.model.covariates else None
+        return self.draw_rates(rng, self.draw_economy(rng, np.r_[1.0, design.gaps], scores))
+
+
+def _correlated_normals(
+    rng: np.random.Generator, covariance: np.ndarray, shape: tuple[int, int, int]
+) -> np.ndarray:
+    # A symmetric root, unlike a Cholesky factor, exists for a singular matrix too.
+    eigenvalues, axes = np.linalg.eigh(covariance)
+    root = (axes * np.sqrt(np.maximum(eigenvalues, 0))[:, None]) @ axes.swapaxes(1, 2)
+    return rng.standard_normal(shape) @ root
+
+
+def _by_state(cumulative: np.ndarray) -> np.ndarray:
+    return np.maximum(np.diff(cumulative, prepend=0.0, append=1.0), 0.0)

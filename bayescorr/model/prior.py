@@ -1,0 +1,109 @@
+"""Priors: a closed list of PyMC distributions, so that a file can never name code to run."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bayescorr.display import choose_from, listed
+from bayescorr.errors import ModelError
+from bayescorr.model.values import FrozenMap, freeze, numbers_in, thaw
+
+
+@dataclass(frozen=True)
+class _Family:
+    arguments: dict[str, float | None]
+    """Each argument's default; None where it is required."""
+    scipy: Callable[..., Any]
+    """The same distribution, from `scipy.stats` and the arguments in order."""
+
+
+_FAMILIES = {
+    "Normal": _Family({"mu": 0.0, "sigma": 1.0}, lambda stats, mu, sd: stats.norm(mu, sd)),
+    "TruncatedNormal": _Family(
+        {"mu": 0.0, "sigma": 1.0, "lower": -math.inf, "upper": math.inf},
+        lambda stats, mu, sd, a, b: stats.truncnorm((a - mu) / sd, (b - mu) / sd, mu, sd),
+    ),
+    "StudentT": _Family(
+        {"nu": None, "mu": 0.0, "sigma": 1.0}, lambda stats, nu, mu, sd: stats.t(nu, mu, sd)
+    ),
+    "HalfNormal": _Family({"sigma": 1.0}, lambda stats, sd: stats.halfnorm(0, sd)),
+    "HalfCauchy": _Family({"beta": None}, lambda stats, scale: stats.halfcauchy(0, scale)),
+    "LogNormal": _Family(
+        {"mu": 0.0, "sigma": 1.0}, lambda stats, mu, sd: stats.lognorm(sd, 0, math.e**mu)
+    ),
+    "Exponential": _Family({"lam": None}, lambda stats, rate: stats.expon(0, 1 / rate)),
+    "Gamma": _Family({"alpha": None, "beta": None}, lambda stats, a, b: stats.gamma(a, 0, 1 / b)),
+    "Beta": _Family({"alpha": None, "beta": None}, lambda stats, a, b: stats.beta(a, b)),
+    "Uniform": _Family({"lower": 0.0, "upper": 1.0}, lambda stats, a, b: stats.uniform(a, b - a)),
+    # One correlation's marginal when there are two factors; larger matrices concentrate it.
+    "LKJCorr": _Family({"eta": 1.0}, lambda stats, eta: stats.beta(eta, eta, -1, 2)),
+}
+_POSITIVE = {"sigma", "nu", "lam", "alpha", "beta", "eta"}
+
+
+@dataclass(frozen=True, init=False)
+class Prior:
+    """A prior distribution, named and parameterised as in PyMC.
+
+    An argument is a number, a list in the panel's order, or a dict by label. A prior that reaches
+    beyond its parameter's range is truncated to that range.
+
+    Examples
+    --------
+    >>> Prior("Beta", alpha=1.5, beta=2)
+    Prior('Beta', alpha=1.5, beta=2)
+    """
+
+    name: str
+    arguments: Mapping[str, Any]
+
+    def __init__(self, name: str, **arguments: Any) -> None:
+        if name not in _FAMILIES:
+            raise ModelError(f"There is no prior {name!r}. {choose_from(name, _FAMILIES)}")
+        defaults = _FAMILIES[name].arguments
+        required = [key for key, default in defaults.items() if default is None]
+        if set(arguments) - set(defaults) or set(required) - set(arguments):
+            raise ModelError(
+                f"A {name} prior takes {listed(defaults)}, but was given "
+                f"{listed(arguments) or 'nothing'}."
+            )
+        given = {key: freeze(arguments.get(key, d), f"{name}'s {key}") for key, d in defaults.items()}
+        for key, value in given.items():
+            numbers = numbers_in(value)
+            open_ended = name == "TruncatedNormal" and key in ("lower", "upper")
+            if not open_ended and not all(map(math.isfinite, numbers)):
+                raise ModelError(f"{name}'s {key} must be finite, not {thaw(value)}.")
+            if key in _POSITIVE and not all(number > 0 for number in numbers):
+                raise ModelError(f"{name}'s {key} must be positive, not {thaw(value)}.")
+        lower, upper = given.get("lower"), given.get("upper")
+        if isinstance(lower, float) and isinstance(upper, float) and lower >= upper:
+            raise ModelError(f"{name}'s lower ({lower:g}) must be below its upper ({upper:g}).")
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "arguments", FrozenMap(given))
+
+    def _stated(self) -> dict[str, Any]:
+        return {key: thaw(v) for key, v in self.arguments.items() if v not in (math.inf, -math.inf)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The form that a model's file holds."""
+        return {"distribution": self.name, **self._stated()}
+
+    def _argument_text(self) -> str:
+        return ", ".join(
+            f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
+            for key, value in self._stated().items()
+        )
+
+    def __str__(self) -> str:
+        return f"{self.name}({self._argument_text()})"
+
+    def __repr__(self) -> str:
+        return f"Prior({self.name!r}, {self._argument_text()})"
+
+
+def scipy_twin(name: str, arguments: Mapping[str, Any]) -> Any:
+    """A prior as a frozen `scipy.stats` distribution, for its support and quantiles."""
+    from scipy import stats  # slow to import, and not needed to list or check a specification
+
+    return _FAMILIES[name].scipy(stats, *arguments.values())

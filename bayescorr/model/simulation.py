@@ -1,0 +1,190 @@
+"""Synthetic panels from any model."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescorr.data.grades import default_labels
+from bayescorr.data.panel import Panel, make_panel
+from bayescorr.data.periods import implied_months, parse_period, position
+from bayescorr.display import listed
+from bayescorr.errors import ModelError
+from bayescorr.execution.lowering import Routine
+from bayescorr.model.catalogue import SAME_PARAMETER
+from bayescorr.model.design import Design, settle
+from bayescorr.model.graph import check_used
+from bayescorr.model.observations import grid
+from bayescorr.model.outcomes import Outcomes
+from bayescorr.model.scope import Scope
+from bayescorr.model.spec import Model, as_model
+from bayescorr.model.structure import assemble
+from bayescorr.model.values import by_label, freeze, numbers_in, thaw
+
+_ESTIMATED = ("pd", "migration", "rho", "rho_inter", "factor_correlation")
+_ESTIMATED += ("phi", "nu", "skew", "noise", "beta")
+
+
+def simulate(
+    model: Model | str | None = None,
+    params: Mapping[str, Any] | xr.Dataset | None = None,
+    *,
+    periods: int | Sequence[Any] | None = None,
+    obligors: Any = None,
+    grades: Sequence[str] | None = None,
+    segments: Sequence[str] | None = None,
+    covariates: pd.DataFrame | None = None,
+    like: Panel | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> Panel:
+    """A synthetic panel drawn from a model at given parameters.
+
+    Parameters
+    ----------
+    model : Model or name, optional
+    params : dict or Dataset
+        A value for every parameter that the model does not fix, in any form that ``fixed`` takes,
+        such as ``{"pd": {"A": 0.001, "B": 0.02}, "rho": 0.15}``; or one point of a fit, such as
+        ``mle.params``. For migrations give ``migration``, a matrix of grades by end states.
+    periods : int or list of labels
+    obligors : number, list, dict by label, or array over ``[period, ...]``, optional
+        Without obligors the result is a panel of rates.
+    grades, segments : list of str, optional
+        By default, the labels of ``pd``, ``threshold`` or ``migration``; a flat dict's are grades.
+    covariates : DataFrame indexed by period, optional
+    like : Panel, optional
+        Gives the periods, labels, obligors, missing cells and covariates instead.
+    seed : int or Generator, optional
+    """
+    model = _at_parameters(as_model(model), params)
+    if like is None:
+        like = _template(model, periods, obligors, grades, segments)
+    elif any(given is not None for given in (periods, obligors, grades, segments)):
+        raise ModelError("Give either like=, or periods, obligors and labels, not both.")
+    like = like if covariates is None else like.with_covariates(covariates)
+    return draw_panel(fixed_outcomes(like, model), np.random.default_rng(seed))
+
+
+def _at_parameters(model: Model, params: Mapping[str, Any] | xr.Dataset | None) -> Model:
+    if isinstance(params, xr.Dataset):
+        names = [name for name in _ESTIMATED if name in params]
+        params = {name: params[name] for name in names if name != "pd" or "migration" not in names}
+    given = dict(params or {})
+    replaced = {name for forms in SAME_PARAMETER if given.keys() & set(forms) for name in forms}
+    fixed = {name: thaw(value) for name, value in model.fixed.items() if name not in replaced} | given
+    changes: dict[str, Any] = {"fixed": fixed, "priors": {}, "thresholds": "free"}
+    for name in fixed.keys() & {"rho", "loading"}:
+        if model.loading != "constant" or not isinstance(freeze(fixed[name], name), float):
+            changes["loading"] = "free"
+    if "noise" in fixed and model.noise is None:
+        changes["noise"] = True
+    return model.replace(**changes)
+
+
+def _labels_of(value: Any, depth: int) -> list[list[str]]:
+    """The labels along each axis of a frozen value; lists are numbered from one."""
+    if isinstance(value, float) or depth == 0:
+        return []
+    if isinstance(value, tuple):
+        return [[str(i + 1) for i in range(len(value))], *_labels_of(value[0], depth - 1)]
+    return [list(value), *_labels_of(next(iter(value.values())), depth - 1)]
+
+
+def _template(
+    model: Model, periods: Any, obligors: Any, grades: Sequence[str] | None, segments: Sequence[str] | None
+) -> Panel:
+    """A panel of the wanted shape in which nothing has happened yet."""
+    labels = list(range(1, periods + 1)) if isinstance(periods, int | np.integer) else periods
+    times: list[Any] = [parse_period(label) for label in (() if labels is None else labels)]
+    numbered = isinstance(periods, int | np.integer)
+    valid = times and all(isinstance(label, type(times[0])) and isinstance(label, int | str) for label in times)
+    if numbered and periods > 0:
+        times = labels
+    elif not valid or (np.diff([position(label) for label in times]) <= 0).any():
+        raise ModelError("periods is a count, or increasing labels such as years or '2008Q3'.")
+
+    name = next((name for name in SAME_PARAMETER[0] if name in model.fixed), None)
+    if name is None:
+        raise ModelError("Simulation needs a value for pd, threshold or migration.")
+    found = _labels_of(model.fixed[name], 3)
+    states = found.pop() if name == "migration" and found else []
+    if segments is None and len(found) == 2:
+        segments = found[0]
+    if grades is None and found:
+        are_segments = segments is not None and len(found) == 1 and (
+            set(found[0]) <= set(map(str, segments)) or isinstance(model.fixed[name], tuple)
+        )
+        grades = None if are_segments else found[-1]
+    axes = {
+        dim: [str(label) for label in given]
+        for dim, given in (("segment", segments), ("grade", grades))
+        if given is not None
+    }
+    coords = {"period": np.array(times, dtype=object if isinstance(times[0], str) else np.int64)}
+    coords |= {dim: np.array(values, dtype=object) for dim, values in axes.items()}
+    data = xr.Dataset(coords=coords)
+    dims, shape = tuple(coords), tuple(map(len, coords.values()))
+    if obligors is None and (states or model.likelihood in ("binomial", "multinomial")):
+        raise ModelError("Simulating counts or migrations needs obligors.")
+    if obligors is None:
+        data["default_rate"] = (dims, np.full(shape, 0.5))
+    else:
+        sizes = freeze(obligors, "obligors")
+        n = by_label(sizes, {"period": times, **axes} if isinstance(sizes, tuple | float) else axes, "obligors")
+        if np.isnan(n).any() or any(size < 0 or size % 1 for size in numbers_in(sizes)):
+            raise ModelError("obligors must be a whole number for every bucket.")
+        n = np.broadcast_to(n, shape)
+        if states:
+            data["count"] = ((*dims, "to_grade"), n[..., None] * np.eye(len(states))[0])
+            data = data.assign_coords(to_grade=np.array(states, dtype=object))
+        else:
+            data["obligors"], data["defaults"] = (dims, n), (dims, np.zeros(shape))
+    months = None if numbered else implied_months(times)
+    return make_panel(data, source="template", period_months=months, default=default_labels(states[-1:]))
+
+
+def fixed_outcomes(like: Panel, model: Model) -> Outcomes:
+    """The one point of a model in which every parameter is fixed."""
+    design = settle(like, model)
+    scope = Scope(design)
+    assemble(scope)
+    check_used(scope)
+    if scope.coordinate_names:
+        raise ModelError(f"Simulation needs a value for {listed(scope.coordinate_names)}.")
+    data = {name: np.asarray(recipe(design), float) for name, recipe in scope.recipes.items()}
+    routine = Routine([], {name: item.tensor for name, item in scope.reported.items()})
+    values = routine.lower([], data)(np.zeros((1, 0)))
+    return Outcomes(design, values, {name: item.dims for name, item in scope.reported.items()})
+
+
+def cohort_sizes(design: Design) -> np.ndarray | None:
+    """Obligors over ``[period, segment, grade]``, withdrawals apart; None for a panel of rates."""
+    if design.panel.kind == "rates":
+        return None
+    if design.panel.kind == "counts":
+        return np.nan_to_num(grid(design.panel, "obligors")).astype(np.int64)
+    return design.observations.counts.sum(axis=0).astype(np.int64)
+
+
+def draw_panel(point: Outcomes, rng: np.random.Generator) -> Panel:
+    """A panel with the shape of the design's, drawn at one parameter value."""
+    like, obligors = point.design.panel, cohort_sizes(point.design)
+    rates, data = point.draw_history(rng)[0], like.to_xarray()
+    states = point.design.coords.get("to_grade", ())
+    if obligors is None:
+        name, values = "default_rate", rates[..., 0]
+    elif like.kind == "counts":
+        name, values = "defaults", rng.binomial(obligors, rates[..., 0])
+    else:
+        name, values = "count", rng.multinomial(obligors, rates)[..., ::-1]
+        data = data.isel(to_grade=slice(len(states))).assign_coords(to_grade=np.array(states, object))
+    old = data[name]
+    data[name] = old.copy(data=values.reshape(old.shape).astype(float)).where(old.notnull())
+    return make_panel(
+        data,
+        source="synthetic data",
+        period_months=like.period_months,
+        default=states[-1:] if like.default_states else (),
+    )

@@ -1,0 +1,1 @@
+"""Compiled kernels and closed forms over plain arrays. Nothing here imports PyMC."""

@@ -1,0 +1,106 @@
+"""An even grid that finds the mass of an integrand and refines itself until it resolves it.
+
+On a smooth integrand that vanishes at both ends, the trapezoid rule converges exponentially: a
+stretch whose log has second difference ``k`` adds an error of about its mass times
+``exp(-2 pi^2 / k)``. That holds on the steep side of a cohort without defaults as it does at a
+peak, whereas Gauss-Hermite rules assume a symmetric bell.
+"""
+
+import math
+
+from bayescorr.numerics.jit import Array, compiled, reducing
+from bayescorr.numerics.special import exp_negative
+
+FIRST_SIZE = 24
+FIRST_STEP = 0.66
+FIRST_START = -FIRST_STEP * (FIRST_SIZE - 1) / 2
+MAX_PASSES = 80
+
+_LOG_TOLERANCE = -20.0
+_LOG_KEEP = -22.0
+"""Lower than the tolerance, so that a grid just trimmed is not found too narrow."""
+_ALIASING = 2 * math.pi**2
+
+
+@compiled
+def largest(values: Array) -> float:
+    """The maximum, or NaN if any value is NaN."""
+    peak = values[0]
+    for j in range(len(values)):
+        if values[j] > peak or math.isnan(values[j]):
+            peak = values[j]
+    return peak
+
+
+@compiled
+def refine(
+    log_mass: Array, start: float, step: float, stiffness: float, max_size: int
+) -> tuple[float, float, int]:
+    """The start, step and size of a better grid; size 0 if this one will do.
+
+    ``log_mass`` is the log integrand on the current grid. ``stiffness`` is curvature that the
+    grid must resolve although ``log_mass`` does not show it.
+    """
+    size = len(log_mass)
+    peak = largest(log_mass)
+    if not math.isfinite(peak):
+        return start, step, 0
+    width = step * (size - 1)
+    left = width / 2 if log_mass[0] > peak + _LOG_TOLERANCE else 0.0
+    right = width / 2 if log_mass[size - 1] > peak + _LOG_TOLERANCE else 0.0
+    if left + right > 0:
+        width += left + right
+        wanted = width * math.sqrt(stiffness * -_LOG_TOLERANCE / _ALIASING)
+        size = int(min(max(size, 1.1 * wanted), max_size))
+        return start - left, width / (size - 1), size
+
+    first, last, excess = size, 0, 0.0
+    for j in range(1, size - 1):
+        level = log_mass[j] - peak
+        if level > _LOG_KEEP:
+            first, last = min(first, j), j
+            bend = abs(log_mass[j - 1] - 2 * log_mass[j] + log_mass[j + 1])
+            excess = max(excess, (bend + stiffness * step**2) * (level - _LOG_TOLERANCE))
+    steps = last - first + 2
+    if excess <= _ALIASING or (size >= max_size and 2 * steps > size):
+        return start, step, 0
+    wanted = steps * min(1.1 * math.sqrt(excess / _ALIASING), 2.5)
+    size = min(max(FIRST_SIZE, 8 * int(wanted / 8 + 1.25)), max_size)
+    return start + step * (first - 1), step * steps / (size - 1), size
+
+
+@reducing
+def inner(a: Array, b: Array) -> float:
+    """The dot product."""
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@compiled
+def normalise(log_mass: Array) -> float:
+    """Turn log masses into weights that sum to one, in place; return the log of their total."""
+    peak = largest(log_mass)
+    for j in range(len(log_mass)):
+        log_mass[j] = exp_negative(log_mass[j] - peak)
+    total = 0.0
+    for j in range(len(log_mass)):
+        total += log_mass[j]
+    for j in range(len(log_mass)):
+        log_mass[j] *= 1 / total
+    return peak + math.log(total)
+
+
+@compiled
+def pick(weights: Array, uniform: float) -> int:
+    """The node that a uniform variate selects.
+
+    Picking a node from a grid shifted by a uniform fraction of its step draws from the continuous
+    density, to the accuracy of the quadrature, since every shift has the same total mass.
+    """
+    for j in range(len(weights)):
+        uniform -= weights[j]
+        if uniform < 0:
+            return j
+    return len(weights) // 2

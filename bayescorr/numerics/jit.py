@@ -1,0 +1,160 @@
+"""How kernels are compiled, cached on disk and called.
+
+A kernel is a function of C-ordered float arrays that fills its last arguments. It is compiled
+once, behind the C signature ``(int64 *layout, double *memory)``, so that Python and the tape
+interpreter share one copy of its machine code.
+"""
+
+import re
+import sys
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from hashlib import sha256
+from math import prod
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numba import types
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+ENTRY = types.void(types.CPointer(types.int64), types.CPointer(types.float64))
+LAYOUT_WIDTH = 6
+"""A kernel's layout holds, for each argument, its offset in memory and up to five lengths."""
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
+_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def compiled(function: Function) -> Function:
+    """Compile a helper that only other compiled code calls."""
+    return cast(Function, numba.njit(function, **_OPTIONS, **_INTERNAL))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a scalar helper into its callers, so that their loops still vectorise."""
+    return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS, **_INTERNAL))
+
+
+def reducing(function: Function) -> Function:
+    """Compile a helper whose sums may be reordered, so that they vectorise."""
+    options = _OPTIONS | {"fastmath": _OPTIONS["fastmath"] | {"reassoc"}}
+    return cast(Function, numba.njit(function, forceinline=True, **options, **_INTERNAL))
+
+
+@cache
+def source_digest(path: Path) -> str:
+    """A hash of a module of this package and of every sibling that it imports, at any depth."""
+    source = path.read_bytes()
+    digest = sha256(source)
+    for name in re.findall(rb"^from bayescorr\.numerics\.(\w+) import", source, re.MULTILINE):
+        digest.update(source_digest(path.with_name(f"{name.decode()}.py")).encode())
+    return digest.hexdigest()[:16]
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile ``function`` to a C function, through the disk cache where one can be written."""
+    # Numba watches only the file that defines a function. Naming the cache entry after all the
+    # source behind it means that a changed helper never leaves stale machine code in use.
+    digest = source_digest(Path(function.__code__.co_filename))
+    function.__qualname__ = f"{function.__name__}_{digest}"
+    try:
+        return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
+    except (RuntimeError, OSError):
+        return numba.cfunc(signature, **_OPTIONS)(function)
+
+
+class Kernel:
+    """A compiled function with the shapes of its inputs and outputs.
+
+    ``signature`` reads like a generalised ufunc's, such as ``"(m,k),(k,n)->(m,n)"``. The outputs
+    arrive uninitialised.
+    """
+
+    def __init__(self, function: Callable[..., None], signature: str) -> None:
+        self.function = function
+        self.inputs, self.outputs = (
+            [tuple(axes.split(",")) for axes in re.findall(r"\((.*?)\)", side)]
+            for side in signature.split("->")
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _find_kernel, (self.function.__module__, self.function.__name__)
+
+    def __repr__(self) -> str:
+        return self.function.__name__
+
+    @property
+    def digest(self) -> str:
+        """Changes whenever the kernel's source, or that of a helper, does."""
+        return f"{self}_{source_digest(Path(self.function.__code__.co_filename))}"
+
+    def output_shapes(self, shapes: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:
+        """The outputs' shapes given the inputs', which may be symbolic."""
+        lengths: dict[str, Any] = {}
+        for axes, shape in zip(self.inputs, shapes, strict=True):
+            for axis, length in zip(axes, shape, strict=True):
+                known = lengths.setdefault(axis, length)
+                if isinstance(known, int) and isinstance(length, int) and known != length:
+                    raise ValueError(f"{self}: axis {axis} has lengths {known} and {length}.")
+        return [tuple(lengths[axis] for axis in axes) for axes in self.outputs]
+
+    @cached_property
+    def entry(self) -> Any:
+        """The kernel as a C function of a layout and a block of memory."""
+        views = []
+        for position, axes in enumerate(self.inputs + self.outputs):
+            first = position * LAYOUT_WIDTH
+            shape = "".join(f"layout[{first + 1 + axis}], " for axis in range(len(axes)))
+            views.append(f"carray(advance(memory, layout[{first}]), ({shape}))")
+        source = f"def {self}(layout, memory): kernel({', '.join(views)})"
+        namespace = {
+            "__name__": self.function.__module__,
+            "kernel": numba.njit(self.function, inline="always"),
+            "carray": numba.carray,
+            "advance": advance,
+        }
+        exec(compile(source, self.function.__code__.co_filename, "exec"), namespace)
+        return c_function(namespace[str(self)], ENTRY)
+
+    def __call__(self, *inputs: ArrayLike) -> list[Array]:
+        arrays = [np.asarray(values, dtype=np.float64) for values in inputs]
+        shapes = [values.shape for values in arrays]
+        shapes += self.output_shapes(shapes)
+        offsets = np.cumsum([0] + [prod(shape) for shape in shapes])
+        memory = np.empty(offsets[-1])
+        views = [memory[offsets[i] : offsets[i + 1]].reshape(s) for i, s in enumerate(shapes)]
+        for view, values in zip(views, arrays, strict=False):
+            view[...] = values
+        layout = layout_of(offsets[:-1].tolist(), shapes)
+        call = self.entry.ctypes
+        call(layout.ctypes.data_as(call.argtypes[0]), memory.ctypes.data_as(call.argtypes[1]))
+        return [view.copy() for view in views[len(arrays) :]]
+
+
+def kernel(signature: str) -> Callable[[Callable[..., None]], Kernel]:
+    """Declare a module-level function as a `Kernel`."""
+    return lambda function: Kernel(function, signature)
+
+
+def layout_of(offsets: Sequence[int], shapes: Sequence[Sequence[int]]) -> NDArray[np.int64]:
+    """The table from which a kernel's entry rebuilds its arguments."""
+    layout = np.zeros((len(shapes), LAYOUT_WIDTH), dtype=np.int64)
+    for row, offset, shape in zip(layout, offsets, shapes, strict=True):
+        row[: 1 + len(shape)] = offset, *shape
+    return layout
+
+
+def _find_kernel(module: str, name: str) -> Kernel:
+    __import__(module)
+    return cast(Kernel, getattr(sys.modules[module], name))
+
+
+@numba.extending.intrinsic
+def advance(context: Any, pointer: Any, count: Any) -> Any:
+    """``pointer + count``, as in C."""
+    return pointer(pointer, count), lambda _, builder, __, args: builder.gep(args[0], [args[1]])
