@@ -54,9 +54,10 @@ class Routines:
     def laplace(self) -> Routine:
         """The same from the coordinates, the latent variables and the sites."""
         scope, graph = self.scope, self.graph
-        outputs = {"value": graph.log_likelihood + scope.log_prior + scope.log_jacobian}
+        outputs = {"value": graph.log_likelihood + scope.log_prior + scope.log_jacobian + scope.log_guide}
         if self.size:
-            outputs["gradient"] = self._posterior_gradients[1][0]
+            guide = _gradients([scope.log_guide], self.coordinates)[0]
+            outputs["gradient"] = self._posterior_gradients[1][0] + guide
         if graph.probits is not None:
             outputs["probits"] = graph.probits
         return Routine([*self.coordinates, *scope.latents, *self.sites], outputs)

@@ -34,11 +34,11 @@ CATALOGUE = {
     "loading_slope": Entry(-inf, inf, Prior("Normal", mu=0, sigma=0.25)),
     "loading_curvature": Entry(-inf, inf, Prior("Normal", mu=0, sigma=0.1)),
     "rho_inter": Entry(0, 1, None, closed_below=True),
-    "factor_correlation": Entry(-1, 1 + 1e-12, Prior("LKJCorr", eta=1)),
+    "factor_correlation": Entry(-1, 1 + 1e-12, Prior("LKJCorr", eta=2)),
     "phi": Entry(-1, 1, Prior("Uniform", lower=-1, upper=1)),
     "nu": Entry(2, inf, Prior("Gamma", alpha=2, beta=0.1)),
     "skew": Entry(-inf, inf, Prior("Normal", mu=0, sigma=2)),
-    "noise": Entry(0, inf, Prior("Gamma", alpha=2, beta=5)),
+    "noise": Entry(0, inf, Prior("Gamma", alpha=3, beta=8)),
     "beta": Entry(-1, 1, Prior("Normal", mu=0, sigma=0.5)),
 }
 

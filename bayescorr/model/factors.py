@@ -95,6 +95,8 @@ def _lkj_cholesky(scope: Scope, dims: tuple[str, ...]) -> Tensor:
     raw = scope.coordinates(names[rows, columns].tolist(), lambda _: 0.6 / (1 + columns))
     log_unexplained = np.log(4) + 2 * raw - 2 * pt.softplus(2 * raw)
     scope.log_prior = scope.log_prior + (eta - 1) * log_unexplained.sum()
+    # With few complete periods the density peaks at a singular matrix, where there is no mass.
+    scope.log_guide = scope.log_guide + (size - 1) / 2 * log_unexplained.sum()
     scope.add_jacobian((size - columns) / 2 * log_unexplained)
 
     source = np.eye(size, dtype=int)

@@ -46,12 +46,23 @@ def require_marginal_form(design: Design, remedy: str) -> None:
         raise ModelError(f"{_NO_MARGINAL_FORM} {remedy}")
 
 
+def _mostly_quiet(design: Design) -> bool:
+    seen = design.observations
+    observed, eventful = (
+        design.grouped(cells).any(axis=-1).sum(axis=0)
+        for cells in (seen.present, seen.present & ~seen.quiet)
+    )
+    return len(seen.counts) == 2 and bool((2 * eventful < observed).any())
+
+
 def integration_for(design: Design) -> str:
     """``"marginal"`` or ``"latent"``, for sampling."""
     wanted, rule = design.model.integration, quadrature(design)
     if wanted == "auto":
-        # A latent gradient costs a fraction of one quadrature and needs barely more steps.
-        return "marginal" if is_gaussian(design) else "latent"
+        # A latent gradient costs a fraction of one quadrature and needs barely more steps, unless
+        # a factor mostly goes without defaults: its posterior is then one-sided, and mixes slowly.
+        quick = rule is not None and rule.cheap and rule.draws and not design.cell_noise and _mostly_quiet(design)
+        return "marginal" if is_gaussian(design) or quick else "latent"
     if wanted == "marginal":
         require_marginal_form(design, "Use integration='latent' or 'auto'.")
         if not is_gaussian(design) and rule is not None and not rule.draws:

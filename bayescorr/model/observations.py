@@ -42,6 +42,11 @@ class Observations:
     def present(self) -> np.ndarray:
         return self.counts.sum(axis=0) + self.gaussian > 0
 
+    @property
+    def quiet(self) -> np.ndarray:
+        """Observed, and without a default."""
+        return self.present & (self.counts[0] + self.gaussian == 0)
+
     @cached_property
     def pooled_probits(self) -> np.ndarray:
         """A rough, strictly increasing ``[cut, segment, grade]``, to start searches from."""

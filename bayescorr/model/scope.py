@@ -47,6 +47,8 @@ class Scope:
         self.used: set[str] = set()
         self.log_prior: Tensor = pt.zeros(())
         self.log_jacobian: Tensor = pt.zeros(())
+        self.log_guide: Tensor = pt.zeros(())
+        """Added only while looking for the mode, to keep that search out of narrow spikes."""
 
     def data(self, name: str, recipe: Recipe) -> Tensor:
         """An array that depends on the observations."""
@@ -110,12 +112,12 @@ class Scope:
         *,
         floor: Tensor | None = None,
         ceiling: float = np.inf,
-        stretch: Tensor | None = None,
+        affine: tuple[Tensor, Tensor] | None = None,
     ) -> Tensor:
         """A parameter over ``dims``, fixed or sampled under its prior as the model says.
 
         ``floor`` and ``ceiling`` narrow a bounded range. Where the range is the whole line, the
-        coordinates are the parameter divided by ``stretch``.
+        parameter is ``affine[0] + affine[1] * coordinate``.
         """
         belief, shape = self.belief(quantity, dims), self.design.shape_of(dims)
         free = np.flatnonzero(belief.free)
@@ -131,9 +133,9 @@ class Scope:
 
         names = self.design.entry_names(belief.name, dims)
         raw = self.coordinates([names[i] for i in free], first_guess)
-        if belief.unbounded and stretch is not None:
-            scale = (stretch * np.ones(self.design.grid_shape(dims))).reshape((len(names),))[free]
-            values, log_slope = raw * scale, pt.log(scale)
+        if belief.unbounded and affine is not None:
+            offset, scale = (part.reshape((len(names),))[free] for part in affine)
+            values, log_slope = offset + scale * raw, pt.log(scale)
         else:
             values, log_slope = _constrain(raw, low, high, floor)
         self.add_jacobian(log_slope)

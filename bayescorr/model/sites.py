@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayescorr.model.design import Design
+from bayescorr.model.observations import Observations
 from bayescorr.numerics.cells import cell_terms
 
 _STEP = 1e-6
@@ -37,7 +38,17 @@ def sites_at(design: Design, eta: np.ndarray) -> np.ndarray:
         if cut > 0:
             tie[cut - 1] = -curvature[cut - 1]
     np.maximum(sites[:2], 0.0, out=sites[:2])
-    return sites
+    return sites * design.grouped(_trust(design.observations))
+
+
+def _trust(seen: Observations) -> np.ndarray:
+    """Less than one for periods without a default, in a bucket that has hardly any.
+
+    Such a bucket's parameters roam far into the flat side of its likelihood, where a parabola
+    would keep pulling at the factor.
+    """
+    eventful = (seen.present & ~seen.quiet).sum(axis=0)
+    return np.where(seen.quiet & (len(seen.counts) == 2), eventful / (eventful + 1), 1.0)
 
 
 def first_sites(design: Design) -> np.ndarray:

@@ -14,7 +14,7 @@ from bayescorr.model.laws import Law, law
 from bayescorr.model.loadings import loadings
 from bayescorr.model.scope import Scope
 from bayescorr.model.spec import Model
-from bayescorr.model.thresholds import thresholds
+from bayescorr.model.thresholds import Guide, thresholds
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,14 @@ def assemble(scope: Scope) -> Structure:
     rho_inter = factors.inter_correlation(scope)
     loading = loadings(scope, rho_inter)
     rough = scope.data("rough_threshold", lambda design: design.observations.pooled_probits[0])
-    probits = thresholds(scope, pt.sqrt(1 - loading.at(rough)))
+    rough_rho = loading.at(rough) * np.ones(design.buckets)
+    noise, noise_variance = None, 0.0
+    if model.noise:
+        noise = scope.parameter("noise", design.bucket_dims, 0.3).reshape(design.buckets)
+        scope.report("noise", noise, design.bucket_dims)
+        noise_variance = noise * noise
+    guide = Guide(pt.sqrt(1 - rough_rho), rough_rho / (1 - rough_rho) + noise_variance)
+    probits = thresholds(scope, guide)
     rho = loading.at(probits[0])
     slope = pt.sqrt(rho / (1 - rho))
     scope.report("rho", rho, loading.dims)
@@ -91,14 +98,8 @@ def assemble(scope: Scope) -> Structure:
         dims = tuple(dim for dim in design.bucket_dims if dim in varies)
         scope.report("rho_conditional", rho * (1 - known) / (1 - rho * known), dims)
 
-    noise = None
     # Noise and covariates are normal, so in the long run they only widen each obligor's own shock.
-    blur_variance = 1 + slope * slope * known
-    if model.noise:
-        noise = scope.parameter("noise", design.bucket_dims, 0.3).reshape(design.buckets)
-        scope.report("noise", noise, design.bucket_dims)
-        blur_variance = blur_variance + noise * noise
-    blur = pt.sqrt(blur_variance)
+    blur = pt.sqrt(1 + noise_variance + slope * slope * known)
     factor_law, blurred_slope = law(scope), slope * pt.sqrt(1 - known) / blur
     if _starts_from_pd(model):
         intercept = blur * factor_law.intercept(probits, blurred_slope)

@@ -1,8 +1,8 @@
 """The default thresholds, and for migrations the other cut points.
 
 Each structure returns probits over ``[cut, segment, grade]``, default first. Their coordinates
-are divided by ``stretch``, which is near ``sqrt(1 - rho)``: the data pin the differences between
-the resulting intercepts, whatever rho is.
+are near the intercepts ``threshold / sqrt(1 - rho)``, whose differences the data pin whatever rho
+is.
 """
 
 from collections.abc import Callable
@@ -20,6 +20,19 @@ from bayescorr.model.values import by_label
 
 _NEVER = 8.2
 """The probit that stands for a probability of zero in a fixed migration matrix (1e-16)."""
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What the coordinates of thresholds adapt to, over ``[segment, grade]``.
+
+    Any function of other parameters is valid here; a good one makes sampling faster.
+    """
+
+    stretch: Tensor
+    """About ``sqrt(1 - rho)``."""
+    variance: Tensor
+    """About the variance of the bucket's probit from period to period."""
 
 
 @dataclass(frozen=True)
@@ -82,31 +95,45 @@ def _state_ladder(design: Design) -> _Ladder:
     return _Ladder(guess, np.abs(guess).argmin(axis=-1), np.diff(guess))
 
 
-def _free(scope: Scope, stretch: Tensor) -> Tensor:
+def _quiet_depth(design: Design) -> np.ndarray:
+    """How many standard deviations a bucket lies below the point where periods show defaults."""
+    seen = design.observations
+    share = seen.quiet.sum(axis=0) / (seen.present.sum(axis=0) + 1)
+    return ndtri(np.maximum(share, 0.5))
+
+
+def _free(scope: Scope, guide: Guide) -> Tensor:
     design = scope.design
+    # Where most periods show no default, the data pin that depth rather than the intercept.
+    softness = 0.02 if design.model.likelihood == "asymptotic" else 0.3
+    widening = pt.sqrt(guide.variance + softness) - np.sqrt(0.2 + softness)
+    offset = -scope.data("quiet_depth", _quiet_depth) * widening
     threshold = scope.parameter(
-        "threshold", design.bucket_dims, lambda d: d.observations.pooled_probits, stretch=stretch
+        "threshold",
+        design.bucket_dims,
+        lambda design: design.observations.pooled_probits,
+        affine=(guide.stretch * offset, guide.stretch),
     )
     return threshold.reshape((1, *design.buckets))
 
 
-def _ordered(scope: Scope, stretch: Tensor) -> Tensor:
+def _ordered(scope: Scope, guide: Guide) -> Tensor:
     design = scope.design
     belief = scope.belief("threshold", design.bucket_dims)
     if not belief.free.any() and (np.diff(belief.fixed.reshape(design.buckets)) >= 0).all():
-        return _free(scope, stretch)
+        return _free(scope, guide)
     if not belief.free.all() or not belief.unbounded:
         raise ModelError(
             "thresholds='ordered' takes a prior without bounds, or fixed values that cover every "
             "grade and rise down the scale. Otherwise use thresholds='free'."
         )
     names = design.entry_names("order", design.bucket_dims)
-    threshold = _climb(scope, names, _grade_ladder, stretch.mean(axis=-1, keepdims=True))
+    threshold = _climb(scope, names, _grade_ladder, guide.stretch.mean(axis=-1, keepdims=True))
     scope.weigh(belief, threshold.reshape((len(names),)))
     return threshold[None]
 
 
-def _pooled(scope: Scope, stretch: Tensor) -> Tensor:
+def _pooled(scope: Scope, guide: Guide) -> Tensor:
     design = scope.design
     dims = design.bucket_dims[1:]
     level = scope.parameter("threshold", dims, lambda d: d.observations.pooled_probits.mean(axis=1))
@@ -135,14 +162,14 @@ def _fixed_cuts(scope: Scope) -> Tensor:
     return pt.as_tensor(np.moveaxis(probits, -1, 0))
 
 
-def _cuts(scope: Scope, stretch: Tensor) -> Tensor:
+def _cuts(scope: Scope, guide: Guide) -> Tensor:
     design = scope.design
     if "migration" in design.model.fixed:
         return _fixed_cuts(scope)
     boundaries = design.coords["boundary"][::-1]
     buckets = design.entry_names("cut", design.bucket_dims)
     names = [f"{bucket[:-1]}, {state}]" for bucket in buckets for state in boundaries]
-    cuts = _climb(scope, names, _state_ladder, stretch[..., None]).transpose(2, 0, 1)
+    cuts = _climb(scope, names, _state_ladder, guide.stretch[..., None]).transpose(2, 0, 1)
     for index in range(len(boundaries)):
         belief = scope.belief("cut" if index else "threshold", design.bucket_dims)
         if not belief.unbounded:
@@ -154,8 +181,8 @@ def _cuts(scope: Scope, stretch: Tensor) -> Tensor:
 _STRUCTURES = {"free": _free, "ordered": _ordered, "pooled": _pooled}
 
 
-def thresholds(scope: Scope, stretch: Tensor) -> Tensor:
+def thresholds(scope: Scope, guide: Guide) -> Tensor:
     """The model's threshold structure."""
     model = scope.design.model
     structure = _cuts if model.likelihood == "multinomial" else _STRUCTURES[model.thresholds]
-    return structure(scope, stretch * np.ones(scope.design.buckets))
+    return structure(scope, guide)
