@@ -19,6 +19,7 @@ _HOMES = {
     "Panel": "data.panel",
     "Prior": "model.prior",
     "build": "inference.sampling",
+    "cohorts": "data.cohorts",
     "fit": "inference.sampling",
     "load": "inference.result",
     "mle": "inference.likelihood",
@@ -32,6 +33,7 @@ __all__ = [*_HOMES, *_MODULES]  # noqa: PLE0604
 if TYPE_CHECKING:
     from bayescorr import distributions as distributions
     from bayescorr.data import datasets as datasets
+    from bayescorr.data.cohorts import cohorts as cohorts
     from bayescorr.data.panel import Panel as Panel
     from bayescorr.data.reading import read as read
     from bayescorr.errors import ConvergenceWarning as ConvergenceWarning

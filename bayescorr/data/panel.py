@@ -10,8 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from bayescorr.data.periods import Label, describe_length, parse_period, position
-from bayescorr.display import choose_from, counted, html_card, html_table, listed, significant
-from bayescorr.display import text_table
+from bayescorr.display import (
+    choose_from,
+    counted,
+    html_card,
+    html_table,
+    listed,
+    significant,
+    text_table,
+)
 from bayescorr.errors import DataError
 
 DIMS = ("period", "segment", "grade", "to_grade")
@@ -102,9 +109,12 @@ class Panel:
         """The per-period series that came with the data, one column each."""
         if COVARIATES not in self._data:
             return pd.DataFrame(index=pd.Index(self.periods, name="period"))
-        return self._data[COVARIATES].to_dataframe()[COVARIATES].unstack()[
-            list(self._labels("covariate"))
-        ].rename_axis(columns=None)
+        return (
+            self._data[COVARIATES]
+            .to_dataframe()[COVARIATES]
+            .unstack()[list(self._labels("covariate"))]
+            .rename_axis(columns=None)
+        )
 
     @property
     def digest(self) -> str:
@@ -181,7 +191,9 @@ class Panel:
         if not table.index.isin(self.periods).any():
             raise DataError(f"The covariates share no period with {listed(self.periods, 4)}.")
         if table.index.has_duplicates:
-            raise DataError(f"The covariates repeat {listed(table.index[table.index.duplicated()])}.")
+            raise DataError(
+                f"The covariates repeat {listed(table.index[table.index.duplicated()])}."
+            )
         merged = self.covariates
         for name, values in table.reindex(merged.index).items():
             if str(name) in (*DIMS, *MEASURES) or not pd.api.types.is_numeric_dtype(values):
@@ -226,7 +238,9 @@ class Panel:
         return [dim, "periods", *totals, "mean rate, %"], rows
 
     def __repr__(self) -> str:
-        return "\n".join([f"Panel of {self.headline()}", text_table(*self._overview()), *self.notes])
+        return "\n".join(
+            [f"Panel of {self.headline()}", text_table(*self._overview()), *self.notes]
+        )
 
     def _repr_html_(self) -> str:
         return html_card(f"Panel of {self.headline()}", html_table(*self._overview()), self.notes)

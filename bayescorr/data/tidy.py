@@ -70,8 +70,9 @@ def _check_counts(rows: Rows) -> None:
     frame = rows.frame
     rows.refuse(
         frame["defaults"] > frame["obligors"],
-        lambda row: f"{counted(row['defaults'], 'default')} but only "
-        f"{counted(row['obligors'], 'obligor')}.",
+        lambda row: (
+            f"{counted(row['defaults'], 'default')} but only {counted(row['obligors'], 'obligor')}."
+        ),
     )
     half_blank = frame[["obligors", "defaults"]].isna().any(axis=1) & (
         frame[["obligors", "defaults"]].max(axis=1) > 0
@@ -86,9 +87,11 @@ def _check_rates(rows: Rows) -> None:
     rates = rows.frame["default_rate"]
     rows.refuse(
         rates < 0,
-        lambda row: f"the rate is negative ({100 * row['default_rate']:.4g}%), as net charge-offs "
-        "can be, and no default rate is. Pass negative='zero' to treat such rates as censored "
-        "zeros, or negative='missing' to leave them out.",
+        lambda row: (
+            f"the rate is negative ({100 * row['default_rate']:.4g}%), as net charge-offs "
+            "can be, and no default rate is. Pass negative='zero' to treat such rates as censored "
+            "zeros, or negative='missing' to leave them out."
+        ),
     )
     rows.refuse(rates > 1, lambda row: f"the rate is {100 * row['default_rate']:.6g}%, above 100%.")
     rows.set_aside(rates.isna(), "Blank, so missing")
@@ -104,8 +107,10 @@ def _check_migrations(rows: Rows) -> None:
     whole_cohort = blank.groupby(cohort).transform("all")
     rows.refuse(
         blank & ~whole_cohort,
-        lambda _: "the count is blank although the rest of its cohort is given. "
-        "Pass blank='zero' if a blank means that nobody moved there.",
+        lambda _: (
+            "the count is blank although the rest of its cohort is given. "
+            "Pass blank='zero' if a blank means that nobody moved there."
+        ),
     )
     rows.set_aside(blank, "Blank, so missing")
 
@@ -189,8 +194,10 @@ def panel_from_rows(
     first_place = rows.frame.groupby(rows.keys, sort=False)["place"].transform("first")
     rows.refuse(
         rows.frame.duplicated(rows.keys),
-        lambda row: f"a duplicate of {first_place[row.name]}. Each cell must appear once; if "
-        "another column tells them apart, name it with segment= or grade=.",
+        lambda row: (
+            f"a duplicate of {first_place[row.name]}. Each cell must appear once; if "
+            "another column tells them apart, name it with segment= or grade=."
+        ),
     )
     for name in ("obligors", "defaults", "count"):
         if name in rows.frame:

@@ -49,12 +49,17 @@ class Mixture:
         return pt.floor(parameters["n"] * normal_cdf(parameters["threshold"]))
 
     @classmethod
-    def _arguments(cls, given: tuple[Any, ...], options: dict[str, Any]) -> tuple[list[Tensor], dict[str, Any]]:
+    def _arguments(
+        cls, given: tuple[Any, ...], options: dict[str, Any]
+    ) -> tuple[list[Tensor], dict[str, Any]]:
         named = dict(zip(cls.signature, given, strict=False))
         named |= {name: options.pop(name) for name in cls.signature if name in options}
         if len(given) > len(cls.signature) or len(named) < len(cls.signature):
             raise TypeError(f"{cls.__name__} takes {', '.join(cls.signature)}.")
-        tensors = {name: pt.as_tensor(np.asarray(v) if hasattr(v, "to_numpy") else v) for name, v in named.items()}
+        tensors = {
+            name: pt.as_tensor(np.asarray(v) if hasattr(v, "to_numpy") else v)
+            for name, v in named.items()
+        }
         core = {name: len(axes) for name, axes in cls.signature.items()}
         padded = {name: pt.atleast_Nd(tensors[name], n=core[name]) for name in cls.signature}
 
@@ -64,7 +69,11 @@ class Mixture:
             if axes and name != "n":
                 part = padded[name][..., 0] if len(axes) > core["n"] else padded[name]
                 n = n + pt.zeros_like(part, dtype=n.dtype)
-        shape = np.shape(options["observed"]) if isinstance(options.get("observed"), np.ndarray) else options.get("shape")
+        shape = (
+            np.shape(options["observed"])
+            if isinstance(options.get("observed"), np.ndarray)
+            else options.get("shape")
+        )
         if shape is not None:
             lengths = tuple(np.atleast_1d(shape) if np.isscalar(shape) else shape)
             n = n + pt.zeros(lengths[: len(lengths) - extra][-core["n"] :], dtype=n.dtype)
@@ -80,8 +89,12 @@ class Mixture:
             parameters, size = by_name(values[:-1]), values[-1]
             if isinstance(size.type, pt.TensorType):
                 return cls._draw(tuple(size), **parameters)
-            leading = [tuple(v.shape)[: v.ndim - len(cls.signature[k])] for k, v in parameters.items()]
-            return cls._draw(tuple(pt.broadcast_shape(*leading, arrays_are_shapes=True)), **parameters)
+            leading = [
+                tuple(v.shape)[: v.ndim - len(cls.signature[k])] for k, v in parameters.items()
+            ]
+            return cls._draw(
+                tuple(pt.broadcast_shape(*leading, arrays_are_shapes=True)), **parameters
+            )
 
         def logp(value: Tensor, *values: Tensor) -> Tensor:
             parameters = by_name(values)

@@ -30,12 +30,16 @@ class _Cells:
         self._constant = coefficient.sum(axis=self._axes)
         self._like = counts[..., 0]
         self.counts = merged(counts, 2 + groups).swapaxes(-1, -2)
-        self.cuts = merged(filled(cuts / spread[..., None], counts[..., 1:]), 2 + groups).swapaxes(-1, -2)
+        self.cuts = merged(filled(cuts / spread[..., None], counts[..., 1:]), 2 + groups).swapaxes(
+            -1, -2
+        )
         self.slope = self.by_bucket(loading / spread)
         self.gaussian = pt.zeros_like(self.slope)
 
     @classmethod
-    def binomial(cls, value: Tensor, n: Tensor, threshold: Tensor, loading: Tensor, groups: int = 0) -> "_Cells":
+    def binomial(
+        cls, value: Tensor, n: Tensor, threshold: Tensor, loading: Tensor, groups: int = 0
+    ) -> "_Cells":
         counts = pt.stack(pt.broadcast_arrays(value, n - value), axis=-1).astype("float64")
         return cls(counts, threshold[..., None], loading, groups)
 
@@ -56,7 +60,9 @@ class _Cells:
         data = self.counts, self.gaussian, [law], self.no_draws(1)
         return self.finish(one_factor(self.cuts, self.slope, self.by_row(shape), *data)[0])
 
-    def two_level(self, cuts: Tensor, outer: Tensor, slope: Tensor, law: int, shape: Tensor) -> Tensor:
+    def two_level(
+        self, cuts: Tensor, outer: Tensor, slope: Tensor, law: int, shape: Tensor
+    ) -> Tensor:
         data = self.counts, self.gaussian, [law], self.no_draws(2)
         return self.finish(nested_factors(cuts, outer, slope, self.by_row(shape), *data)[0])
 
@@ -112,7 +118,9 @@ class StudentTBinomialMixture(Mixture):
     @classmethod
     def _log_probability(cls, value: Tensor, **parameters: Tensor) -> Tensor:
         nu = parameters.pop("nu")
-        return _Cells.binomial(value + pt.zeros_like(nu)[..., None], **parameters).one_factor(STUDENT, nu)
+        return _Cells.binomial(value + pt.zeros_like(nu)[..., None], **parameters).one_factor(
+            STUDENT, nu
+        )
 
 
 class MultivariateTBinomialMixture(StudentTBinomialMixture):
@@ -120,7 +128,9 @@ class MultivariateTBinomialMixture(StudentTBinomialMixture):
 
     @classmethod
     def _draw(cls, batch: tuple[Any, ...], **parameters: Tensor) -> Tensor:
-        parameters["threshold"] = parameters["threshold"] * _scale(parameters.pop("nu"), batch)[..., None]
+        parameters["threshold"] = (
+            parameters["threshold"] * _scale(parameters.pop("nu"), batch)[..., None]
+        )
         return _defaults(**parameters, factor=pm.Normal.dist(size=batch))
 
     @classmethod
@@ -210,7 +220,9 @@ class AR1BinomialMixture(Mixture):
         phi = parameters.pop("phi")[..., None, None]
         cells = _Cells.binomial(value + pt.zeros_like(phi), **parameters, groups=1)
         data = cells.counts, cells.gaussian, cells.no_draws(2)
-        return cells.finish(ar1_factor(cells.cuts, cells.slope, cells.by_bucket(phi)[..., 0], *data)[0])
+        return cells.finish(
+            ar1_factor(cells.cuts, cells.slope, cells.by_bucket(phi)[..., 0], *data)[0]
+        )
 
 
 class MultinomialMixture(Mixture):
@@ -248,6 +260,8 @@ class MultinomialMixture(Mixture):
 
     @classmethod
     def _log_probability(cls, value: Tensor, **parameters: Tensor) -> Tensor:
-        cells = _Cells(value[..., ::-1].astype("float64"), parameters["cuts"][..., ::-1], parameters["loading"])
+        cells = _Cells(
+            value[..., ::-1].astype("float64"), parameters["cuts"][..., ::-1], parameters["loading"]
+        )
         complete = pt.eq(value.sum(axis=-1), parameters["n"]).all(axis=-1)
         return pt.switch(complete, cells.one_factor(), -np.inf)

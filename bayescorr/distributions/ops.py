@@ -95,7 +95,9 @@ class LowerInverse(KernelOp):
 @register_funcify_and_cache_key(KernelOp)
 def _numba_version(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     inputs = [f"x{i}" for i in range(len(node.inputs))]
-    lengths = [[f"{x}.shape[{a}]" for a in range(v.ndim)] for x, v in zip(inputs, node.inputs, strict=True)]
+    lengths = [
+        [f"{x}.shape[{a}]" for a in range(v.ndim)] for x, v in zip(inputs, node.inputs, strict=True)
+    ]
     shapes = op.kernel.output_shapes(lengths)
     outputs = [f"y{i}" for i in range(len(shapes))]
     lines = [f"def {op}({', '.join(inputs)}):"]

@@ -6,7 +6,7 @@ values is run by PyTensor too, on their addresses. What remains is arithmetic, w
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from math import prod
 from typing import Any
 
@@ -30,7 +30,9 @@ class _Recorded:
 
 
 _DIRECT = {
-    **{name: Op[name.upper()] for name in "Add Sub Mul Neg Switch Sqrt Exp Log Log1p Expm1".split()},
+    **{
+        name: Op[name.upper()] for name in "Add Sub Mul Neg Switch Sqrt Exp Log Log1p Expm1".split()
+    },
     **{name: Op[name.upper()] for name in "Sigmoid Softplus Abs Sign Tan ArcTan Erfc".split()},
     **{name: Op[name.upper()] for name in "GammaLn Psi LT LE EQ Maximum Minimum".split()},
     "TrueDiv": Op.DIV,
@@ -108,6 +110,9 @@ def _move(tape: Recorder, node: Any, values: list[Any], moved: range) -> list[An
     return [_Recorded(np.asarray(out).astype(np.int64)) for out in _perform(node, given)]
 
 
+_gather_node = lru_cache(maxsize=4096)(gather_node)
+
+
 def _scatter(tape: Recorder, node: Any, values: list[Any]) -> _Recorded:
     base, updates = (_addresses(tape, value) for value in values[:2])
     if node.op.set_instead_of_inc:
@@ -115,7 +120,7 @@ def _scatter(tape: Recorder, node: Any, values: list[Any]) -> _Recorded:
     # An addition through indices is the transpose of reading through them, which shows where
     # each update lands.
     positions = np.arange(base.size, dtype=float).reshape(base.shape)
-    targets = np.asarray(_perform(gather_node(node), [positions, *values[2:]])[0])
+    targets = np.asarray(_perform(_gather_node(node), [positions, *values[2:]])[0])
     sources = np.broadcast_to(updates, targets.shape).ravel()
     targets = targets.ravel().astype(np.int64)
     order = np.argsort(targets, kind="stable")
@@ -188,7 +193,8 @@ class Routine:
     def __init__(self, inputs: Sequence[Tensor], outputs: Mapping[str, Tensor]) -> None:
         self.inputs, self.outputs = list(inputs), dict(outputs)
         self._nodes: list[Any] = []
-        self._leaves: list[Tensor] = []
+        self._data: list[Tensor] = []
+        self._constants: dict[Tensor, Any] = {}
         done, pending = set(inputs), list(outputs.values())
         while pending:
             variable = pending[-1]
@@ -196,13 +202,25 @@ class Routine:
             if variable in done:
                 pending.pop()
             elif node is None:
-                self._leaves.append(variable)
+                if isinstance(variable, Constant):
+                    self._constants[variable] = variable.data
+                else:
+                    self._data.append(variable)
                 done.add(variable)
             elif waiting := [given for given in _needed_inputs(node) if given not in done]:
                 pending += waiting
             else:
-                self._nodes.append(node)
+                self._schedule(node)
                 done.update(node.outputs)
+
+    def _schedule(self, node: Any) -> None:
+        needed = _needed_inputs(node)
+        if all(given in self._constants for given in needed):
+            with np.errstate(all="ignore"):
+                results = _apply(Recorder(), node, [self._constants[given] for given in needed])
+            self._constants.update(zip(node.outputs, results, strict=True))
+        else:
+            self._nodes.append(node)
 
     def lower(self, shapes: Sequence[tuple[int, ...]], data: Mapping[str, np.ndarray]) -> Tape:
         """A tape for inputs of these shapes, with the model's `pm.Data` set to ``data``."""
@@ -211,8 +229,7 @@ class Routine:
             variable: _Recorded(tape.allocate(shape))
             for variable, shape in zip(self.inputs, shapes, strict=True)
         }
-        for leaf in self._leaves:
-            values[leaf] = leaf.data if isinstance(leaf, Constant) else data[leaf.name]
+        values |= self._constants | {variable: data[variable.name] for variable in self._data}
         with np.errstate(all="ignore"):  # unused branches of the graph may hold log(0)
             for node in self._nodes:
                 results = _apply(tape, node, [values[given] for given in _needed_inputs(node)])

@@ -42,7 +42,9 @@ class Tape:
     def __call__(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
         """The outputs for each vector along the last axis of ``inputs``."""
         batch = inputs.shape[:-1]
-        rows = np.ascontiguousarray(inputs, float).reshape(prod(batch), self.program[machine.INPUTS])
+        rows = np.ascontiguousarray(inputs, float).reshape(
+            prod(batch), self.program[machine.INPUTS]
+        )
         results = np.empty((len(rows), self.program[machine.OUTPUTS]))
         call = machine.row_runner().ctypes
         integers, _, floats, _ = call.argtypes
@@ -92,6 +94,8 @@ class Recorder:
         """The addresses of constants; unless ``contiguous``, zeros and ones share theirs."""
         values = np.asarray(values, dtype=float)
         flat = values.ravel()
+        if flat.size == 1 and flat[0] in (0, 1):
+            return values.astype(np.int64)
         own = np.full(flat.shape, True) if contiguous else (flat != 0) & (flat != 1)
         stored = flat[own]
         first = self._seen.setdefault(stored.tobytes(), self._n_constants)
@@ -115,6 +119,8 @@ class Recorder:
     def elementwise(self, operation: Operation, *operands: Addresses) -> Addresses:
         shape = np.broadcast(*operands).shape
         flat = [(a if a.shape == shape else np.broadcast_to(a, shape)).ravel() for a in operands]
+        if min(addresses.min(initial=_FIRST_VARIABLE) for addresses in operands) > ONE:
+            return self._record(operation, len(flat[0]), flat).reshape(shape)
         result = _shortcuts(operation, *flat)
         needed = result < 0
         if needed.all():
@@ -205,7 +211,9 @@ class Recorder:
         program = np.concatenate([np.zeros(machine.HEADER_WIDTH, np.int64), code.ravel(), *lists])
         program[program >= _FIRST_VARIABLE] -= offset
         for row, kernel in calls:  # machine addresses go in last, as they are large numbers too
-            program[machine.HEADER_WIDTH + machine.INSTRUCTION_WIDTH * row + 4] = kernel.entry.address
+            program[machine.HEADER_WIDTH + machine.INSTRUCTION_WIDTH * row + 4] = (
+                kernel.entry.address
+            )
         constants = np.concatenate(self._constants)
         program[machine.CODE_END] = code_end
         program[machine.MEMORY] = self._n_constants + self._n_variables
@@ -224,7 +232,9 @@ def _shortcuts(operation: Operation, x: Addresses, *rest: Addresses) -> Addresse
     """Each result's address where it is known without arithmetic, and -1 elsewhere."""
     y = rest[0] if rest else x
     if operation == Operation.MUL:
-        return np.where(np.minimum(x, y) == ZERO, ZERO, np.where(x == ONE, y, np.where(y == ONE, x, -1)))
+        return np.where(
+            np.minimum(x, y) == ZERO, ZERO, np.where(x == ONE, y, np.where(y == ONE, x, -1))
+        )
     if operation == Operation.ADD:
         return np.where(x == ZERO, y, np.where(y == ZERO, x, -1))
     if operation == Operation.SUB:

@@ -56,14 +56,23 @@ def _mixing(outcomes: Outcomes) -> Iterator[tuple[np.ndarray, ...]]:
         weights = np.exp(log_weight) / np.exp(log_weight).sum(axis=0)
         multivariate = outcomes.design.model.distribution == "multivariate_t"
         for weight, square in zip(weights, gamma / (half - 1), strict=True):
-            yield (weight, 0 * one, one, np.sqrt(square)) if multivariate else (weight, 0 * one, 1 / square, one)
+            yield (
+                (weight, 0 * one, one, np.sqrt(square))
+                if multivariate
+                else (weight, 0 * one, 1 / square, one)
+            )
     elif "skew" in outcomes.values:
         skew = outcomes.values["skew"][:, None]
         variance = 1 + (1 - 2 / np.pi) * skew**2
         for node, weight in zip(*roots_legendre(_MIXING_NODES), strict=True):
             folded = 4 * (node + 1)
             mass = 4 * weight * np.sqrt(2 / np.pi) * np.exp(-(folded**2) / 2)
-            yield mass * one, skew * (folded - np.sqrt(2 / np.pi)) / np.sqrt(variance), 1 / variance, one
+            yield (
+                mass * one,
+                skew * (folded - np.sqrt(2 / np.pi)) / np.sqrt(variance),
+                1 / variance,
+                one,
+            )
     else:
         yield one, 0 * one, one, one
 
@@ -89,7 +98,9 @@ def _default(outcomes: Outcomes) -> np.ndarray:
     for weight, mean, gain, scale in _mixing(outcomes):
         shared, variance = pairs.covariance(gain[..., None])
         probit = (intercept * scale - pairs.slope * spread * mean) / np.sqrt(variance)
-        within = default_covariance(probit[:, a], probit[:, b], pairs.standardised(shared, variance))
+        within = default_covariance(
+            probit[:, a], probit[:, b], pairs.standardised(shared, variance)
+        )
         excess = ndtr(probit) - pd
         covariance += weight * (within + ~unrelated * excess[:, a] * excess[:, b])
     return pairs.matrix(pairs.standardised(covariance, pd * (1 - pd)))

@@ -82,7 +82,9 @@ def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:
     with np.errstate(all="ignore"):  # a chain that never moved has no variance
         table.loc[moving, "ess"] = array_stats.ess(draws, method="bulk")
         table.loc[moving, "ess_tail"] = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
-        table.loc[moving, "r_hat"] = np.nan_to_num(array_stats.rhat(compared), nan=np.inf, posinf=np.inf)
+        table.loc[moving, "r_hat"] = np.nan_to_num(
+            array_stats.rhat(compared), nan=np.inf, posinf=np.inf
+        )
     return table
 
 
@@ -94,8 +96,12 @@ def diagnose(
 ) -> Diagnostics:
     table, divergences = convergence_table(posterior), int(statistics["diverging"].sum())
     problems = []
-    if broken := [str(name) for name, draws in posterior.items() if not np.isfinite(draws.values).all()]:
-        problems.append(f"Some draws of {broken[0]} are not finite. Check the priors and fixed values.")
+    if broken := [
+        str(name) for name, draws in posterior.items() if not np.isfinite(draws.values).all()
+    ]:
+        problems.append(
+            f"Some draws of {broken[0]} are not finite. Check the priors and fixed values."
+        )
     if divergences:
         problems.append(
             f"{counted(divergences, 'draw')} diverged, so part of the posterior may be missing. "

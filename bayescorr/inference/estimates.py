@@ -51,7 +51,9 @@ class Estimates:
             raise ModelError("A PD is a fraction between 0 and 1.")
         at = xr.DataArray(levels, {"at_pd": levels})
         if model.loading == "basel":
-            return xr.zeros_like(values["rho"].sum(self._design.bucket_dims)) + np.sqrt(basel_correlation(at))
+            return xr.zeros_like(values["rho"].sum(self._design.bucket_dims)) + np.sqrt(
+                basel_correlation(at)
+            )
         if model.loading == "constant" and model.factors != "nested":
             return values["loading"] + 0 * at
         if "loading_slope" not in values or model.noise or model.distribution != "normal":
@@ -59,7 +61,11 @@ class Estimates:
                 "Only a constant or Basel loading, or a curve under a normal factor without noise, "
                 "has a value at any PD."
             )
-        shape = values["loading_level"], values["loading_slope"], values.get("loading_curvature", 0.0)
+        shape = (
+            values["loading_level"],
+            values["loading_slope"],
+            values.get("loading_curvature", 0.0),
+        )
         return abs(curve_loading(at.copy(data=ndtri(levels)), *shape)).transpose(..., "at_pd")
 
     def _conditional(self, factor: Any) -> xr.DataArray:
@@ -69,8 +75,14 @@ class Estimates:
         if not np.isfinite(given).all():
             raise ModelError("factor is one finite number, or one for each label.")
         rates = Outcomes.of(design, values).expected_rates(given)[..., ::-1]
-        coords = {dim: values[dim].values for dim in (*SAMPLE_DIMS, *design.bucket_dims) if dim in values.dims}
-        coords["to_grade"] = np.array(design.coords.get("to_grade", ("survival", "default")), object)
+        coords = {
+            dim: values[dim].values
+            for dim in (*SAMPLE_DIMS, *design.bucket_dims)
+            if dim in values.dims
+        }
+        coords["to_grade"] = np.array(
+            design.coords.get("to_grade", ("survival", "default")), object
+        )
         return xr.DataArray(rates.reshape([len(c) for c in coords.values()]), coords, tuple(coords))
 
     def conditional_pd(self, factor: Any) -> xr.DataArray:
@@ -83,4 +95,8 @@ class Estimates:
         """The long-run migration matrix, or that at a value of the factor."""
         if "migration" not in self._parameters:
             raise ModelError("Only a panel of migrations has a migration matrix.")
-        return self._parameters["migration"] if factor is None else self._conditional(factor).rename("migration")
+        return (
+            self._parameters["migration"]
+            if factor is None
+            else self._conditional(factor).rename("migration")
+        )

@@ -38,7 +38,9 @@ def _reach(objective: Objective, peak: Peak, directions: np.ndarray) -> np.ndarr
     low, high = np.full(len(directions), _REACH / 8), np.full(len(directions), _REACH * 4)
     for _ in range(6):
         middle = np.sqrt(low * high)
-        inside = objective(peak.point + middle[:, None] * directions)[0] > peak.value - _REACH**2 / 2
+        inside = (
+            objective(peak.point + middle[:, None] * directions)[0] > peak.value - _REACH**2 / 2
+        )
         low, high = np.where(inside, middle, low), np.where(inside, high, middle)
     return np.sqrt(low * high)
 

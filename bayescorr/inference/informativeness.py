@@ -30,7 +30,9 @@ def _one_sided(design: Design, posterior: xr.Dataset) -> tuple[list[str], list[s
     advice = ""
     if design.model.thresholds == "free" and design.model.likelihood != "multinomial":
         if len(design.coords.get("segment", ())) > 1 and "grade" in dims:
-            advice = ' thresholds="pooled" borrows from other segments, "ordered" from other grades.'
+            advice = (
+                ' thresholds="pooled" borrows from other segments, "ordered" from other grades.'
+            )
         elif len(design.coords.get("grade", ())) > 1:
             advice = ' thresholds="ordered" keeps a grade\'s PD between those of its neighbours.'
     names, notes = [], []
@@ -41,7 +43,9 @@ def _one_sided(design: Design, posterior: xr.Dataset) -> tuple[list[str], list[s
     ):
         if found := _names(design, "pd", dims, chosen & moving):
             names += found + _names(design, "threshold", dims, chosen & moving)
-            where = f" in {listed([name[3:-1].replace(', ', ' ') for name in found])}" if dims else ""
+            where = (
+                f" in {listed([name[3:-1].replace(', ', ' ') for name in found])}" if dims else ""
+            )
             notes.append(f"{cause}{where}, so that PD rests on the prior{bound}.{advice}")
     return names, notes
 
@@ -63,7 +67,9 @@ def _barely_narrowed(design: Design, posterior: xr.Dataset, belief: Belief) -> l
     chosen[belief.free] = stayed & (spread > _BARELY_NARROWED * (prior.ppf(0.75) - prior.ppf(0.25)))
     dims = tuple(map(str, posterior[name].dims[2:]))
     twin = _ALSO.get(name, "")
-    return [n for form in (name, twin) if form in posterior for n in _names(design, form, dims, chosen)]
+    return [
+        n for form in (name, twin) if form in posterior for n in _names(design, form, dims, chosen)
+    ]
 
 
 def prior_driven(
@@ -84,7 +90,9 @@ def prior_driven(
             vague += [n for form in ("rho", "loading") for n in _names(design, form, dims, moving)]
     vague = list(dict.fromkeys(vague))
     if shown := [name for name in vague if name.split("[")[0] not in ("threshold", "loading")]:
-        advice = ' loading="pooled" or "constant" shares what is known.' * any("rho[" in n for n in shown)
+        advice = ' loading="pooled" or "constant" shares what is known.' * any(
+            "rho[" in n for n in shown
+        )
         notes.append(
             f"The data say little about {listed(shown)}: the posterior is close to the prior.{advice}"
         )

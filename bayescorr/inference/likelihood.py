@@ -71,10 +71,15 @@ class MaximumLikelihood(Estimates):
         """What a reader should know before using the estimates."""
         notes = list(self._surface.problem.design.observations.notes)
         for names, sentence in (
-            (self.boundary, "On a boundary, where standard errors do not apply: {}. See profile(), or use bayescorr.fit."),
+            (
+                self.boundary,
+                "On a boundary, where standard errors do not apply: {}. See profile(), or use bayescorr.fit.",
+            ),
             (self.unidentified, "Not identified by these data: {}."),
         ):
-            plain = [name for name in names if not name.startswith(("threshold", "loading[", "cut"))]
+            plain = [
+                name for name in names if not name.startswith(("threshold", "loading[", "cut"))
+            ]
             notes += [sentence.format(listed(plain or names))] * bool(names)
         return tuple(notes)
 
@@ -82,16 +87,24 @@ class MaximumLikelihood(Estimates):
         """``estimate``, ``stderr``, and a ``note`` for boundary and unidentified entries."""
         names = select(self.params, var_names)
         labels, estimates = entries(self.params, names)
-        marks = dict.fromkeys(self.boundary, "boundary") | dict.fromkeys(self.unidentified, "not identified")
+        marks = dict.fromkeys(self.boundary, "boundary") | dict.fromkeys(
+            self.unidentified, "not identified"
+        )
         columns = {"estimate": estimates, "stderr": entries(self.stderr, names)[1]}
-        return pd.DataFrame(columns | {"note": [marks.get(label, "") for label in labels]}, index=labels)
+        return pd.DataFrame(
+            columns | {"note": [marks.get(label, "") for label in labels]}, index=labels
+        )
 
-    def profile(self, var_names: str | Iterable[str] = ("pd", "rho"), *, interval: float = 0.95) -> pd.DataFrame:
+    def profile(
+        self, var_names: str | Iterable[str] = ("pd", "rho"), *, interval: float = 0.95
+    ) -> pd.DataFrame:
         """Profile-likelihood intervals, which hold up better than standard errors on short panels."""
         tails(interval)
         labels, estimates = entries(self.params, select(self.params, var_names))
         ends = [self._surface.profile(label, interval) for label in labels]
-        return pd.DataFrame(np.column_stack([estimates, ends]), labels, ["estimate", "lower", "upper"])
+        return pd.DataFrame(
+            np.column_stack([estimates, ends]), labels, ["estimate", "lower", "upper"]
+        )
 
     def lr_test(self, other: "MaximumLikelihood") -> LikelihoodRatio:
         """Test the smaller of two nested models, fitted to the same panel, against the larger."""
@@ -128,9 +141,13 @@ class MaximumLikelihood(Estimates):
 def _refuse_hopeless(design: Design) -> None:
     model, seen = design.model, design.observations
     if "pooled" in (model.loading, model.thresholds):
-        raise ModelError("Pooling is a prior, which maximum likelihood has none of. Use bayescorr.fit.")
+        raise ModelError(
+            "Pooling is a prior, which maximum likelihood has none of. Use bayescorr.fit."
+        )
     if model.integration == "latent":
-        raise ModelError("Maximum likelihood needs the factors integrated out, not integration='latent'.")
+        raise ModelError(
+            "Maximum likelihood needs the factors integrated out, not integration='latent'."
+        )
     require_marginal_form(design, "Maximum likelihood needs one; bayescorr.fit does not.")
     if not seen.gaussian.any() and (seen.counts.sum(axis=(1, 2, 3)) > 0).sum() < 2:
         raise ModelError(

@@ -7,7 +7,10 @@ from bayescorr.errors import ModelError
 from bayescorr.model.spec import Model
 
 _SPECIAL_CASES: dict[str, dict[Any, set[Any]]] = {
-    "factors": {"nested": {"single", "independent"}, "correlated": {"single", "independent", "nested"}},
+    "factors": {
+        "nested": {"single", "independent"},
+        "correlated": {"single", "independent", "nested"},
+    },
     "loading": {
         "linear": {"constant"},
         "quadratic": {"constant", "linear"},
@@ -43,7 +46,11 @@ def require_nested(small: Model, large: Model, one_bucket_a_label: bool) -> None
         differences.append("covariates")
     for name, value in large.fixed.items():
         kept = small.fixed.get(name)
-        partly = isinstance(value, Mapping) and isinstance(kept, Mapping) and value.items() <= kept.items()
+        partly = (
+            isinstance(value, Mapping)
+            and isinstance(kept, Mapping)
+            and value.items() <= kept.items()
+        )
         if kept != value and not partly:
             differences.append(f"fixed {name}")
     if differences:

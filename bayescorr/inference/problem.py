@@ -54,7 +54,9 @@ class Routines:
     def laplace(self) -> Routine:
         """The same from the coordinates, the latent variables and the sites."""
         scope, graph = self.scope, self.graph
-        outputs = {"value": graph.log_likelihood + scope.log_prior + scope.log_jacobian + scope.log_guide}
+        outputs = {
+            "value": graph.log_likelihood + scope.log_prior + scope.log_jacobian + scope.log_guide
+        }
         if self.size:
             guide = _gradients([scope.log_guide], self.coordinates)[0]
             outputs["gradient"] = self._posterior_gradients[1][0] + guide
@@ -132,6 +134,10 @@ class Problem:
         return sum(int(np.prod(latent.type.shape)) for latent in self.routines.scope.latents)
 
     def lower(self, routine: Routine) -> Tape:
-        known = dict.fromkeys(self.routines.whitened + self.routines.coordinates, (self.routines.size,))
+        known = dict.fromkeys(
+            self.routines.whitened + self.routines.coordinates, (self.routines.size,)
+        )
         known |= {sites: self.data["sites"].shape for sites in self.routines.sites}
-        return routine.lower([known.get(item, item.type.shape) for item in routine.inputs], self.data)
+        return routine.lower(
+            [known.get(item, item.type.shape) for item in routine.inputs], self.data
+        )

@@ -32,7 +32,9 @@ class Fit(Estimates):
         integrated out), ``log_prior`` and ``observed_data``.
     """
 
-    def __init__(self, panel: Panel, model: Model, idata: xr.DataTree, record: dict[str, Any]) -> None:
+    def __init__(
+        self, panel: Panel, model: Model, idata: xr.DataTree, record: dict[str, Any]
+    ) -> None:
         self.panel, self.model, self.idata, self._record = panel, model, idata, record
 
     @property
@@ -58,9 +60,13 @@ class Fit(Estimates):
     def diagnostics(self) -> Diagnostics:
         """The verdict on convergence, and the parameters that rest on the prior."""
         statistics = self.idata["sample_stats"].to_dataset()
-        return diagnose(self._parameters, statistics, self._record["prior_driven"], self._record["notes"])
+        return diagnose(
+            self._parameters, statistics, self._record["prior_driven"], self._record["notes"]
+        )
 
-    def summary(self, var_names: str | Iterable[str] | None = None, *, interval: float = 0.95) -> pd.DataFrame:
+    def summary(
+        self, var_names: str | Iterable[str] | None = None, *, interval: float = 0.95
+    ) -> pd.DataFrame:
         """Mean, sd, equal-tailed ``lower`` and ``upper``, ``ess`` and ``r_hat``, as fractions.
 
         By default of every parameter; name ``"factor"`` for the factor's path.
@@ -68,7 +74,9 @@ class Fit(Estimates):
         warn_unless_converged(self)
         return self._table(var_names, interval)
 
-    def _table(self, var_names: str | Iterable[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
+    def _table(
+        self, var_names: str | Iterable[str] | None = None, interval: float = 0.95
+    ) -> pd.DataFrame:
         posterior = self._parameters
         table = describe(*entries(posterior, select(posterior, var_names)), interval)
         return table.join(self.diagnostics.table[["ess", "r_hat"]])
@@ -79,7 +87,9 @@ class Fit(Estimates):
 
     def _view(self) -> tuple[str, list[str], list[list[str]], list[str]]:
         marks = dict.fromkeys(self.diagnostics.prior_driven, " *")
-        header, rows = printed(self._table().rename(columns={"lower": "2.5%", "upper": "97.5%"}), marks)
+        header, rows = printed(
+            self._table().rename(columns={"lower": "2.5%", "upper": "97.5%"}), marks
+        )
         legend = ["* rests largely on the prior."] * any(row[0].endswith(" *") for row in rows)
         title = f"{self.model!r} fitted to {self.panel.headline()}; seed {self.seed}"
         return title, header, rows, [*legend, *self.diagnostics.notes]
@@ -89,12 +99,16 @@ class Fit(Estimates):
         verdict = textwrap.fill(self.diagnostics.verdict, 100)
         alarm = [] if self.diagnostics.ok else [verdict, ""]
         wrapped = [textwrap.fill(text, 100) for text in (title, *notes)]
-        return "\n".join([*alarm, wrapped[0], "", text_table(header, rows), "", *wrapped[1:], verdict])
+        return "\n".join(
+            [*alarm, wrapped[0], "", text_table(header, rows), "", *wrapped[1:], verdict]
+        )
 
     def _repr_html_(self) -> str:
         title, header, rows, notes = self._view()
         verdict, ok = self.diagnostics.verdict, self.diagnostics.ok
-        return html_card(title, html_table(header, rows), [verdict] * ok + notes, "" if ok else verdict)
+        return html_card(
+            title, html_table(header, rows), [verdict] * ok + notes, "" if ok else verdict
+        )
 
 
 def warn_unless_converged(fit: Fit) -> None:

@@ -58,7 +58,9 @@ def _coordinates(design: Design, dims: set[str]) -> dict[str, np.ndarray]:
     }
 
 
-def labelled(design: Design, variables: dict[str, tuple[tuple[str, ...], np.ndarray]]) -> xr.Dataset:
+def labelled(
+    design: Design, variables: dict[str, tuple[tuple[str, ...], np.ndarray]]
+) -> xr.Dataset:
     """A dataset with the design's labels on whichever of its dims the variables have."""
     data = xr.Dataset(variables)
     numbered = {dim: np.arange(data.sizes[dim]) for dim in ("chain", "draw") if dim in data.dims}
@@ -69,7 +71,9 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Ru
     """Run NUTS once on a whitened problem."""
     routines = problem.routines
     if not routines.size + problem.latent_size:
-        raise ModelError("Every parameter is fixed. Use integration='latent' to sample the factors.")
+        raise ModelError(
+            "Every parameter is fixed. Use integration='latent' to sample the factors."
+        )
     tape = problem.lower(routines.posterior)
     positions, statistics = run_nuts(tape, settings, int(rng.integers(2**63)))
     variates = [
@@ -197,7 +201,13 @@ def fit(
     notes = [*design.observations.notes, *remarks, *retries]
     sampler = dataclasses.asdict(run.settings) | {"integration": run.problem.integration}
     del sampler["progress"]
-    record = {"seed": seed, "versions": _versions(), "sampler": sampler, "prior_driven": vague, "notes": notes}
+    record = {
+        "seed": seed,
+        "versions": _versions(),
+        "sampler": sampler,
+        "prior_driven": vague,
+        "notes": notes,
+    }
     result = Fit(panel, model, _inference_data(run), record)
     result.diagnostics = dataclasses.replace(found, prior_driven=tuple(vague), notes=tuple(notes))
     warn_unless_converged(result)
@@ -206,12 +216,16 @@ def fit(
 
 def _inference_data(run: Run) -> xr.DataTree:
     design, densities = run.problem.design, run.densities()
-    name = {"binomial": "defaults", "asymptotic": "default_rate"}.get(str(design.model.likelihood), "count")
+    name = {"binomial": "defaults", "asymptotic": "default_rate"}.get(
+        str(design.model.likelihood), "count"
+    )
     observed = design.panel.to_xarray().drop_vars([COVARIATES, "covariate"], errors="ignore")
     groups = {
         "posterior": run.posterior,
         "sample_stats": run.statistics,
-        "log_likelihood": labelled(design, {name: (("chain", "draw", "period"), densities["log_likelihood"])}),
+        "log_likelihood": labelled(
+            design, {name: (("chain", "draw", "period"), densities["log_likelihood"])}
+        ),
         "log_prior": labelled(design, {"parameters": (("chain", "draw"), densities["log_prior"])}),
         "observed_data": observed.drop_attrs(),
     }

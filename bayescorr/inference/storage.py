@@ -40,7 +40,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def write_fit(
-    path: str | os.PathLike[str], panel: Panel, model: Model, idata: xr.DataTree, record: dict[str, Any]
+    path: str | os.PathLike[str],
+    panel: Panel,
+    model: Model,
+    idata: xr.DataTree,
+    record: dict[str, Any],
 ) -> None:
     tree = idata.copy()
     tree["panel"] = xr.DataTree(panel.to_xarray())
@@ -56,7 +60,9 @@ def write_fit(
 
 
 def _plain_labels(data: xr.Dataset) -> xr.Dataset:
-    text = {name: c.values.astype(object) for name, c in data.coords.items() if c.dtype.kind in "OUT"}
+    text = {
+        name: c.values.astype(object) for name, c in data.coords.items() if c.dtype.kind in "OUT"
+    }
     return data.assign_coords(text).drop_encoding()
 
 
@@ -79,7 +85,9 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Panel, Model, xr.DataTree, d
             f"{FORMAT_VERSION}. Upgrade bayescorr."
         )
     groups = {name: _plain_labels(node.to_dataset()) for name, node in tree.children.items()}
-    if lacking := [n for n in _GROUPS if n not in groups] + [n for n in ("model", "record") if n not in attrs]:
+    if lacking := [n for n in _GROUPS if n not in groups] + [
+        n for n in ("model", "record") if n not in attrs
+    ]:
         raise DataError(f"{file.name} is damaged: it has no {lacking[0]}.")
     panel = Panel(groups.pop("panel"))
     model, record = Model.from_dict(json.loads(attrs.pop("model"))), json.loads(attrs.pop("record"))

@@ -27,7 +27,9 @@ def select(variables: xr.Dataset, names: str | Iterable[str] | None) -> list[str
     known = [str(name) for name in variables.data_vars]
     if names is None:
         parameters = [name for name in known if "period" not in variables[name].dims]
-        return [n for n in _LEADING if n in parameters] + [n for n in parameters if n not in _LEADING]
+        return [n for n in _LEADING if n in parameters] + [
+            n for n in parameters if n not in _LEADING
+        ]
     names = [names] if isinstance(names, str) else list(names)
     for name in names:
         if name not in known:
@@ -49,7 +51,9 @@ def entries(variables: xr.Dataset, names: Sequence[str]) -> tuple[list[str], np.
         keep = np.triu(keep, 1) if name == "factor_correlation" else keep
         every = entry_names(name, [variables[dim].values.tolist() for dim in dims])
         labels += [label for label, kept in zip(every, keep.flat, strict=True) if kept]
-        columns.append(array.values.reshape(*array.shape[: array.ndim - len(dims)], -1)[..., keep.ravel()])
+        columns.append(
+            array.values.reshape(*array.shape[: array.ndim - len(dims)], -1)[..., keep.ravel()]
+        )
     return labels, np.concatenate(columns, axis=-1)
 
 
@@ -60,10 +64,14 @@ def describe(labels: Sequence[str], draws: np.ndarray, interval: float) -> pd.Da
     constant = (flat == flat[0]).all(axis=0)
     mean = np.where(constant, flat[0], flat.mean(axis=0))
     sd = np.where(constant, 0.0, flat.std(axis=0, ddof=min(1, len(flat) - 1)))
-    return pd.DataFrame({"mean": mean, "sd": sd, "lower": lower, "upper": upper}, index=list(labels))
+    return pd.DataFrame(
+        {"mean": mean, "sd": sd, "lower": lower, "upper": upper}, index=list(labels)
+    )
 
 
-def printed(table: pd.DataFrame, marks: dict[str, str], most: int = 60) -> tuple[list[str], list[list[str]]]:
+def printed(
+    table: pd.DataFrame, marks: dict[str, str], most: int = 60
+) -> tuple[list[str], list[list[str]]]:
     """A header and rows of text, with rates in percent and derived forms left out."""
     rows = []
     for label, row in table.iterrows():
@@ -74,7 +82,9 @@ def printed(table: pd.DataFrame, marks: dict[str, str], most: int = 60) -> tuple
         cells = [f"{label}{', %' if name in IN_PERCENT else ''}{marks.get(str(label), '')}"]
         for column, value in row.items():
             if column in ("ess", "r_hat"):
-                cells.append("" if np.isnan(value) else format(value, ",.0f" if column == "ess" else ".3f"))
+                cells.append(
+                    "" if np.isnan(value) else format(value, ",.0f" if column == "ess" else ".3f")
+                )
             else:
                 cells.append(significant(unit * value))
         rows.append(cells)
@@ -88,6 +98,8 @@ def printed(table: pd.DataFrame, marks: dict[str, str], most: int = 60) -> tuple
             if name not in crowded or rank < 10:
                 short.append(row)
             elif rank == 10:
-                short.append([f"... {names.count(name) - 10} more in summary()", *[""] * table.shape[1]])
+                short.append(
+                    [f"... {names.count(name) - 10} more in summary()", *[""] * table.shape[1]]
+                )
         rows = short
     return header, rows

@@ -50,7 +50,9 @@ class Surface:
         self.problem = problem
         design, reported = problem.design, problem.routines.scope.reported
         self._natural = problem.lower(problem.routines.parameters)
-        self.labels = [n for name, item in reported.items() for n in design.entry_names(name, item.dims)]
+        self.labels = [
+            n for name, item in reported.items() for n in design.entry_names(name, item.dims)
+        ]
         self._names = np.array([label.split("[")[0] for label in self.labels])
         ranges = [CATALOGUE.get(name, CATALOGUE["rho"]) for name in self._names]
         self._low, self._high = np.round([[entry.low, entry.high] for entry in ranges]).T
@@ -107,13 +109,17 @@ class Surface:
 
         side = np.sign(link) * (loose & (np.abs(link) > _FAR))
         # The quadrature cannot follow rho all the way to one, so near enough counts as there.
-        near_one = np.isin(self._names, ("rho", "loading")) & (link > 7) & (np.abs(slopes).sum(0) > 0)
+        near_one = (
+            np.isin(self._names, ("rho", "loading")) & (link > 7) & (np.abs(slopes).sum(0) > 0)
+        )
         side[near_one] = 1
         for name in ("pd", "threshold"):
             if (chosen := self._names == name).any():
                 side[chosen] = np.where(settled.ravel(), settled.ravel(), side[chosen])
         unknown = loose & (side == 0)
-        self.estimates = np.select([side < 0, side > 0, unknown], [self._low, self._high, np.nan], values)
+        self.estimates = np.select(
+            [side < 0, side > 0, unknown], [self._low, self._high, np.nan], values
+        )
         self.errors = np.where(unknown | (side != 0), np.nan, errors)
         self._side, self._varies = side, np.abs(link_slopes).sum(axis=0) > 0
 
@@ -137,7 +143,9 @@ class Surface:
     def _whole(self) -> Objective:
         return _objective(self.problem)
 
-    def _pulled(self, entry: int, target: float, start: np.ndarray, force: float) -> tuple[np.ndarray, float, float]:
+    def _pulled(
+        self, entry: int, target: float, start: np.ndarray, force: float
+    ) -> tuple[np.ndarray, float, float]:
         """The point, link and log-likelihood of the peak under a spring on one entry's link.
 
         Whatever the spring's force, that peak lies on the entry's profile.
@@ -168,7 +176,9 @@ class Surface:
         width = float(np.clip(1e3 * abs(shift), 1e-4, 1.0)) if shift else 1.0
         reach = 7.0 if self._names[entry] in ("rho", "loading") and direction > 0 else 30.0
         if self._side[entry] or np.isnan(self.errors[entry]):
-            centre = -direction * (8.0 if np.isinf(self._low[entry]) else 16.0 if direction > 0 else 7.0)
+            centre = -direction * (
+                8.0 if np.isinf(self._low[entry]) else 16.0 if direction > 0 else 7.0
+            )
         # Flat directions have no slope to bring their coordinates back, so start afresh too.
         starts = [self.peak.point, self.problem.start][: 1 + bool(self.boundary)]
         found: dict[float, tuple[np.ndarray, float, float]] = {}
@@ -176,7 +186,9 @@ class Surface:
         def shortfall(target: float) -> float:
             if target not in found:
                 trials = [self._pulled(entry, target, s, _PENALTY / width**2) for s in starts]
-                found[target] = max(trials, key=lambda t: t[2] - _PENALTY * ((t[1] - target) / width) ** 2 / 2)
+                found[target] = max(
+                    trials, key=lambda t: t[2] - _PENALTY * ((t[1] - target) / width) ** 2 / 2
+                )
             return np.sqrt(max(self.peak.value - found[target][2], 0.0)) - np.sqrt(drop)
 
         inside, step = centre, 2 * width

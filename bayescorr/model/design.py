@@ -90,7 +90,9 @@ class Design:
     def standard_scores(self, values: np.ndarray | None = None) -> np.ndarray:
         """Covariates in standard deviations from their mean in the panel; by default, its own."""
         history = self.covariates
-        return ((history if values is None else values) - history.mean(axis=0)) / history.std(axis=0)
+        return ((history if values is None else values) - history.mean(axis=0)) / history.std(
+            axis=0
+        )
 
     @cached_property
     def covariate_correlation(self) -> np.ndarray:

@@ -61,7 +61,13 @@ def integration_for(design: Design) -> str:
     if wanted == "auto":
         # A latent gradient costs a fraction of one quadrature and needs barely more steps, unless
         # a factor mostly goes without defaults: its posterior is then one-sided, and mixes slowly.
-        quick = rule is not None and rule.cheap and rule.draws and not design.cell_noise and _mostly_quiet(design)
+        quick = (
+            rule is not None
+            and rule.cheap
+            and rule.draws
+            and not design.cell_noise
+            and _mostly_quiet(design)
+        )
         return "marginal" if is_gaussian(design) or quick else "latent"
     if wanted == "marginal":
         require_marginal_form(design, "Use integration='latent' or 'auto'.")
@@ -122,13 +128,17 @@ def build_graph(design: Design, integration: str) -> Graph:
 
     probits, path = None, None
     if integration == "marginal" and rule is not None and not is_gaussian(design):
-        log_likelihood = rule.integrate(structure, fitted, no_draws)[0].sum() + fitted.constant.sum()
+        log_likelihood = (
+            rule.integrate(structure, fitted, no_draws)[0].sum() + fitted.constant.sum()
+        )
         _, path = rule.integrate(structure, fitted, lambda shape: scope.random("uniform", shape))
     else:
         sites = scope.data("sites", first_sites) * scope.pymc["included"][:, None, None]
         sites = pt.specify_shape(sites, (3, *every.cuts.type.shape))
         if integration == "latent":
-            joint = latent.joint(scope, structure, fitted, sites, scope.latent("factor_unit", shape))
+            joint = latent.joint(
+                scope, structure, fitted, sites, scope.latent("factor_unit", shape)
+            )
             probits, path = joint.probits, joint.path
         else:
             joint = latent.joint(scope, structure, fitted, sites, pt.as_tensor(np.zeros(shape)))
@@ -142,7 +152,9 @@ def build_graph(design: Design, integration: str) -> Graph:
         if rule is not None and by_period and (rule.cheap or integration == "marginal"):
             pointwise = rule.integrate(structure, every, no_draws)[0] + every.constant
         else:
-            pointwise = given_neighbours(structure, every, path.state, design.sharp) + every.constant
+            pointwise = (
+                given_neighbours(structure, every, path.state, design.sharp) + every.constant
+            )
 
     with scope.pymc:
         pm.Potential("likelihood", log_likelihood)

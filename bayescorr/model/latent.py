@@ -103,7 +103,10 @@ def standard_series(
     """
     periods, factors = unit.type.shape
     if across is None:
-        blocks = [time.precision_below * free * earlier(free), (time.precision + known) * free + 1 - free]
+        blocks = [
+            time.precision_below * free * earlier(free),
+            (time.precision + known) * free + 1 - free,
+        ]
         band = pt.stack([block.T for block in blocks[not time.persistent :]], axis=-1)
         flat = (factors * periods, 1)
         x, log_jacobian, *_ = standardised(
@@ -187,4 +190,6 @@ def joint(scope: Scope, structure: Structure, cells: Cells, sites: Tensor, unit:
         (state, log_cells), probits = _sharp_state(structure, cells, unit), cells.cuts
     else:
         state, log_cells, probits = _state(scope, structure, cells, sites, unit)
-    return Joint(log_density + log_cells + _log_prior(structure, state), Path(state, scale), probits)
+    return Joint(
+        log_density + log_cells + _log_prior(structure, state), Path(state, scale), probits
+    )

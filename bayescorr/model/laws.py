@@ -12,14 +12,16 @@ from math import prod
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescorr.distributions.ops import Tensor, cell_terms, matching_intercept, one_factor
 from bayescorr.distributions.base import normal_cdf
+from bayescorr.distributions.ops import Tensor, cell_terms, matching_intercept, one_factor
 from bayescorr.model.scope import Scope
 from bayescorr.numerics import evidence, laws
 from bayescorr.numerics.special import LOG_ROOT_TWO_PI
 
 
-def _log_probability(cuts: Tensor, slope: Tensor, side: np.ndarray, law: int, shape: Tensor) -> Tensor:
+def _log_probability(
+    cuts: Tensor, slope: Tensor, side: np.ndarray, law: int, shape: Tensor
+) -> Tensor:
     """That one obligor in each of a row's buckets defaults (``side`` 1) or survives (0)."""
     rows, buckets = cuts.type.shape
     counts = pt.stack([side, 1 - side], axis=1) * np.ones((rows, 2, buckets))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescorr.distributions.ops import Tensor
 from bayescorr.distributions.base import normal_cdf
+from bayescorr.distributions.ops import Tensor
 from bayescorr.model.design import Design
 from bayescorr.model.scope import Scope
 from bayescorr.numerics.vasicek import basel_correlation, curve_loading

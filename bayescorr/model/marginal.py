@@ -47,7 +47,12 @@ def _one_factor(structure: Structure, cells: Cells, uniforms: Uniforms) -> tuple
 
 
 def _two_level(
-    cells: Cells, parts: tuple[Tensor, Tensor, Tensor], law: int, shape: Tensor, groups: tuple[int, int], uniforms: Uniforms
+    cells: Cells,
+    parts: tuple[Tensor, Tensor, Tensor],
+    law: int,
+    shape: Tensor,
+    groups: tuple[int, int],
+    uniforms: Uniforms,
 ) -> tuple[Tensor, Tensor, Tensor]:
     """``parts`` are the cuts, the outer variable's slopes and the inner one's."""
     full = np.ones(cells.cuts.type.shape)
@@ -96,7 +101,9 @@ def _filtered(structure: Structure, cells: Cells, uniforms: Uniforms) -> tuple[T
         for array in (cells.cuts, cells.slope, cells.counts, cells.gaussian)
     )
     carry = structure.dynamics.carry.T * np.ones((factors, 1))
-    value, *_, draw = ar1_factor(cuts, slope, carry, counts, gaussian, uniforms((factors, periods, 2)))
+    value, *_, draw = ar1_factor(
+        cuts, slope, carry, counts, gaussian, uniforms((factors, periods, 2))
+    )
     return value, Path(draw.T)
 
 
@@ -114,9 +121,16 @@ def _sharp_nested(structure: Structure, cells: Cells, _: Uniforms) -> tuple[Tens
     noise = cells.slope * own[:, None]
     cuts, slope, counts, gaussian = (
         in_rows(array, periods)
-        for array in (cells.cuts / noise, cells.slope * common[:, None] / noise, cells.counts, cells.gaussian)
+        for array in (
+            cells.cuts / noise,
+            cells.slope * common[:, None] / noise,
+            cells.counts,
+            cells.gaussian,
+        )
     )
-    value = one_factor(cuts, slope, np.zeros(periods), counts, gaussian, [NORMAL], no_draws((periods, 0)))
+    value = one_factor(
+        cuts, slope, np.zeros(periods), counts, gaussian, [NORMAL], no_draws((periods, 0))
+    )
     return value[0] - (cells.gaussian * pt.log(noise)).sum(axis=(1, 2)), None
 
 

@@ -121,7 +121,9 @@ def _rates(panel: Panel, model: Model) -> Observations:
     if (at_cohort := ((zero | one) & known).sum()) > 0:
         notes.append(f"{counted(at_cohort, 'rate')} of 0 or 1 censored at 1/obligors.")
     if (guessed := (zero | one) & ~known).any():
-        names = [" ".join((s, g)).strip() for s in panel.segments or [""] for g in panel.grades or [""]]
+        names = [
+            " ".join((s, g)).strip() for s in panel.segments or [""] for g in panel.grades or [""]
+        ]
         used = [
             f"{name} {significant(100 * value)}%".strip()
             for name, value, needed in zip(names, fallback.flat, guessed.any(0).flat, strict=True)

@@ -134,7 +134,9 @@ class Outcomes:
         scale = np.ones((*shape[:2], 1))
         if "nu" in self.values:
             nu = self.values["nu"][:, None, None]
-            scale = np.sqrt(rng.chisquare(nu, scale.shape if self.shares_scale else shape) / (nu - 2))
+            scale = np.sqrt(
+                rng.chisquare(nu, scale.shape if self.shares_scale else shape) / (nu - 2)
+            )
         elif "skew" in self.values:
             skew = self.values["skew"][:, None, None]
             spread = np.sqrt(np.einsum("nkk->nk", self.residual_covariance))[:, None]

@@ -68,7 +68,9 @@ class Prior:
                 f"A {name} prior takes {listed(defaults)}, but was given "
                 f"{listed(arguments) or 'nothing'}."
             )
-        given = {key: freeze(arguments.get(key, d), f"{name}'s {key}") for key, d in defaults.items()}
+        given = {
+            key: freeze(arguments.get(key, d), f"{name}'s {key}") for key, d in defaults.items()
+        }
         for key, value in given.items():
             numbers = numbers_in(value)
             open_ended = name == "TruncatedNormal" and key in ("lower", "upper")

@@ -129,7 +129,9 @@ class Scope:
 
         def first_guess(design: Design) -> np.ndarray:
             natural = start(design) if callable(start) else start
-            return _unconstrain(np.broadcast_to(np.ravel(natural), belief.free.shape)[free], low, high)
+            return _unconstrain(
+                np.broadcast_to(np.ravel(natural), belief.free.shape)[free], low, high
+            )
 
         names = self.design.entry_names(belief.name, dims)
         raw = self.coordinates([names[i] for i in free], first_guess)

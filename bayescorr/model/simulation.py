@@ -73,7 +73,9 @@ def _at_parameters(model: Model, params: Mapping[str, Any] | xr.Dataset | None) 
         params = {name: params[name] for name in names if name != "pd" or "migration" not in names}
     given = dict(params or {})
     replaced = {name for forms in SAME_PARAMETER if given.keys() & set(forms) for name in forms}
-    fixed = {name: thaw(value) for name, value in model.fixed.items() if name not in replaced} | given
+    fixed = {
+        name: thaw(value) for name, value in model.fixed.items() if name not in replaced
+    } | given
     changes: dict[str, Any] = {"fixed": fixed, "priors": {}, "thresholds": "free"}
     for name in fixed.keys() & {"rho", "loading"}:
         if model.loading != "constant" or not isinstance(freeze(fixed[name], name), float):
@@ -93,13 +95,19 @@ def _labels_of(value: Any, depth: int) -> list[list[str]]:
 
 
 def _template(
-    model: Model, periods: Any, obligors: Any, grades: Sequence[str] | None, segments: Sequence[str] | None
+    model: Model,
+    periods: Any,
+    obligors: Any,
+    grades: Sequence[str] | None,
+    segments: Sequence[str] | None,
 ) -> Panel:
     """A panel of the wanted shape in which nothing has happened yet."""
     labels = list(range(1, periods + 1)) if isinstance(periods, int | np.integer) else periods
     times: list[Any] = [parse_period(label) for label in (() if labels is None else labels)]
     numbered = isinstance(periods, int | np.integer)
-    valid = times and all(isinstance(label, type(times[0])) and isinstance(label, int | str) for label in times)
+    valid = times and all(
+        isinstance(label, type(times[0])) and isinstance(label, int | str) for label in times
+    )
     if numbered and periods > 0:
         times = labels
     elif not valid or (np.diff([position(label) for label in times]) <= 0).any():
@@ -113,8 +121,10 @@ def _template(
     if segments is None and len(found) == 2:
         segments = found[0]
     if grades is None and found:
-        are_segments = segments is not None and len(found) == 1 and (
-            set(found[0]) <= set(map(str, segments)) or isinstance(model.fixed[name], tuple)
+        are_segments = (
+            segments is not None
+            and len(found) == 1
+            and (set(found[0]) <= set(map(str, segments)) or isinstance(model.fixed[name], tuple))
         )
         grades = None if are_segments else found[-1]
     axes = {
@@ -132,7 +142,11 @@ def _template(
         data["default_rate"] = (dims, np.full(shape, 0.5))
     else:
         sizes = freeze(obligors, "obligors")
-        n = by_label(sizes, {"period": times, **axes} if isinstance(sizes, tuple | float) else axes, "obligors")
+        n = by_label(
+            sizes,
+            {"period": times, **axes} if isinstance(sizes, tuple | float) else axes,
+            "obligors",
+        )
         if np.isnan(n).any() or any(size < 0 or size % 1 for size in numbers_in(sizes)):
             raise ModelError("obligors must be a whole number for every bucket.")
         n = np.broadcast_to(n, shape)
@@ -142,7 +156,9 @@ def _template(
         else:
             data["obligors"], data["defaults"] = (dims, n), (dims, np.zeros(shape))
     months = None if numbered else implied_months(times)
-    return make_panel(data, source="template", period_months=months, default=default_labels(states[-1:]))
+    return make_panel(
+        data, source="template", period_months=months, default=default_labels(states[-1:])
+    )
 
 
 def fixed_outcomes(like: Panel, model: Model) -> Outcomes:
@@ -179,7 +195,9 @@ def draw_panel(point: Outcomes, rng: np.random.Generator) -> Panel:
         name, values = "defaults", rng.binomial(obligors, rates[..., 0])
     else:
         name, values = "count", rng.multinomial(obligors, rates)[..., ::-1]
-        data = data.isel(to_grade=slice(len(states))).assign_coords(to_grade=np.array(states, object))
+        data = data.isel(to_grade=slice(len(states))).assign_coords(
+            to_grade=np.array(states, object)
+        )
     old = data[name]
     data[name] = old.copy(data=values.reshape(old.shape).astype(float)).where(old.notnull())
     return make_panel(

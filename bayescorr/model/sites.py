@@ -19,7 +19,9 @@ _EXACT = 1e4
 
 def sites_at(design: Design, eta: np.ndarray) -> np.ndarray:
     """``[weight, tie, pull]`` of the second-order expansion at ``eta[cut, period, factor, bucket]``."""
-    counts, gaussian = map(design.grouped, (design.observations.counts, design.observations.gaussian))
+    counts, gaussian = map(
+        design.grouped, (design.observations.counts, design.observations.gaussian)
+    )
     sites = np.zeros((3, *eta.shape))
     weight, tie, pull = sites
     if design.sharp:

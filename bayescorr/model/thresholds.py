@@ -73,7 +73,9 @@ class _Ladder:
         return np.where(self.is_anchor, self.guess, raw)
 
 
-def _climb(scope: Scope, names: list[str], ladder: Callable[[Design], _Ladder], stretch: Tensor) -> Tensor:
+def _climb(
+    scope: Scope, names: list[str], ladder: Callable[[Design], _Ladder], stretch: Tensor
+) -> Tensor:
     softness = scope.data("step_softness", lambda d: ladder(d).per_rung(ladder(d).softness))
     is_anchor = scope.data("anchor", lambda design: ladder(design).is_anchor)
     sums = scope.data("step_sums", lambda design: ladder(design).sums())
@@ -173,7 +175,9 @@ def _cuts(scope: Scope, guide: Guide) -> Tensor:
     for index in range(len(boundaries)):
         belief = scope.belief("cut" if index else "threshold", design.bucket_dims)
         if not belief.unbounded:
-            raise ModelError(f"Cut points are ordered, so the prior of {belief.name} needs no bounds.")
+            raise ModelError(
+                f"Cut points are ordered, so the prior of {belief.name} needs no bounds."
+            )
         scope.weigh(belief, cuts[index].reshape((len(buckets),)))
     return cuts
 

@@ -1,0 +1,265 @@
+"""`cohorts`: rating histories of individual obligors as a panel of counts or migrations."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescorr.data.grades import agency_rank, default_labels, letter_grade, withdrawal_labels
+from bayescorr.data.histories import History, load_history
+from bayescorr.data.panel import Panel
+from bayescorr.data.periods import label_at
+from bayescorr.data.reading import as_labels
+from bayescorr.data.tidy import MAX_CELLS, Rows, panel_from_rows
+from bayescorr.display import choose_from, counted, listed
+from bayescorr.errors import DataError
+
+DEFAULT, WITHDRAWN = "D", "WR"
+
+
+def _states(
+    history: History, default: Any, withdrawn: Any, notches: str | Mapping[str, str]
+) -> tuple[np.ndarray, list[str], str]:
+    """Each rating's state, the states (grades, default, withdrawal), and a note."""
+    ratings = history.ratings
+    ended = []
+    for name, given, guess in (
+        ("default", default, default_labels),
+        ("withdrawn", withdrawn, withdrawal_labels),
+    ):
+        labels = as_labels(given)
+        if labels and not set(labels) & set(ratings):
+            raise DataError(
+                f"{history.source}: {name}={given!r} is not among {listed(ratings, 30)}."
+            )
+        ended.append(guess(ratings) if labels is None else [r for r in ratings if r in labels])
+    defaults, withdrawals = ended
+    rated = [rating for rating in ratings if rating not in defaults + withdrawals]
+    if not rated:
+        raise DataError(f"{history.source} has no rating but default or withdrawal.")
+    if isinstance(notches, Mapping):
+        grade_of = {rating: str(notches.get(rating, rating)) for rating in rated}
+    elif notches == "fold" and all(map(agency_rank, rated)):
+        # One name for each letter: BBB where Moody's Baa appears beside it.
+        letters = sorted(
+            {letter_grade(rating) for rating in rated}, key=lambda g: (not g.isupper(), g)
+        )
+        names: dict[Any, str] = {}
+        for letter in letters:
+            names.setdefault(agency_rank(letter), letter)
+        grade_of = {rating: names[agency_rank(letter_grade(rating))] for rating in rated}
+    else:
+        grade_of = {r: (r.rstrip("+-") or r) if notches == "fold" else r for r in rated}
+    grades = list(dict.fromkeys(grade_of.values()))
+    default_state = "Default" if DEFAULT in grades else DEFAULT
+    states = [*grades, default_state, WITHDRAWN]
+    state_of = (
+        grade_of | dict.fromkeys(defaults, default_state) | dict.fromkeys(withdrawals, WITHDRAWN)
+    )
+    note = f"Default is {listed(defaults) or 'never recorded (pass default= if it is)'}"
+    note += f"; withdrawal is {listed(withdrawals)}." if withdrawals else "."
+    note += f" {len(rated)} ratings were folded into {len(grades)} grades." * (
+        len(grades) < len(rated)
+    )
+    return np.array([states.index(state_of[rating]) for rating in ratings], np.int16), states, note
+
+
+def _day(date: Any, name: str) -> int:
+    try:
+        return int(np.datetime64(pd.Timestamp(str(date)).date(), "D").astype(int))
+    except ValueError:
+        raise DataError(f"{name}={date!r} is not a date.") from None
+
+
+def _boundaries(first_day: int, last_day: int, start_month: int, horizon: int) -> np.ndarray:
+    """The months, counted from 1970, that start each whole period and end the last."""
+    first, last = (
+        np.datetime64(day, "D").astype("datetime64[M]").astype(int)
+        for day in (first_day - 1, last_day + 1)
+    )
+    first += 1
+    return np.arange(first + (start_month - 1 - first) % np.gcd(horizon, 12), last + 1, horizon)
+
+
+def _count_moves(
+    history: History, state: np.ndarray, n_states: int, days: np.ndarray
+) -> np.ndarray:
+    """Counts over ``[period, segment, starting state, end state]``, in one pass over the records."""
+    default = n_states - 2
+    # Among one day's records the last holds, unless one is a default.
+    span = int(history.day.max() - history.day.min()) + 1
+    key = 2 * (history.obligor * span + (history.day - history.day.min())) + (state == default)
+    order = np.argsort(key, kind="stable")
+    del key
+    obligor, state = history.obligor[order], state[order]
+    slot = np.searchsorted(days, history.day[order]).astype(
+        np.int32
+    )  # the first boundary to see it
+
+    # An obligor's records between two boundaries are one event.
+    last = np.flatnonzero(np.r_[(obligor[1:] != obligor[:-1]) | (slot[1:] != slot[:-1]), True])
+    defaulted = np.diff(np.cumsum(state == default, dtype=np.int32)[last], prepend=0) > 0
+    obligor, slot, state, segment = (
+        obligor[last],
+        slot[last],
+        state[last],
+        history.segment[order[last]],
+    )
+    continues = np.r_[obligor[1:] == obligor[:-1], False]
+    following = np.where(continues, np.roll(slot, -1), len(days))
+    outcome = np.roll(np.where(defaulted, default, state), -1)
+
+    periods, buckets = len(days) - 1, max(len(history.segments), 1) * n_states
+    bucket = segment.astype(np.int64) * n_states + state
+    moves = continues & (following <= periods)
+    cell = ((following[moves] - 1) * buckets + bucket[moves]) * n_states + outcome[moves]
+    counts = np.bincount(cell, minlength=periods * buckets * n_states).reshape(
+        periods, -1, n_states, n_states
+    )
+    # Between events a rating stays as it is: add one from its first period up to the last quiet one.
+    size = (periods + 2) * buckets
+    entering = np.bincount(slot.astype(np.int64) * buckets + bucket, minlength=size)
+    leaving = np.bincount(
+        np.maximum(following - 1, slot).astype(np.int64) * buckets + bucket, minlength=size
+    )
+    stays = (entering - leaving).reshape(periods + 2, -1, n_states).cumsum(axis=0)[:periods]
+    return counts + stays[..., None] * np.eye(n_states, dtype=np.int64)
+
+
+def cohorts(
+    history: Any,
+    *,
+    kind: str = "counts",
+    start_month: int = 1,
+    horizon: int = 12,
+    start: Any = None,
+    end: Any = None,
+    default: str | Sequence[str] | None = None,
+    withdrawn: str | Sequence[str] | None = None,
+    withdrawals: str = "exclude",
+    notches: str | Mapping[str, str] = "fold",
+    grade_order: Sequence[Any] | None = None,
+    obligor: str | None = None,
+    date: str | None = None,
+    rating: str | None = None,
+    segment: str | None = None,
+    dayfirst: bool | None = None,
+    encoding: str | None = None,
+) -> Panel:
+    """A panel of consecutive cohorts, from records of each obligor's rating.
+
+    A cohort holds the obligors with a grade on the period's first day, records of that day
+    included. The period runs up to and including the next one's first day. Within it:
+
+    - any default is the outcome, whatever rating or withdrawal comes before or after;
+    - otherwise the last record is, and among one day's records the last in the source;
+    - an obligor that is rated again after default or withdrawal joins the next cohort.
+
+    Parameters
+    ----------
+    history : path or DataFrame
+        With columns for the obligor, the date, the rating and optionally a segment.
+    kind : {"counts", "migrations"}
+    start_month : int
+        The calendar month in which cohorts are formed.
+    horizon : int
+        Months in a period. Periods never overlap.
+    start, end : dates, optional
+        The span of observation; by default, that of the records. Only whole periods are kept.
+    default, withdrawn : label or list of labels, optional
+        By default D, SD, RD and the like, and WR, NR and the like.
+    withdrawals : {"exclude", "survive"}
+        For counts, whether an obligor withdrawn by the period's end leaves its cohort or survives.
+    notches : {"fold", "keep"} or dict
+        Fold BBB+ and Baa1 into their letters, keep them, or map ratings to grades.
+    grade_order : list, optional
+    obligor, date, rating, segment : str, optional
+        Column names, where the usual ones are not used.
+    dayfirst, encoding : optional
+        As in `bayescorr.read`.
+    """
+    for name, value, choices in (
+        ("kind", kind, ("counts", "migrations")),
+        ("withdrawals", withdrawals, ("exclude", "survive")),
+        ("notches", "keep" if isinstance(notches, Mapping) else notches, ("fold", "keep")),
+        ("start_month", start_month, tuple(range(1, 13))),
+    ):
+        if value not in choices:
+            raise DataError(f"{name}={value!r} is not offered. {choose_from(value, choices)}")
+    if not isinstance(horizon, int) or horizon < 1:
+        raise DataError(f"horizon is a whole number of months, not {horizon!r}.")
+    columns = {"obligor": obligor, "date": date, "rating": rating, "segment": segment}
+    records = (
+        history
+        if isinstance(history, History)
+        else load_history(history, columns, dayfirst, encoding)
+    )
+    state_of, states, meaning = _states(records, default, withdrawn, notches)
+
+    first = int(records.day.min()) if start is None else _day(start, "start")
+    last = (
+        int(records.day.max())
+        if end is None
+        else _day(f"{end}-12-31" if isinstance(end, int) else end, "end")
+    )
+    months = _boundaries(first, last, start_month, horizon)
+    span = f"{np.datetime64(first, 'D')} to {np.datetime64(last, 'D')}"
+    if len(months) < 2:
+        raise DataError(
+            f"{records.source}: {span} holds no whole period. Pass end= if observation went on."
+        )
+    if len(months) * max(len(records.segments), 1) * len(states) ** 2 > MAX_CELLS:
+        raise DataError(
+            f"{records.source}: {counted(len(states), 'rating')} and {counted(len(records.segments), 'segment')} "
+            f"from {span} make more than the limit of {MAX_CELLS:,} cells."
+        )
+    days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int32)
+    counts = _count_moves(records, state_of[records.rating], len(states), days)[:, :, :-2]
+
+    form = (
+        "year"
+        if horizon % 12 == 0 and start_month == 1
+        else "quarter"
+        if horizon == 3 and start_month % 3 == 1
+        else "month"
+    )
+    axes = {
+        "period": [label_at(int(month) + 12 * 1970, form) for month in months[:-1]],
+        "segment": records.segments or [""],
+        "grade": states[:-2],
+    }
+    keys = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
+    counts = counts.reshape(len(keys), -1).astype(float)
+    keys, counts = keys[counts.any(axis=1)], counts[counts.any(axis=1)]
+    notes = [
+        f"Cohorts of {counted(len(records.day), 'record')}, observed from {span}; whole periods only.",
+        meaning,
+        *records.notes,
+    ]
+    if kind == "counts":
+        exposed = counts.sum(axis=1) - counts[:, -1] * (withdrawals == "exclude")
+        frame = keys.assign(obligors=exposed, defaults=counts[:, -2])
+        fate = "were left out of their cohort" if withdrawals == "exclude" else "count as survivors"
+        notes += [f"{counted(counts[:, -1].sum(), 'withdrawal')} {fate}."] * bool(
+            counts[:, -1].any()
+        )
+    else:
+        kept = [i for i in range(len(states)) if i < len(states) - 1 or counts[:, i].any()]
+        frame = keys.loc[keys.index.repeat(len(kept))].assign(
+            to_grade=[states[i] for i in kept] * len(keys), count=counts[:, kept].ravel()
+        )
+    frame = frame.assign(place="cohort").reset_index(drop=True)
+    if frame.empty:
+        raise DataError(
+            f"{records.source}: nobody has a grade at the start of any period from {span}."
+        )
+    rows = Rows(frame if records.segments else frame.drop(columns="segment"), records.source, notes)
+    withdrawal = [WITHDRAWN] * bool(counts[:, -1].any())
+    return panel_from_rows(
+        rows,
+        grade_order=as_labels(grade_order),
+        period_months=horizon,
+        default=states[-2:-1],
+        withdrawn=withdrawal,
+    )

@@ -1,0 +1,145 @@
+"""Which of a source's tables to read, and how several make one."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayescorr.data.readers.columns import KEYS, Columns, Records
+from bayescorr.data.readers.dates import is_calendar_period
+from bayescorr.data.readers.layouts import records_of
+from bayescorr.data.readers.options import Options
+from bayescorr.data.readers.sheets import Sheet, as_text
+from bayescorr.data.readers.tables import Table, find_tables, squared
+from bayescorr.data.readers.vocabulary import measure_in, role_of
+from bayescorr.display import choose_from, listed
+from bayescorr.errors import DataError
+
+
+def _selected(
+    sheets: Sequence[Sheet], wanted: str | int | Sequence[str] | None, source: str
+) -> list[Sheet]:
+    if wanted is None:
+        return list(sheets)
+    names = [sheet.name for sheet in sheets]
+    chosen = []
+    for item in [wanted] if isinstance(wanted, str | int) else wanted:
+        if str(item) in names:
+            chosen.append(sheets[names.index(str(item))])
+        elif isinstance(item, int) and 0 <= item < len(sheets):
+            chosen.append(sheets[item])
+        else:
+            raise DataError(f"{source} has no sheet {item!r}. {choose_from(item, names)}")
+    return chosen
+
+
+def _is_serious(table: Table) -> bool:
+    """Whether a table could be data, and not a block of settings above or beside it."""
+    header = [cell for level in table.header for cell in level]
+    cells = header + [cell for row in table.rows for cell in row.cells[:3]]
+    square = {as_text(row.filled[0]) for row in table.rows} & set(map(as_text, header))
+    return (
+        sum(role_of(c) is not None for c in header) > 1
+        or len(square) > 1
+        or sum(map(is_calendar_period, cells)) > 1
+    )
+
+
+def _read(table: Table, source: str, options: Options, measure: str | None = None) -> Records:
+    where = f"{source}, sheet {table.sheet.name!r}" if table.sheet.name else source
+    columns = Columns(squared(table, where), where, options, measure)
+    records = records_of(columns)
+    records.period_months = columns.period_months
+    if table.sheet.name:
+        records.frame["place"] = f"sheet {table.sheet.name!r}, " + records.frame["place"]
+    if table.skipped:
+        records.notes.append(f"Taken as titles or remarks: {listed(table.skipped, 6)}.")
+    return records
+
+
+def _paired(
+    tables: list[Table], measures: list[str | None], source: str, options: Options
+) -> Records:
+    """Obligors in one table, and defaults or rates in another."""
+    other = "defaults" if "defaults" in measures else "default_rate"
+    sizes, events = (
+        _read(tables[measures.index(m)], source, options, m) for m in ("obligors", other)
+    )
+    keys = [key for key in KEYS if key in sizes.frame]
+    if keys != [key for key in KEYS if key in events.frame] or "obligors" not in sizes.frame:
+        raise DataError(
+            f"{source}: the tables of obligors and of {other} are laid out differently."
+        )
+    for frame in (sizes.frame, events.frame):
+        frame[keys] = frame[keys].map(as_text).astype(object)
+    merged = sizes.frame[[*keys, "obligors", "place"]].merge(
+        events.frame, how="outer", on=keys, suffixes=("_size", ""), sort=False
+    )
+    order = {label: i for i, label in enumerate(pd.unique(sizes.frame[keys[-1]]))}
+    merged = merged.sort_values(
+        keys[-1], key=lambda labels: labels.map(order), kind="stable", ignore_index=True
+    )
+    merged["place"] = merged["place"].fillna(merged.pop("place_size"))
+    merged = merged.astype(object).where(merged.notna(), None)
+    return Records(merged, f"{sizes.layout}, in two tables", notes=sizes.notes + events.notes)
+
+
+def _stacked(tables: list[Table], source: str, options: Options) -> Records | None:
+    """Tables that each hold the one period that their caption names."""
+    try:
+        parts = [_read(table, source, options) for table in tables]
+    except DataError:
+        return None
+    periods = [set(part.frame["period"]) for part in parts]
+    alike = len({tuple(part.frame.columns) for part in parts}) == 1
+    if not alike or any(len(p) > 1 for p in periods) or len(set.union(*periods)) < len(parts):
+        return None
+    frame = pd.concat([part.frame for part in parts], ignore_index=True)
+    return dataclasses.replace(
+        parts[0], frame=frame, extras={}, layout=f"{parts[0].layout} for each period"
+    )
+
+
+def choose(
+    sheets: Sequence[Sheet],
+    source: str,
+    options: Options,
+    sheet: str | int | Sequence[str] | None,
+    number: int | None,
+) -> Records:
+    """The records of the one table, or of tables that belong together."""
+    every = [t for each in _selected(sheets, sheet, source) for t in find_tables(each, options)]
+    if not every:
+        raise DataError(
+            f"{source} has no table: expected a header row with rows of numbers under it."
+        )
+    tables = [t for t in every if _is_serious(t) or t.sheet.header_rows] or [
+        max(every, key=lambda t: len(t.rows))
+    ]
+    if number is not None:
+        if not 1 <= number <= len(tables):
+            raise DataError(
+                f"{source} has no table {number}; they are numbered from 1 to {len(tables)}."
+            )
+        tables = [tables[number - 1]]
+    measures = [measure_in(table.caption) or measure_in(table.sheet.name) for table in tables]
+    if len(tables) == 1:
+        records = _read(tables[0], source, options)
+    elif "obligors" in measures and len(set(measures) - {None}) == len(tables):
+        records = _paired(tables, measures, source, options)
+    elif not (records := _stacked(tables, source, options)):  # type: ignore[assignment]
+        apart = len({table.sheet.name for table in tables}) == len(tables)
+        choices = [
+            f"sheet={t.sheet.name!r}"
+            if apart
+            else f"table={i} ({t.caption or 'from ' + t.rows[0].place})"
+            for i, t in enumerate(tables, start=1)
+        ]
+        raise DataError(
+            f"{source} has {len(tables)} tables. Pass one of {', '.join(choices[:20])}."
+        )
+    if others := [
+        t.caption or t.rows[0].place for t in every if not any(t is used for used in tables)
+    ]:
+        records.notes.append(f"Other tables were not read: {listed(others, 4)}.")
+    return records

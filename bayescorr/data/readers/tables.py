@@ -1,0 +1,214 @@
+"""The tables on a sheet, apart from its titles and footnotes."""
+
+import re
+from dataclasses import dataclass, field
+
+from bayescorr.data.periods import parse_period
+from bayescorr.data.readers.dates import is_calendar_period, is_date
+from bayescorr.data.readers.numbers import is_figure
+from bayescorr.data.readers.options import Options
+from bayescorr.data.readers.sheets import Cell, Row, Sheet, as_text
+from bayescorr.data.readers.vocabulary import MEASURE_ROLES, is_total, role_of, words
+from bayescorr.errors import DataError
+
+_REMARK = re.compile(
+    r"[#*\u2020]|(sources?|notes?|data as of|generated|exported|printed|copyright)\b|\(\w\) ", re.I
+)
+_KEY_ROLES = ("period", "quarter", "month", "grade", "segment")
+
+
+@dataclass
+class Table:
+    """Header levels, the last being the lowest, over rows of the same width."""
+
+    sheet: Sheet
+    titles: list[str]
+    header: list[list[Cell]]
+    rows: list[Row] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    """The places of titles, footnotes and repeated headers."""
+
+    @property
+    def caption(self) -> str:
+        return self.titles[-1] if self.titles else self.sheet.name
+
+    def column(self, index: int) -> list[Cell]:
+        return [row.cells[index] for row in self.rows]
+
+
+def _holds_data(cell: Cell) -> bool:
+    return is_figure(cell) or is_calendar_period(cell)
+
+
+def _periods_run_across(cells: list[Cell]) -> bool:
+    rest = [cell for cell in cells if cell is not None and _holds_data(cell)]
+    starts_with_label = cells[0] is None or not _holds_data(cells[0])
+    return starts_with_label and len(rest) > 1 and all(map(is_calendar_period, rest))
+
+
+def _is_remark(row: Row) -> bool:
+    first = row.filled[0]
+    if len(row.filled) == 1:
+        return isinstance(first, str) and not is_calendar_period(first)
+    return isinstance(first, str) and bool(_REMARK.match(first)) and not _names_a_key(row, ())
+
+
+def _names_a_key(row: Row, named: tuple[str, ...]) -> bool:
+    first = row.filled[0]
+    if not isinstance(first, str) or role_of(first) not in _KEY_ROLES and words(first) not in named:
+        return False
+    # "Portfolio" or "Cohort" may also be a label in the data, where figures of any kind follow.
+    figures = [cell for cell in row.filled if is_figure(cell) and not is_calendar_period(cell)]
+    return role_of(first) != "segment" or not figures
+
+
+def _upper_level(above: Row, header: list[Cell]) -> list[Cell] | None:
+    """The row above a header, if it groups the header's columns; merged cells are repeated."""
+    names = [as_text(cell) for cell in header if cell is not None]
+    groups_measures = sum(role_of(cell) in MEASURE_ROLES for cell in above.filled) > 1
+    if len(set(names)) == len(names) and not groups_measures:
+        return None
+    level = [*above.cells, *[None] * len(header)][: len(header)]
+    for i in range(1, len(level)):
+        level[i] = (
+            level[i]
+            if level[i] is not None or role_of(level[i - 1]) in _KEY_ROLES
+            else level[i - 1]
+        )
+    return level
+
+
+def _start(sheet: Sheet, lead: list[Row], header: Row) -> Table:
+    levels = [header.cells]
+    lead = list(lead)
+    # pandas writes the index's name on a row of its own, under the header levels.
+    if len(header.filled) == 1 and lead and len(lead[-1].filled) > 1:
+        levels = [[header.cells[0], *lead.pop().cells[1:]]]
+    if lead and len(lead[-1].filled) > 1 and (upper := _upper_level(lead[-1], levels[0])):
+        levels.insert(0, upper)
+        lead.pop()
+    titles = [" ".join(map(as_text, row.filled)) for row in lead]
+    return Table(sheet, titles, levels, skipped=[row.place for row in lead])
+
+
+def _trim_footnotes(table: Table) -> None:
+    """Drop closing rows that are a sentence which a delimiter happened to split."""
+    while len(table.rows) > 1:
+        row = table.rows[-1]
+        first, sparse = row.filled[0], len(row.filled) <= max(2, len(table.header[-1]) // 2)
+        labelled = any(first == other.filled[0] for other in table.rows[:-1])
+        in_periods = parse_period(table.rows[0].filled[0]) is not None or is_date(
+            table.rows[0].filled[0]
+        )
+        prose = isinstance(first, str) and " " in first and not is_calendar_period(first)
+        if not (prose and sparse and in_periods and not labelled and not is_total(first)):
+            return
+        table.skipped.append(table.rows.pop().place)
+
+
+def squared(table: Table, source: str) -> Table:
+    """Rows as wide as the header, without the columns that are empty throughout."""
+    width = max(len(cells) for cells in [*table.header, *(row.cells for row in table.rows)])
+
+    def padded(cells: list[Cell]) -> list[Cell]:
+        return [*cells, *[None] * (width - len(cells))]
+
+    header, rows = [*map(padded, table.header)], [padded(row.cells) for row in table.rows]
+    named = [i for i in range(width) if any(level[i] is not None for level in header)]
+    for row, cells in zip(table.rows, rows, strict=True):
+        if named and any(cell is not None and is_figure(cell) for cell in cells[named[-1] + 1 :]):
+            raise DataError(
+                f"{source}, {row.place}: there are more values than the header has names. A comma "
+                "inside a number or a label may have split it."
+            )
+    kept = [
+        i for i in range(width) if header[-1][i] is not None or any(c[i] is not None for c in rows)
+    ]
+    table.header = [[level[i] for i in kept] for level in header]
+    table.rows = [
+        Row(row.place, [cells[i] for i in kept])
+        for row, cells in zip(table.rows, rows, strict=True)
+    ]
+    return table
+
+
+class _Scanner:
+    """Reads a sheet from the top. Rows wait in ``lead`` until a data row shows what they were."""
+
+    def __init__(self, sheet: Sheet, named: tuple[str, ...]) -> None:
+        self.sheet, self.named = sheet, named
+        self.tables: list[Table] = []
+        self.lead: list[Row] = []
+        self.header_at: int | None = None
+        self.after_break = True
+
+    def _is_header(self, row: Row) -> bool:
+        first, waiting = row.cells[0], self.header_at is not None
+        if len(row.filled) == 1:
+            under_header = self.header_at == len(self.lead) - 1
+            return (
+                role_of(first) in _KEY_ROLES if under_header else first is None and not self.tables
+            )
+        if _is_remark(row):
+            return False
+        if _names_a_key(row, self.named):
+            return True
+        if not any(map(_holds_data, row.filled)):
+            return self.after_break or not any(map(is_total, row.filled))
+        if first is None and self.after_break and _periods_run_across(row.cells):
+            return True
+        if waiting:
+            return False
+        if not self.tables:
+            return first is None or _periods_run_across(row.cells)
+        return self.after_break and row.cells[1:] == self.tables[-1].header[-1][1:]
+
+    def take(self, row: Row) -> None:
+        if not row.filled:
+            self.after_break = True
+        elif self._is_header(row):
+            self.header_at = len(self.lead)
+            self.lead.append(row)
+        elif (
+            len(row.filled) == 1 or _is_remark(row) or (self.header_at is None and not self.tables)
+        ):
+            self.lead.append(row)
+            self.after_break = True
+        else:
+            self._add_data(row)
+
+    def _add_data(self, row: Row) -> None:
+        lead, at = self.lead, self.header_at
+        # A header repeated with no title of its own, as at a page break, continues its table.
+        repeated = len(lead) == 1 and self.tables and lead[0].cells == self.tables[-1].header[-1]
+        if at is not None and not repeated:
+            self.tables.append(_start(self.sheet, lead[:at], lead[at]))
+            lead = lead[at + 1 :]
+        self.tables[-1].skipped += [skipped.place for skipped in lead]
+        self.tables[-1].rows.append(row)
+        self.lead, self.header_at, self.after_break = [], None, False
+
+    def finish(self) -> list[Table]:
+        for table in self.tables:
+            _trim_footnotes(table)
+        if self.tables:
+            self.tables[-1].skipped += [row.place for row in self.lead]
+        return self.tables
+
+
+def find_tables(sheet: Sheet, options: Options) -> list[Table]:
+    """Every run of data rows that has a header."""
+    if sheet.header_rows is not None:
+        header, rows = sheet.rows[: sheet.header_rows], sheet.rows[sheet.header_rows :]
+        table = Table(sheet, [], [row.cells for row in header], [row for row in rows if row.filled])
+        return [table] if table.rows else []
+
+    named = tuple(words(name) for name in options.columns.values() if isinstance(name, str))
+    filled = [row for row in sheet.rows if row.filled]
+    margin = min(
+        (next(i for i, c in enumerate(row.cells) if c is not None) for row in filled), default=0
+    )
+    scanner = _Scanner(sheet, named)
+    for row in sheet.rows:
+        scanner.take(Row(row.place, row.cells[margin:]))
+    return scanner.finish()

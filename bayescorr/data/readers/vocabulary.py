@@ -1,0 +1,98 @@
+"""The words that headers and labels use."""
+
+import re
+
+from bayescorr.data.readers.sheets import Cell, as_text
+
+_SYNONYMS = {
+    "period": "period, year, yr, date, time, cohort, cohort year, cohort date, vintage, fiscal year, fy, "
+    "calendar year, observation date, observation year, reporting date, reference date, as of, "
+    "as of date, year end, start date, jahr, annee, année",
+    "quarter": "quarter, qtr",
+    "month": "month",
+    "grade": "grade, grades, rating, ratings grade, rating grade, rating class, rating category, "
+    "credit rating, risk grade, risk class, internal rating, class, bucket, pool, from, from grade, "
+    "from rating, rating from, grade from, start rating, start grade, initial rating, from to, bop eop",
+    "segment": "segment, sector, industry, country, region, portfolio, asset class, product, "
+    "business line",
+    "to_grade": "to, to grade, to rating, rating to, grade to, end rating, end grade, final rating",
+    "obligors": "obligor, obligors, issuer, issuers, n, firms, companies, borrowers, accounts, loans, "
+    "customers, counterparties, entities, names, ratings, rated, population, cohort size, size, at risk",
+    "defaults": "default, defaults, defaulted, defaulters, d, k, def, ndef, bads, failures, "
+    "defaulted obligors, defaulted issuers",
+    "default_rate": "default rate, default rates, dr, odr, odf, rate, rates, pd, default frequency, "
+    "observed default rate, annual default rate, charge off rate, bad rate",
+    "count": "count, counts, transitions, migrations, moves, frequency",
+}
+_ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.split(", ")}
+MEASURE_ROLES = ("obligors", "defaults", "default_rate", "count")
+
+_PERCENT = r"%|\bper ?cent(?:age)?\b|\bpct\b"
+_BASIS_POINTS = r"\bbps?\b|\bbasis points?\b"
+_FRACTION = r"\bfractions?\b|\bdecimals?\b"
+_TOTAL = re.compile(
+    r"(grand |sub ?)?totals?( (all|rated|for|\d).*)?|.* (sub ?)?total|sum|overall|gesamt|summe|"
+    r"all( (rated|ratings|grades|sectors|corporates?|issuers|years|industries|segments|companies))?|"
+    r"((weighted|simple|long run|long term|annual|period) )?(average|avg|mean)( \d.*)?|median|"
+    r"min(imum)?|max(imum)?|std?\.? ?dev(iation)?|std|sd of rates|standard deviation"
+)
+_GROUP_OF_GRADES = re.compile(
+    r"(all )?((non )?inv(estment)?|spec(ulative)?) grade|ig|sg|hy|high yield"
+)
+
+
+def words(cell: Cell) -> str:
+    """Lower case, without punctuation, units or footnote marks."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", as_text(cell)).casefold().replace("_", " ")
+    text = re.sub(rf"(\bin )?({_PERCENT}|{_BASIS_POINTS}|{_FRACTION})|[(\[]\w[)\]]$", " ", text)
+    return " ".join(re.findall(r"[^\W\u00b9\u00b2\u00b3]+", text))
+
+
+def role_of(cell: Cell) -> str | None:
+    """What a column of this name holds."""
+    name = words(cell)
+    bare = re.sub(r"^(number of|no of|num of|num|no|nr|nb|n|total) | (count|number)$", "", name)
+    role = _ROLES.get(name) or (_ROLES.get(bare) if _ROLES.get(bare) in MEASURE_ROLES else None)
+    return "default_rate" if role == "defaults" and unit_in(as_text(cell)) else role
+
+
+def measure_in(text: str) -> str | None:
+    """The one measure that a title or a sheet's name speaks of."""
+    name = words(text)
+    if re.search(r"\b(rates?|dr|odr|pds?|frequenc(y|ies))\b", name) or unit_in(text):
+        return "default_rate"
+    found = {_ROLES.get(word) for word in name.split() if len(word) > 1 or word == name}
+    found &= {"obligors", "defaults"}
+    return "defaults" if "defaults" in found else "obligors" if found else None
+
+
+def split_measure(cell: Cell) -> tuple[str, str] | None:
+    """``("BB", "defaults")`` from a header such as ``BB defaults`` or ``d_BB``."""
+    text = as_text(cell)
+    gaps = [gap.span() for gap in re.finditer(r"[ _.:/(]+", text)]
+    splits = [(text[:a], text[b:]) for a, b in gaps] + [(text[b:], text[:a]) for a, b in gaps[::-1]]
+    for label, measure in splits:
+        if label and (role := role_of(measure)) in MEASURE_ROLES[:3]:
+            return label.strip(" -)"), str(role)
+    return None
+
+
+def unit_in(text: str) -> str | None:
+    """The unit that a header or a title states; a figure such as "95%" states none."""
+    text = re.sub(r"\d ?(%|bps?\b)", "", text.casefold().replace("_", " "))
+    units = {"percent": _PERCENT, "bp": _BASIS_POINTS, "fraction": _FRACTION}
+    return next((unit for unit, pattern in units.items() if re.search(pattern, text)), None)
+
+
+def without_unit(cell: Cell) -> str:
+    """``BB`` from ``BB (%)``."""
+    unit = rf"[ ,_]*[(\[]?(in )?({_PERCENT}|(?<![a-z])bps?|{_BASIS_POINTS})[)\]]?$"
+    return re.sub(unit, "", as_text(cell), flags=re.IGNORECASE)
+
+
+def is_total(label: Cell) -> bool:
+    return isinstance(label, str) and bool(_TOTAL.fullmatch(words(label)))
+
+
+def is_group_of_grades(label: str) -> bool:
+    return bool(_GROUP_OF_GRADES.fullmatch(words(label)))
