@@ -26,7 +26,9 @@ _HOMES = {
     "read": "data.reading",
     "simulate": "model.simulation",
 }
-_MODULES = {"datasets": "data.datasets", "distributions": "distributions"}
+_MODULES = {"datasets": "data.datasets", "plots": "reporting.plots"} | {
+    name: name for name in ("classical", "distributions", "risk", "studies")
+}
 
 __all__ = [*_HOMES, *_MODULES]  # noqa: PLE0604
 

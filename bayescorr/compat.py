@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from pytensor.graph.op import Op
 from pytensor.tensor import subtensor
 
@@ -16,7 +15,7 @@ with warnings.catch_warnings():
     import pymc as pm
     from nutpie.compile_pymc import CompiledPyMCModel
 
-__all__ = ["PortableOp", "gather_node", "group_of", "nutpie_model", "pm"]
+__all__ = ["PortableOp", "gather_node", "nutpie_model", "pm"]
 
 
 class PortableOp(Op):
@@ -62,9 +61,3 @@ def nutpie_model(
     }
     names = [field.name for field in dataclasses.fields(CompiledPyMCModel)]
     return CompiledPyMCModel(**{name: fields.get(name) for name in names})
-
-
-def group_of(trace: Any, name: str) -> xr.Dataset:
-    """One group of a sampler's result, be that a DataTree or an InferenceData."""
-    group = trace[name]
-    return group.to_dataset() if isinstance(group, xr.DataTree) else group

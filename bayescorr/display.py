@@ -3,9 +3,15 @@
 import difflib
 import itertools
 import math
+import sys
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
+
+
+def is_interactive() -> bool:
+    """Whether someone is watching: in a notebook, or at a terminal."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def listed(items: Iterable[Any], most: int = 8) -> str:

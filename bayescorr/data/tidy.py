@@ -11,7 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from bayescorr.data import periods
-from bayescorr.data.grades import default_labels, natural_key, order_grades, withdrawal_labels
+from bayescorr.data.grades import (
+    agency_rank,
+    default_labels,
+    natural_key,
+    order_grades,
+    withdrawal_labels,
+)
 from bayescorr.data.panel import DIMS, MEASURES, Panel, make_panel
 from bayescorr.display import counted, listed
 from bayescorr.errors import DataError, DataWarning
@@ -223,6 +229,15 @@ def panel_from_rows(
         seen = pd.unique(pd.concat([frame[key] for key in ("grade", "to_grade") if key in frame]))
         rated = [grade for grade in seen if grade not in defaults + withdrawals]
         scale, rule = order_grades(rated, grade_order)
+        odd = [grade for grade in scale if not agency_rank(grade)]
+        if (
+            grade_order is None
+            and 0 < 2 * len(odd) < len(scale)
+            and {"bb", "bbb", "ba", "baa"} & {g.casefold() for g in scale}
+        ):
+            doubt = f"{listed(map(repr, odd))} among agency grades may be a slip; pass grade_order= if not."
+            warnings.warn(f"{rows.source}: {doubt}", DataWarning, stacklevel=2)
+            rows.notes.append(doubt)
         starting = set(frame["grade"].unique())
         labels["grade"] = [grade for grade in scale if grade in starting]
         if "to_grade" in frame:

@@ -28,6 +28,9 @@ _ROWS_PER_TASK = 250
 
 
 def available_cores() -> int:
+    """The threads that one fit may use; a study's workers set ``BAYESCORR_THREADS`` to one."""
+    if (limit := os.environ.get("BAYESCORR_THREADS", "")).isdigit():
+        return max(int(limit), 1)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -1,16 +1,23 @@
 """nutpie's NUTS on a tape."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import nutpie
+import pyarrow
 import xarray as xr
 
-from bayescorr.compat import group_of, nutpie_model
+from bayescorr.compat import nutpie_model
 from bayescorr.execution.tape import Tape, available_cores
 from bayescorr.numerics import interpreter
 
-_STATISTICS = ("diverging", "energy", "depth", "maxdepth_reached", "n_steps", "step_size", "logp")
+_STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")} | {
+    "tree_depth": "depth",
+    "reached_max_treedepth": "maxdepth_reached",
+    "lp": "logp",
+}
+"""ArviZ's names for nutpie's."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ def run_nuts(tape: Tape, settings: Settings, seed: int) -> tuple[np.ndarray, xr.
         seed=seed,
         target_accept=settings.target_accept,
         progress_bar=settings.progress,
-        save_warmup=False,
+        return_raw_trace=True,
         blocking=False,  # when blocking, nutpie answers Ctrl-C by returning a partial trace
     )
     try:
@@ -47,5 +54,17 @@ def run_nuts(tape: Tape, settings: Settings, seed: int) -> tuple[np.ndarray, xr.
     except BaseException:
         sampler.cancel()
         raise
-    statistics = group_of(trace, "sample_stats")[list(_STATISTICS)].drop_attrs()
-    return group_of(trace, "posterior")["position"].values, statistics.rename(logp="lp")
+    chains, statistics = trace.get_arrow_trace()
+
+    def after_tuning(batches: Any, name: str) -> np.ndarray:
+        columns = [pyarrow.array(batch.column(name))[settings.tune :] for batch in batches]
+        flat = [column.flatten() if name == "position" else column for column in columns]
+        return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])
+
+    numbers = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
+    by_name = {
+        ours: (tuple(numbers), after_tuning(statistics, theirs))
+        for ours, theirs in _STATISTICS.items()
+    }
+    positions = after_tuning(chains, "position").reshape(settings.chains, settings.draws, size)
+    return positions, xr.Dataset(by_name, numbers)

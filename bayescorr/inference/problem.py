@@ -15,6 +15,8 @@ from bayescorr.execution.lowering import Routine
 from bayescorr.execution.tape import Tape
 from bayescorr.model.design import Design
 from bayescorr.model.graph import build_graph
+from bayescorr.model.outcomes import Outcomes
+from bayescorr.model.prior_draws import draw_primitives
 
 _KEPT = 64
 
@@ -90,6 +92,17 @@ class Routines:
         outputs = {"log_likelihood": self.graph.pointwise, "log_prior": self.scope.log_prior}
         return Routine(self.draws.inputs, outputs)
 
+    @cached_property
+    def from_primitives(self) -> Routine:
+        """The natural parameters, from the quantities on which the prior is stated."""
+        return Routine([item.tensor for item in self.scope.primitives], self.parameters.outputs)
+
+    @cached_property
+    def pointwise_at(self) -> Routine:
+        """Each period's log-likelihood, from those and the factors' Gaussian part."""
+        inputs = [*self.from_primitives.inputs, self.graph.state]
+        return Routine(inputs, {"log_likelihood": self.graph.pointwise})
+
 
 _built: OrderedDict[Any, Routines] = OrderedDict()
 _building = Lock()
@@ -132,6 +145,15 @@ class Problem:
     @property
     def latent_size(self) -> int:
         return sum(int(np.prod(latent.type.shape)) for latent in self.routines.scope.latents)
+
+    def draw_prior(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Outcomes]:
+        """Independent draws from the prior: the primitives, and the parameters that follow."""
+        scope = self.routines.scope
+        primitives = draw_primitives(scope, self.design, count, rng)
+        values = self.lower(self.routines.from_primitives)(primitives)
+        return primitives, Outcomes(
+            self.design, values, {n: item.dims for n, item in scope.reported.items()}
+        )
 
     def lower(self, routine: Routine) -> Tape:
         known = dict.fromkeys(

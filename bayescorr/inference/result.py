@@ -17,6 +17,7 @@ from bayescorr.inference.diagnostics import Diagnostics, diagnose
 from bayescorr.inference.estimates import Estimates
 from bayescorr.inference.storage import read_fit, write_fit
 from bayescorr.inference.summary import describe, entries, printed, select
+from bayescorr.model.outcomes import Outcomes
 from bayescorr.model.spec import Model
 
 
@@ -122,3 +123,12 @@ def load(path: str | os.PathLike[str]) -> Fit:
     fit = Fit(*read_fit(path))
     warn_unless_converged(fit)
     return fit
+
+
+def outcomes_of(fit: Fit) -> Outcomes:
+    """A fit's draws, ready to run forwards; for a public function to call."""
+    if not isinstance(fit, Fit):
+        raise TypeError(f"Expected a Fit, not {type(fit).__name__}: use bayescorr.fit.")
+    if not fit.diagnostics.ok:
+        warnings.warn(fit.diagnostics.verdict, ConvergenceWarning, stacklevel=3)
+    return Outcomes.of(fit._design, fit._parameters)

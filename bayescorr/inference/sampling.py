@@ -3,7 +3,6 @@
 import dataclasses
 import platform
 import secrets
-import sys
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -16,8 +15,9 @@ import xarray as xr
 from bayescorr import __version__
 from bayescorr.compat import pm
 from bayescorr.data.panel import COVARIATES, Panel
+from bayescorr.display import is_interactive
 from bayescorr.errors import ModelError
-from bayescorr.inference.diagnostics import Diagnostics, diagnose
+from bayescorr.inference.diagnostics import MIN_ESS, Diagnostics, diagnose
 from bayescorr.inference.geometry import whitened
 from bayescorr.inference.informativeness import prior_driven
 from bayescorr.inference.nuts import Settings, run_nuts
@@ -89,15 +89,17 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Ru
     return Run(problem, settings, inputs, labelled(problem.design, variables), statistics)
 
 
-def _next_settings(settings: Settings, found: Diagnostics, adjustable: set[str]) -> Settings | None:
+def _next_settings(
+    settings: Settings, found: Diagnostics, adjustable: set[str], wanted: int
+) -> Settings | None:
     """What to try after a run that fell short, among the settings that the caller left open."""
     changes: dict[str, Any] = {}
     stricter = [target for target in _TARGETS if target > settings.target_accept]
     if found.divergences and stricter and "target_accept" in adjustable:
         changes["target_accept"] = stricter[0]
-    too_few = found.min_ess < _WANTED_ESS or (not found.ok and not found.divergences)
+    too_few = found.min_ess < wanted or (not found.ok and not found.divergences)
     if too_few and "draws" in adjustable and settings.draws < _MOST_DRAWS:
-        times = np.clip(np.ceil(1.3 * _WANTED_ESS / np.nan_to_num(found.min_ess, nan=1.0)), 2, 4)
+        times = np.clip(np.ceil(1.3 * wanted / np.nan_to_num(found.min_ess, nan=1.0)), 2, 4)
         changes["draws"] = min(int(times) * settings.draws, _MOST_DRAWS)
     if changes and "tune" in adjustable:
         changes["tune"] = 3 * TUNE
@@ -105,14 +107,24 @@ def _next_settings(settings: Settings, found: Diagnostics, adjustable: set[str])
 
 
 def sample_until_sound(
-    problem: Problem, settings: Settings, adjustable: set[str], rng: np.random.Generator
+    problem: Problem,
+    settings: Settings,
+    adjustable: set[str],
+    rng: np.random.Generator,
+    *,
+    quick: bool = False,
 ) -> tuple[Run, Diagnostics, list[str]]:
-    """Sample, and again with smaller steps or more draws if need be; also says so in words."""
+    """Sample, and again with smaller steps or more draws if need be; also says so in words.
+
+    A ``quick`` run, one of many, is judged on its parameters alone and by the least standard.
+    """
     problem, history = whitened(problem), []
     for attempt in range(1, _ATTEMPTS + 1):
         run = sample(problem, settings, rng)
-        found = diagnose(run.posterior, run.statistics)
-        following = _next_settings(settings, found, adjustable)
+        found = diagnose(
+            run.posterior.drop_dims("period") if quick else run.posterior, run.statistics
+        )
+        following = _next_settings(settings, found, adjustable, MIN_ESS if quick else _WANTED_ESS)
         if following is None or attempt == _ATTEMPTS:
             break
         history.append(f"{found.divergences} divergences and {found.min_ess:.0f} effective draws")
@@ -122,6 +134,16 @@ def sample_until_sound(
         f"draws a chain and target_accept={settings.target_accept}."
     ]
     return run, found, notes * bool(history)
+
+
+def sample_quickly(
+    problem: Problem, rng: np.random.Generator, draws: int = 500
+) -> tuple[Run, Diagnostics]:
+    """Two short chains, lengthened if need be: for the many fits of a study or a cross-validation."""
+    settings = Settings(draws, tune=150, chains=2, target_accept=_TARGETS[0])
+    return sample_until_sound(
+        problem, settings, {"draws", "tune", "target_accept"}, rng, quick=True
+    )[:2]
 
 
 def _whole(value: Any, name: str, least: int) -> int:
@@ -135,10 +157,6 @@ def _versions() -> dict[str, str]:
     libraries = ("pymc", "pytensor", "nutpie", "numba", "arviz-stats", "numpy", "scipy", "xarray")
     found = {name: version(name) for name in libraries}
     return {"bayescorr": __version__, "python": platform.python_version(), **found}
-
-
-def _interactive() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def fit(
@@ -188,7 +206,7 @@ def fit(
         tune=TUNE if tune is None else _whole(tune, "tune", 1),
         chains=_whole(chains, "chains", 1),
         target_accept=target_accept or _TARGETS[0],
-        progress=_interactive() if progress is None else bool(progress),
+        progress=is_interactive() if progress is None else bool(progress),
     )
     design = settle(panel, model)
     run, found, retries = sample_until_sound(

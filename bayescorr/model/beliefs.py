@@ -51,8 +51,15 @@ class Belief:
     form: Form
     fixed: np.ndarray
     arguments: dict[str, np.ndarray]
-    low: np.ndarray
-    high: np.ndarray
+    stated_range: tuple[np.ndarray, np.ndarray]
+
+    @property
+    def low(self) -> np.ndarray:
+        return self.form.inverse(self.stated_range[0])
+
+    @property
+    def high(self) -> np.ndarray:
+        return self.form.inverse(self.stated_range[1])
 
     @property
     def free(self) -> np.ndarray:
@@ -103,5 +110,4 @@ def belief_about(design: Design, quantity: str, dims: tuple[str, ...]) -> tuple[
                 f"The prior {prior} has no mass where {name} lies, between {entry.low:g} and "
                 f"{entry.high:g}."
             )
-    form = forms[name]
-    return Belief(name, prior, form, fixed, arguments, form.inverse(low), form.inverse(high)), used
+    return Belief(name, prior, forms[name], fixed, arguments, (low, high)), used

@@ -44,9 +44,10 @@ def covariates(scope: Scope) -> Explained:
         # Maps the whole space onto the ellipsoid where less than all the variance is explained.
         raw = scope.coordinates(names, lambda _: 0.0).reshape(shape)
         total = 1 + (pt.dot(raw, correlation) * raw).sum(axis=1, keepdims=True)
-        beta = raw / pt.sqrt(total)
+        flat = (raw / pt.sqrt(total)).reshape((len(names),))
+        beta = flat.reshape(shape)
         scope.add_jacobian(-(count + 2) / 2 * pt.log(total))
-        scope.weigh(belief, beta.reshape((len(names),)))
+        scope.weigh(belief, flat)
     else:
         raise ModelError("Fix all of beta or none of it, and give it a prior without bounds.")
     scope.report("beta", beta, dims)

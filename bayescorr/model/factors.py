@@ -8,7 +8,8 @@ import pytensor.tensor as pt
 from bayescorr.distributions.ops import Tensor, lower_inverse
 from bayescorr.errors import ModelError
 from bayescorr.model.catalogue import CATALOGUE
-from bayescorr.model.scope import Scope
+from bayescorr.model.scope import Primitive, Scope
+from bayescorr.model.spec import Model
 from bayescorr.model.values import by_label
 
 _LEAST_OWN_VARIANCE = 1e-9
@@ -83,16 +84,22 @@ def _fixed_cholesky(scope: Scope, dims: tuple[str, ...]) -> Tensor:
     return pt.as_tensor(np.linalg.cholesky(matrix))
 
 
+def lkj_eta(model: Model) -> float:
+    prior = model.priors.get("factor_correlation", CATALOGUE["factor_correlation"].prior)
+    if prior is None or not isinstance(eta := prior.arguments["eta"], float):
+        raise ModelError("The eta of an LKJCorr prior is one number.")
+    return eta
+
+
 def _lkj_cholesky(scope: Scope, dims: tuple[str, ...]) -> Tensor:
     """From partial correlations, which are independent Beta variables under the LKJ prior."""
     design, size = scope.design, scope.design.n_factors
-    prior = design.model.priors.get("factor_correlation", CATALOGUE["factor_correlation"].prior)
-    if prior is None or not isinstance(eta := prior.arguments["eta"], float):
-        raise ModelError("The eta of an LKJCorr prior is one number.")
+    eta = lkj_eta(design.model)
     scope.used.add("prior factor_correlation")
     rows, columns = np.tril_indices(size, -1)
     names = np.reshape(design.entry_names("factor_correlation", dims), (size, size))
     raw = scope.coordinates(names[rows, columns].tolist(), lambda _: 0.6 / (1 + columns))
+    scope.primitives.append(Primitive("factor_correlation", raw))
     log_unexplained = np.log(4) + 2 * raw - 2 * pt.softplus(2 * raw)
     scope.log_prior = scope.log_prior + (eta - 1) * log_unexplained.sum()
     # With few complete periods the density peaks at a singular matrix, where there is no mass.

@@ -35,6 +35,8 @@ class Graph:
     """The posterior's variables that run over periods."""
     pointwise: Tensor | None
     """Each period's log-likelihood, whether or not the period is ``included`` in the fit."""
+    state: Tensor | None
+    """The Gaussian part of the factors, on which ``pointwise`` conditions under AR(1)."""
 
 
 def has_marginal_form(design: Design) -> bool:
@@ -165,4 +167,4 @@ def build_graph(design: Design, integration: str) -> Graph:
         sampled = {name: item for name, item in paths.items() if name != "global_factor"}
         for name, item in (scope.reported | (sampled if scope.latents else {})).items():
             pm.Deterministic(name, item.tensor, dims=item.dims or None)
-    return Graph(scope, log_likelihood, probits, paths, pointwise)
+    return Graph(scope, log_likelihood, probits, paths, pointwise, path and path.state)

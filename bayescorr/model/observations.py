@@ -38,6 +38,11 @@ class Observations:
     def censored(self) -> bool:
         return self.bound is not None and bool(self.counts.any())
 
+    def censor(self, rates: np.ndarray) -> np.ndarray:
+        """Rates as they would be recorded: zero below the bound, and one above its mirror."""
+        bound = 0.0 if self.bound is None else self.bound
+        return np.where(rates < bound, 0.0, np.where(rates > 1 - bound, 1.0, rates))
+
     @property
     def present(self) -> np.ndarray:
         return self.counts.sum(axis=0) + self.gaussian > 0

@@ -24,6 +24,8 @@ class Economy:
     factor: np.ndarray
     scale: np.ndarray
     """The multivariate t's shared scale; one under any other distribution."""
+    state: np.ndarray
+    """The unexplained part of the factor, before any t scale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +133,39 @@ class Outcomes:
                     carry = self.values["phi"][:, None] ** gap
                     state[:, t] = carry * before + np.sqrt(1 - carry**2) * state[:, t]
                 before = state[:, t]
+        return self._economy(rng, state, scores)
+
+    @property
+    def _scores(self) -> np.ndarray | None:
+        return self.design.standard_scores() if self.design.model.covariates else None
+
+    def fitted_state(self) -> np.ndarray:
+        """The Gaussian part of a posterior's unexplained factors."""
+        factor = self.values["factor"].reshape(len(self), self.design.n_periods, -1)
+        factor = factor if self._scores is None else factor - self.explained(self._scores)
+        return factor * self.values.get("scale", np.ones(factor.shape)).reshape(
+            *factor.shape[:2], -1
+        )
+
+    def fresh_economy(self, rng: np.random.Generator) -> Economy:
+        """New factors for the design's own periods and covariates."""
+        return self.draw_economy(rng, np.r_[1.0, self.design.gaps], self._scores)
+
+    def each_period_afresh(self, rng: np.random.Generator) -> Economy:
+        """Each period's factors drawn given a posterior's factors in the other periods."""
+        if "phi" not in self.values:
+            return self.fresh_economy(rng)
+        carry = np.pad(self.values["phi"][:, None] ** self.design.gaps, ((0, 0), (1, 1)))[..., None]
+        state, pull = np.pad(self.fitted_state(), ((0, 0), (1, 1), (0, 0))), carry / (1 - carry**2)
+        precision = 1 + (carry * pull)[:, :-1] + (carry * pull)[:, 1:]
+        mean = (pull[:, :-1] * state[:, :-2] + pull[:, 1:] * state[:, 2:]) / precision
+        shock = _correlated_normals(rng, self.residual_covariance, mean.shape)
+        return self._economy(rng, mean + shock / np.sqrt(precision), self._scores)
+
+    def _economy(
+        self, rng: np.random.Generator, state: np.ndarray, scores: np.ndarray | None
+    ) -> Economy:
+        shape = state.shape
         scale = np.ones((*shape[:2], 1))
         if "nu" in self.values:
             nu = self.values["nu"][:, None, None]
@@ -148,7 +183,7 @@ class Outcomes:
         elif self.beta.size:
             factor += _correlated_normals(rng, self.explained_covariance, shape)
         multivariate = self.design.model.distribution == "multivariate_t"
-        return Economy(factor, scale if multivariate else np.ones_like(scale))
+        return Economy(factor, scale if multivariate else np.ones_like(scale), state)
 
     def _probits(self, factor: np.ndarray) -> np.ndarray:
         shift = self.slope[:, None] * self.design.per_factor(factor)
@@ -171,15 +206,9 @@ class Outcomes:
         nu, x = self.values["nu"].reshape(-1, 1, 1, 1, 1), self.design.per_factor(factor)[..., None]
         return _by_state(stdtr(nu + 1, probits * np.sqrt((nu + 1) / (nu - 2 + x * x))))
 
-    def draw_history(self, rng: np.random.Generator) -> np.ndarray:
-        """`draw_rates` for the design's own periods and covariates, with fresh factors."""
-        design = self.design
-        scores = design.standard_scores() if design.model.covariates else None
-        return self.draw_rates(rng, self.draw_economy(rng, np.r_[1.0, design.gaps], scores))
-
 
 def _correlated_normals(
-    rng: np.random.Generator, covariance: np.ndarray, shape: tuple[int, int, int]
+    rng: np.random.Generator, covariance: np.ndarray, shape: tuple[int, ...]
 ) -> np.ndarray:
     # A symmetric root, unlike a Cholesky factor, exists for a singular matrix too.
     eigenvalues, axes = np.linalg.eigh(covariance)

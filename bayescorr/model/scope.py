@@ -31,6 +31,15 @@ class Reported:
     dims: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Primitive:
+    """A vector on which the prior is stated directly. Every parameter follows from these."""
+
+    name: str
+    tensor: Tensor
+    belief: Belief | None = None
+
+
 class Scope:
     """Collects the parameters, log-density terms and data of one model."""
 
@@ -44,6 +53,7 @@ class Scope:
         self.noise_inputs: dict[Tensor, str] = {}
         self.beliefs: dict[str, Belief] = {}
         self.reported: dict[str, Reported] = {}
+        self.primitives: list[Primitive] = []
         self.used: set[str] = set()
         self.log_prior: Tensor = pt.zeros(())
         self.log_jacobian: Tensor = pt.zeros(())
@@ -101,6 +111,7 @@ class Scope:
     def weigh(self, belief: Belief, values: Tensor) -> None:
         """Put a belief's prior on the vector of its free entries."""
         self.beliefs[belief.name] = belief
+        self.primitives.append(Primitive(belief.name, values, belief))
         self.log_prior = self.log_prior + belief.log_prior(values)
         self.add_jacobian(belief.form.log_slope(values))
 
@@ -156,8 +167,10 @@ class Scope:
         known = self.data(f"{name}_information", lambda design: np.ravel(information(design)))
         raw = self.coordinates(self.design.entry_names(f"{name}_deviation", dims), lambda _: 0.0)
         width = pt.sqrt(1 + spread * spread * known)
-        self.add_jacobian(-0.5 * (raw / width) ** 2 - pt.log(width))
-        return (spread * raw / width).reshape(self.design.grid_shape(dims))
+        standard = raw / width
+        self.primitives.append(Primitive("deviation", standard))
+        self.add_jacobian(-0.5 * standard**2 - pt.log(width))
+        return (spread * standard).reshape(self.design.grid_shape(dims))
 
 
 def _constrain(

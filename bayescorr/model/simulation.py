@@ -17,7 +17,7 @@ from bayescorr.model.catalogue import SAME_PARAMETER
 from bayescorr.model.design import Design, settle
 from bayescorr.model.graph import check_used
 from bayescorr.model.observations import grid
-from bayescorr.model.outcomes import Outcomes
+from bayescorr.model.outcomes import Economy, Outcomes
 from bayescorr.model.scope import Scope
 from bayescorr.model.spec import Model, as_model
 from bayescorr.model.structure import assemble
@@ -58,13 +58,29 @@ def simulate(
         Gives the periods, labels, obligors, missing cells and covariates instead.
     seed : int or Generator, optional
     """
+    point = true_point(model, params, periods, obligors, grades, segments, covariates, like)
+    rng = np.random.default_rng(seed)
+    return draw_panel(point, point.fresh_economy(rng), rng)
+
+
+def true_point(
+    model: Model | str | None,
+    params: Mapping[str, Any] | xr.Dataset | None,
+    periods: int | Sequence[Any] | None = None,
+    obligors: Any = None,
+    grades: Sequence[str] | None = None,
+    segments: Sequence[str] | None = None,
+    covariates: pd.DataFrame | None = None,
+    like: Panel | None = None,
+) -> Outcomes:
+    """The parameters that `simulate` draws from, on a panel of the wanted shape."""
     model = _at_parameters(as_model(model), params)
     if like is None:
         like = _template(model, periods, obligors, grades, segments)
     elif any(given is not None for given in (periods, obligors, grades, segments)):
         raise ModelError("Give either like=, or periods, obligors and labels, not both.")
     like = like if covariates is None else like.with_covariates(covariates)
-    return draw_panel(fixed_outcomes(like, model), np.random.default_rng(seed))
+    return _fixed_outcomes(like, model)
 
 
 def _at_parameters(model: Model, params: Mapping[str, Any] | xr.Dataset | None) -> Model:
@@ -161,7 +177,7 @@ def _template(
     )
 
 
-def fixed_outcomes(like: Panel, model: Model) -> Outcomes:
+def _fixed_outcomes(like: Panel, model: Model) -> Outcomes:
     """The one point of a model in which every parameter is fixed."""
     design = settle(like, model)
     scope = Scope(design)
@@ -184,13 +200,15 @@ def cohort_sizes(design: Design) -> np.ndarray | None:
     return design.observations.counts.sum(axis=0).astype(np.int64)
 
 
-def draw_panel(point: Outcomes, rng: np.random.Generator) -> Panel:
+def draw_panel(point: Outcomes, economy: Economy, rng: np.random.Generator) -> Panel:
     """A panel with the shape of the design's, drawn at one parameter value."""
     like, obligors = point.design.panel, cohort_sizes(point.design)
-    rates, data = point.draw_history(rng)[0], like.to_xarray()
+    rates, data = point.draw_rates(rng, economy)[0], like.to_xarray()
     states = point.design.coords.get("to_grade", ())
     if obligors is None:
         name, values = "default_rate", rates[..., 0]
+        if point.design.model.censor_at is not None:
+            values = point.design.observations.censor(values)
     elif like.kind == "counts":
         name, values = "defaults", rng.binomial(obligors, rates[..., 0])
     else:

@@ -131,8 +131,9 @@ def _ordered(scope: Scope, guide: Guide) -> Tensor:
         )
     names = design.entry_names("order", design.bucket_dims)
     threshold = _climb(scope, names, _grade_ladder, guide.stretch.mean(axis=-1, keepdims=True))
-    scope.weigh(belief, threshold.reshape((len(names),)))
-    return threshold[None]
+    flat = threshold.reshape((len(names),))
+    scope.weigh(belief, flat)
+    return flat.reshape((1, *design.buckets))
 
 
 def _pooled(scope: Scope, guide: Guide) -> Tensor:
@@ -172,14 +173,15 @@ def _cuts(scope: Scope, guide: Guide) -> Tensor:
     buckets = design.entry_names("cut", design.bucket_dims)
     names = [f"{bucket[:-1]}, {state}]" for bucket in buckets for state in boundaries]
     cuts = _climb(scope, names, _state_ladder, guide.stretch[..., None]).transpose(2, 0, 1)
-    for index in range(len(boundaries)):
+    rungs = [cuts[index].reshape((len(buckets),)) for index in range(len(boundaries))]
+    for index, rung in enumerate(rungs):
         belief = scope.belief("cut" if index else "threshold", design.bucket_dims)
         if not belief.unbounded:
             raise ModelError(
                 f"Cut points are ordered, so the prior of {belief.name} needs no bounds."
             )
-        scope.weigh(belief, cuts[index].reshape((len(buckets),)))
-    return cuts
+        scope.weigh(belief, rung)
+    return pt.stack(rungs).reshape((len(rungs), *design.buckets))
 
 
 _STRUCTURES = {"free": _free, "ordered": _ordered, "pooled": _pooled}

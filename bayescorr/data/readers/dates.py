@@ -124,4 +124,8 @@ def span_in(title: str) -> tuple[Label, int] | None:
         return None
     first, after = (12 * d.year + d.month - 1 for d in (dates[0], dates[1] + dt.timedelta(1)))
     whole_years = first % 12 == 0 and after % 12 == 0
-    return (label_at(first, "year" if whole_years else "month"), after - first) if after > first else None
+    return (
+        (label_at(first, "year" if whole_years else "month"), after - first)
+        if after > first
+        else None
+    )

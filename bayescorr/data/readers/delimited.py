@@ -31,7 +31,8 @@ def detect_encoding(raw: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(raw)
     except UnicodeDecodeError:
-        return "cp1252"
+        # UTF-8 with a stray byte is an error to report, not a reason to garble the rest.
+        return "utf-8" if re.search(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]", raw) else "cp1252"
     return "utf-8"
 
 

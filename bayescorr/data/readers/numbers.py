@@ -16,7 +16,7 @@ _DASHES = {"-", "--", "\u2013", "\u2014"}
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+\u2212])? ?(?P<digits>[.,]?\d(?:[\d.,'\u2019 ]*\d)?[.,]?)"
     r"(?P<exponent>e[-+]?\d+)? ?(?P<unit>%|bps?)?(?(open)\))[*\u2020]*",
-    re.IGNORECASE,
+    re.IGNORECASE | re.ASCII,
 )
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}

@@ -14,6 +14,8 @@ MAX_BYTES = 100 * 2**20
 MAX_ROWS = 1_000_000
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_PLAIN = _INVISIBLE | _FULL_WIDTH
 
 
 class Formatted(float):
@@ -47,7 +49,7 @@ def clean(value: Any) -> Cell:
     """Text trimmed and normalised, numbers as floats, and None for an empty cell."""
     if isinstance(value, str):
         if not value.isascii() or "\x1a" in value:
-            value = unicodedata.normalize("NFC", value).translate(_INVISIBLE)
+            value = unicodedata.normalize("NFC", value).translate(_PLAIN)
         return " ".join(value.split()) or None
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
         return None

@@ -1,0 +1,93 @@
+"""The standard estimates beside a posterior."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayescorr.classical.kupiec import kupiec
+from bayescorr.classical.miu_ozdemir import long_run_pd
+from bayescorr.classical.moments import METHODS, moments
+from bayescorr.classical.supervisory import pluto_tasche
+from bayescorr.data.series import Series
+from bayescorr.errors import DataError, ModelError
+from bayescorr.findings import Findings
+from bayescorr.inference.result import Fit, outcomes_of
+from bayescorr.inference.summary import tails
+
+_KUPIEC_FLOOR = 0.002
+_Column = tuple[str, str, np.ndarray]
+
+
+def _by_likelihood(fit: Fit) -> Iterator[_Column]:
+    from bayescorr.inference.likelihood import mle  # brings in PyMC, which the rest do without
+    from bayescorr.model.outcomes import Outcomes
+
+    point = Outcomes.of(fit._design, mle(fit.panel, fit.model.replace(integration="auto")).params)
+    for name in ("pd", "rho"):
+        yield name, "mle", point.by_bucket(name).ravel()
+
+
+def beside(fit: Fit, *, interval: float = 0.95) -> Findings:
+    """Each bucket's PD and rho from the posterior and from every baseline that applies.
+
+    The estimators that need a known rho and phi get their posterior means. ``.verdict`` says so,
+    and why any baseline is absent.
+    """
+    series, draws = Series.of(fit.panel), outcomes_of(fit)
+    columns: list[_Column] = []
+    for name in ("pd", "rho"):
+        values = draws.by_bucket(name).reshape(len(draws), -1)
+        summaries = values.mean(axis=0), *np.quantile(values, tails(interval), axis=0)
+        columns += [
+            (name, *pair) for pair in zip(("posterior", "lower", "upper"), summaries, strict=True)
+        ]
+    rho = np.maximum(draws.by_bucket("rho").mean(axis=0), 1e-6).reshape(
+        [len(a) for a in series.axes.values()]
+    )
+    phi = float(np.mean(draws.values.get("phi", 0.0)))
+
+    def by_moments() -> Iterator[_Column]:
+        for method in METHODS if series.has_counts else METHODS[1::2]:
+            yield "rho", method, moments(fit.panel, method)["rho"].to_numpy()
+
+    def by_miu_ozdemir() -> Iterator[_Column]:
+        methods = ["average", "mode", "gls", *["finite"] * series.has_counts]
+        table = long_run_pd(fit.panel, rho, phi, methods=methods)["estimate"]
+        yield from (
+            ("pd", method, table.xs(method, level="method").to_numpy()) for method in methods
+        )
+
+    def by_kupiec() -> Iterator[_Column]:
+        result = kupiec(fit.panel, _KUPIEC_FLOOR)
+        yield "pd", "kupiec", result.table["pd"].to_numpy()
+        yield "rho", "kupiec", np.full(len(result.table), result.rho)
+
+    def by_pluto_tasche() -> Iterator[_Column]:
+        bounds = pluto_tasche(fit.panel, rho)["bound"].to_numpy()  # type: ignore[arg-type]
+        yield from [("pd", "pluto_tasche", bounds)] * bool(np.isfinite(bounds).any())
+
+    notes = [
+        "mode, gls and finite take rho and phi as known, at their posterior means. kupiec replaces "
+        "a rate of zero by 20 bp."
+    ]
+    baselines = {
+        "mle": _by_likelihood(fit),
+        "moments": by_moments(),
+        "long_run_pd": by_miu_ozdemir(),
+        "kupiec": by_kupiec(),
+    }
+    for label, baseline in (
+        baselines | ({"pluto_tasche": by_pluto_tasche()} if series.has_counts else {})
+    ).items():
+        try:
+            columns += list(baseline)
+        except (DataError, ModelError) as reason:
+            notes.append(f"No {label}: {reason}")
+    blocks = {
+        name: pd.DataFrame(
+            {method: values for of, method, values in columns if of == name}, series.buckets
+        )
+        for name in ("pd", "rho")
+    }
+    return Findings.of(pd.concat(blocks, names=["parameter"]), " ".join(notes))

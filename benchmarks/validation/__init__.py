@@ -1,0 +1,1 @@
+"""The papers reproduced, and the intervals checked. See ``docs/validation.md``."""

@@ -1,0 +1,40 @@
+"""python -m benchmarks.validation STUDY: print that study's tables of ``docs/validation.md``."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks.validation import calibration, demey, gordy_heitfield, kupiec, miu_ozdemir
+
+STUDIES = {
+    "gordy-heitfield": gordy_heitfield.reproduce,
+    "gordy-heitfield-posterior": gordy_heitfield.posterior,
+    "demey": demey.reproduce,
+    "miu-ozdemir": miu_ozdemir.reproduce,
+    "miu-ozdemir-known": miu_ozdemir.posterior_known,
+    "miu-ozdemir-unknown": miu_ozdemir.posterior_unknown,
+    "calibration": calibration.run,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("study", choices=[*STUDIES, "kupiec"])
+parser.add_argument("--replications", type=int, default=500)
+parser.add_argument("--workers", type=int)
+parser.add_argument("--checkpoints", type=Path, help="a folder, to stop and resume")
+parser.add_argument("--data", type=Path, nargs=2, help="for kupiec: Moody's letter and notch rates")
+arguments = parser.parse_args()
+
+
+def options(name):
+    folder = arguments.checkpoints
+    return {
+        "replications": arguments.replications,
+        "seed": 1,
+        "workers": arguments.workers,
+        "checkpoint": folder and folder / f"{name}.jsonl",
+    }
+
+
+if arguments.study == "kupiec":
+    kupiec.reproduce(*arguments.data or parser.error("kupiec needs --data"))
+else:
+    STUDIES[arguments.study](options)
