@@ -102,7 +102,7 @@ def _next_settings(
         times = np.clip(np.ceil(1.3 * wanted / np.nan_to_num(found.min_ess, nan=1.0)), 2, 4)
         changes["draws"] = min(int(times) * settings.draws, _MOST_DRAWS)
     if changes and "tune" in adjustable:
-        changes["tune"] = 3 * TUNE
+        changes["tune"] = min(2 * settings.tune, 3 * TUNE)
     return dataclasses.replace(settings, **changes) if changes else None
 
 
