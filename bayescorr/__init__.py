@@ -19,6 +19,15 @@ _HOMES = {
     "Panel": "data.panel",
     "Prior": "model.prior",
     "build": "inference.sampling",
+    "check": "evaluation.checks",
+    "check_prior": "evaluation.checks",
+    "compare": "evaluation.comparison",
+    "export": "reporting.export",
+    "hypotheses": "evaluation.hypotheses",
+    "lfo": "evaluation.scoring",
+    "loo": "evaluation.scoring",
+    "report": "reporting.page",
+    "sensitivity": "evaluation.sensitivity",
     "cohorts": "data.cohorts",
     "fit": "inference.sampling",
     "load": "inference.result",
@@ -33,7 +42,10 @@ _MODULES = {"datasets": "data.datasets", "plots": "reporting.plots"} | {
 __all__ = [*_HOMES, *_MODULES]  # noqa: PLE0604
 
 if TYPE_CHECKING:
+    from bayescorr import classical as classical
     from bayescorr import distributions as distributions
+    from bayescorr import risk as risk
+    from bayescorr import studies as studies
     from bayescorr.data import datasets as datasets
     from bayescorr.data.cohorts import cohorts as cohorts
     from bayescorr.data.panel import Panel as Panel
@@ -42,6 +54,13 @@ if TYPE_CHECKING:
     from bayescorr.errors import DataError as DataError
     from bayescorr.errors import DataWarning as DataWarning
     from bayescorr.errors import ModelError as ModelError
+    from bayescorr.evaluation.checks import check as check
+    from bayescorr.evaluation.checks import check_prior as check_prior
+    from bayescorr.evaluation.comparison import compare as compare
+    from bayescorr.evaluation.hypotheses import hypotheses as hypotheses
+    from bayescorr.evaluation.scoring import lfo as lfo
+    from bayescorr.evaluation.scoring import loo as loo
+    from bayescorr.evaluation.sensitivity import sensitivity as sensitivity
     from bayescorr.inference.likelihood import MaximumLikelihood as MaximumLikelihood
     from bayescorr.inference.likelihood import mle as mle
     from bayescorr.inference.result import Fit as Fit
@@ -51,6 +70,9 @@ if TYPE_CHECKING:
     from bayescorr.model.prior import Prior as Prior
     from bayescorr.model.simulation import simulate as simulate
     from bayescorr.model.spec import Model as Model
+    from bayescorr.reporting import plots as plots
+    from bayescorr.reporting.export import export as export
+    from bayescorr.reporting.page import report as report
 
 
 def __getattr__(name: str) -> Any:

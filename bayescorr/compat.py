@@ -1,21 +1,24 @@
 """Everything that differs between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
 
 import dataclasses
+import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from pytensor.graph.op import Op
 from pytensor.tensor import subtensor
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor on import, which says nothing to a user of this package.
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    import arviz
     import pymc as pm
     from nutpie.compile_pymc import CompiledPyMCModel
 
-__all__ = ["PortableOp", "gather_node", "nutpie_model", "pm"]
+__all__ = ["PortableOp", "for_arviz", "gather_node", "nutpie_model", "pm", "stacking_weights"]
 
 
 class PortableOp(Op):
@@ -61,3 +64,63 @@ def nutpie_model(
     }
     names = [field.name for field in dataclasses.fields(CompiledPyMCModel)]
     return CompiledPyMCModel(**{name: fields.get(name) for name in names})
+
+
+def stacking_weights(pointwise: dict[str, np.ndarray]) -> dict[str, float]:
+    """ArviZ's stacking weights, from each model's log predictive density by period."""
+    from arviz_stats import compare, utils
+
+    kind = getattr(utils, "ELPDDataLOO", utils.ELPDData)
+    best = np.max(list(pointwise.values()), axis=0)  # weights ignore it, and exp would underflow
+    results = {}
+    for name, values in pointwise.items():
+        known = {"kind": "loo", "elpd": (values - best).sum(), "se": 0.0, "p": 0.0, "n_samples": 1}
+        known |= {"n_data_points": len(values), "scale": "log", "warning": False, "good_k": 0.7}
+        known |= {"elpd_i": xr.DataArray(values - best), "pareto_k": xr.DataArray(0 * values)}
+        results[name] = kind(
+            **{f.name: known[f.name] for f in dataclasses.fields(kind) if f.name in known}
+        )
+    unrounded = {"round_to": "none"} if "round_to" in inspect.signature(compare).parameters else {}
+    return compare(results, method="stacking", **unrounded)["weight"].to_dict()
+
+
+class _Group(xr.Dataset):
+    """A Dataset that also answers as the node of a tree does."""
+
+    __slots__ = ()
+
+    def to_dataset(self) -> xr.Dataset:
+        return xr.Dataset(self.data_vars, self.coords, self.attrs)
+
+    ds = dataset = property(to_dataset)
+
+
+class _Names(tuple[str, ...]):
+    def __call__(self) -> list[str]:
+        return [name.lstrip("/") for name in self if name != "/"]
+
+
+class _Tree(xr.DataTree):
+    """A DataTree with what ArviZ 0, which takes no DataTree, asks of an InferenceData."""
+
+    __slots__ = ()
+
+    @property
+    def groups(self) -> _Names:
+        return _Names(super().groups)
+
+    def __getattr__(self, name: str) -> Any:
+        found = super().__getattr__(name)
+        return (
+            _Group(found.data_vars, found.coords, found.attrs)
+            if isinstance(found, xr.DataTree)
+            else found
+        )
+
+
+def for_arviz(tree: xr.DataTree) -> xr.DataTree:
+    """The same tree, in a form that the installed ArviZ accepts."""
+    if not arviz.__version__.startswith("0."):
+        return tree
+    arviz.InferenceData.register(_Tree)
+    return _Tree(tree.to_dataset(), {name: child.copy() for name, child in tree.children.items()})

@@ -6,12 +6,26 @@ import math
 import sys
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
 
 
 def is_interactive() -> bool:
     """Whether someone is watching: in a notebook, or at a terminal."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def with_progress(
+    items: Iterable[Item], label: str, shown: bool | None, total: int | None = None
+) -> Iterable[Item]:
+    """The items, behind a progress bar if ``shown``; by default, if someone is watching."""
+    if not (is_interactive() if shown is None else shown):
+        return items
+    from rich.console import Console  # slow to import
+    from rich.progress import track
+
+    return track(items, label, total, console=Console(stderr=True), transient=True)
 
 
 def listed(items: Iterable[Any], most: int = 8) -> str:
@@ -32,6 +46,11 @@ def entry_names(name: str, labels: Sequence[Iterable[Any]]) -> list[str]:
     if not labels:
         return [name]
     return [f"{name}[{', '.join(map(str, entry))}]" for entry in itertools.product(*labels)]
+
+
+def bucket_labels(labels: Sequence[Iterable[Any]]) -> list[str]:
+    """``BB``, or ``Banks, BB``; ``all`` for a lone series."""
+    return [", ".join(map(str, entry)) or "all" for entry in itertools.product(*labels)]
 
 
 def choose_from(given: Any, choices: Iterable[Any]) -> str:

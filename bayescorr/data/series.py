@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.panel import Panel
-from bayescorr.display import entry_names
+from bayescorr.display import bucket_labels
 from bayescorr.errors import DataError
 
 
@@ -45,8 +45,7 @@ class Series:
 
     @property
     def buckets(self) -> pd.Index:
-        """``BB``, or ``Banks, BB``; ``all`` for a lone series."""
-        labels = [name[1:-1] or "all" for name in entry_names("", list(self.axes.values()))]
+        labels = bucket_labels(list(self.axes.values()))
         return pd.Index(labels, name=next(iter(self.axes)) if len(self.axes) == 1 else "bucket")
 
     @property

@@ -1,17 +1,15 @@
 """Asset and default correlations between two obligors, for every pair of buckets."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
-from scipy.special import gammainccinv, gammaincinv, ndtr, roots_legendre
+from scipy.special import ndtr
 
 from bayescorr.errors import ModelError
 from bayescorr.model.design import Design
+from bayescorr.model.mixing import gaussian_nodes
 from bayescorr.model.outcomes import SAMPLE_DIMS, Outcomes
 from bayescorr.numerics.vasicek import default_covariance
 
-_MIXING_NODES = 40
 _PAIRS_AT_ONCE = 200_000
 
 
@@ -45,38 +43,6 @@ class _Pairs:
         return full
 
 
-def _mixing(outcomes: Outcomes) -> Iterator[tuple[np.ndarray, ...]]:
-    """Nodes given which the model is Gaussian: weight, factor mean, variance, and cut scale."""
-    one = np.ones((len(outcomes), 1))
-    if "nu" in outcomes.values:
-        half = outcomes.values["nu"][:, None] / 2
-        ends = np.log(gammaincinv(half, 1e-15)), np.log(gammainccinv(half, 1e-12))
-        gamma = np.exp(np.linspace(*ends, 2 * _MIXING_NODES))
-        log_weight = half * np.log(gamma / half) + half - gamma
-        weights = np.exp(log_weight) / np.exp(log_weight).sum(axis=0)
-        multivariate = outcomes.design.model.distribution == "multivariate_t"
-        for weight, square in zip(weights, gamma / (half - 1), strict=True):
-            yield (
-                (weight, 0 * one, one, np.sqrt(square))
-                if multivariate
-                else (weight, 0 * one, 1 / square, one)
-            )
-    elif "skew" in outcomes.values:
-        skew = outcomes.values["skew"][:, None]
-        variance = 1 + (1 - 2 / np.pi) * skew**2
-        for node, weight in zip(*roots_legendre(_MIXING_NODES), strict=True):
-            folded = 4 * (node + 1)
-            mass = 4 * weight * np.sqrt(2 / np.pi) * np.exp(-(folded**2) / 2)
-            yield (
-                mass * one,
-                skew * (folded - np.sqrt(2 / np.pi)) / np.sqrt(variance),
-                1 / variance,
-                one,
-            )
-    else:
-        yield one, 0 * one, one, one
-
-
 def _asset(outcomes: Outcomes) -> np.ndarray:
     pairs = _Pairs(outcomes)
     return pairs.matrix(pairs.standardised(*pairs.covariance(1.0)))
@@ -95,7 +61,7 @@ def _default(outcomes: Outcomes) -> np.ndarray:
     spread = np.sqrt(np.einsum("nkk->nk", outcomes.residual_covariance))[:, pairs.owner]
     pd = outcomes.by_bucket("pd").reshape(len(outcomes), -1)
     covariance = np.zeros((len(outcomes), len(a)))
-    for weight, mean, gain, scale in _mixing(outcomes):
+    for weight, mean, gain, scale in gaussian_nodes(outcomes):
         shared, variance = pairs.covariance(gain[..., None])
         probit = (intercept * scale - pairs.slope * spread * mean) / np.sqrt(variance)
         within = default_covariance(
@@ -111,7 +77,7 @@ def correlation_matrix(design: Design, parameters: xr.Dataset, kind: str) -> xr.
     if kind == "default" and "pd" not in parameters:
         raise ModelError("These migrations have no default state, so no default correlation.")
     outcomes, compute = Outcomes.of(design, parameters), _asset if kind == "asset" else _default
-    labels = [name[1:-1] or "all" for name in design.entry_names("", design.bucket_dims)]
+    labels = design.bucket_labels
     step = max(_PAIRS_AT_ONCE // len(labels) ** 2, 1)
     with np.errstate(invalid="ignore", divide="ignore"):  # a PD of zero has no correlation
         parts = [compute(outcomes.take(slice(i, i + step))) for i in range(0, len(outcomes), step)]

@@ -28,15 +28,23 @@ class Fit(Estimates):
     ----------
     panel : Panel
     model : Model
-    idata : xarray.DataTree
-        ``posterior``, ``sample_stats``, ``log_likelihood`` (by period, with that period's factors
-        integrated out), ``log_prior`` and ``observed_data``.
     """
 
     def __init__(
         self, panel: Panel, model: Model, idata: xr.DataTree, record: dict[str, Any]
     ) -> None:
-        self.panel, self.model, self.idata, self._record = panel, model, idata, record
+        self.panel, self.model, self._tree, self._record = panel, model, idata, record
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """``posterior``, ``sample_stats``, ``log_likelihood``, ``log_prior``, ``observed_data``.
+
+        The log-likelihood is by period, with that period's factors integrated out.
+        """
+        from bayescorr.compat import for_arviz  # imports ArviZ, which a summary does without
+
+        self._tree = for_arviz(self._tree)
+        return self._tree
 
     @property
     def seed(self) -> int:
@@ -54,13 +62,18 @@ class Fit(Estimates):
         return dict(self._record["sampler"])
 
     @property
+    def priors(self) -> dict[str, str]:
+        """The prior of each estimated parameter, defaults included."""
+        return dict(self._record["priors"])
+
+    @property
     def _parameters(self) -> xr.Dataset:
-        return self.idata["posterior"].to_dataset()
+        return self._tree["posterior"].to_dataset()
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The verdict on convergence, and the parameters that rest on the prior."""
-        statistics = self.idata["sample_stats"].to_dataset()
+        statistics = self._tree["sample_stats"].to_dataset()
         return diagnose(
             self._parameters, statistics, self._record["prior_driven"], self._record["notes"]
         )
@@ -84,12 +97,12 @@ class Fit(Estimates):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one netCDF file. An interrupted save leaves any old file whole."""
-        write_fit(path, self.panel, self.model, self.idata, self._record)
+        write_fit(path, self.panel, self.model, self._tree, self._record)
 
-    def _view(self) -> tuple[str, list[str], list[list[str]], list[str]]:
+    def _view(self, most: int = 60) -> tuple[str, list[str], list[list[str]], list[str]]:
         marks = dict.fromkeys(self.diagnostics.prior_driven, " *")
         header, rows = printed(
-            self._table().rename(columns={"lower": "2.5%", "upper": "97.5%"}), marks
+            self._table().rename(columns={"lower": "2.5%", "upper": "97.5%"}), marks, most
         )
         legend = ["* rests largely on the prior."] * any(row[0].endswith(" *") for row in rows)
         title = f"{self.model!r} fitted to {self.panel.headline()}; seed {self.seed}"

@@ -223,6 +223,7 @@ def fit(
         "seed": seed,
         "versions": _versions(),
         "sampler": sampler,
+        "priors": run.problem.routines.scope.stated_priors,
         "prior_driven": vague,
         "notes": notes,
     }

@@ -46,7 +46,7 @@ def write_fit(
     idata: xr.DataTree,
     record: dict[str, Any],
 ) -> None:
-    tree = idata.copy()
+    tree = xr.DataTree.from_dict(idata.to_dict())
     tree["panel"] = xr.DataTree(panel.to_xarray())
     tree.attrs = {
         **tree.attrs,

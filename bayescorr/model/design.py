@@ -8,7 +8,7 @@ import numpy as np
 
 from bayescorr.data.panel import Panel
 from bayescorr.data.periods import gaps
-from bayescorr.display import choose_from, entry_names, listed
+from bayescorr.display import bucket_labels, choose_from, entry_names, listed
 from bayescorr.errors import ModelError
 from bayescorr.model.observations import Observations, observe
 from bayescorr.model.refusals import check_combination
@@ -34,6 +34,10 @@ class Design:
     @property
     def bucket_dims(self) -> tuple[str, ...]:
         return self.panel.dims[1:]
+
+    @property
+    def bucket_labels(self) -> list[str]:
+        return bucket_labels([self.coords[dim] for dim in self.bucket_dims])
 
     @property
     def by_dims(self) -> tuple[str, ...]:

@@ -50,6 +50,7 @@ def global_share(scope: Scope, rho_inter: Tensor, rho: Tensor) -> Tensor:
     if "rho_inter" not in {*model.priors, *model.fixed}:
         # Uniform below the smallest rho, which leaves the prior of each rho as it was stated.
         scope.log_prior = scope.log_prior - pt.log(rho.min())
+        scope.stated_priors["rho_inter"] = "Uniform(lower=0, upper=the smallest rho)"
     return pt.minimum(pt.sqrt(rho_inter) / pt.sqrt(rho), 1.0)
 
 
@@ -96,6 +97,7 @@ def _lkj_cholesky(scope: Scope, dims: tuple[str, ...]) -> Tensor:
     design, size = scope.design, scope.design.n_factors
     eta = lkj_eta(design.model)
     scope.used.add("prior factor_correlation")
+    scope.stated_priors["factor_correlation"] = f"LKJCorr(eta={eta:g})"
     rows, columns = np.tril_indices(size, -1)
     names = np.reshape(design.entry_names("factor_correlation", dims), (size, size))
     raw = scope.coordinates(names[rows, columns].tolist(), lambda _: 0.6 / (1 + columns))

@@ -88,7 +88,7 @@ def check_used(scope: Scope) -> None:
     if idle := [item for item in given if item not in scope.used]:
         raise ModelError(
             f"The {listed(idle)} would have no effect on this model, which estimates "
-            f"{listed(scope.beliefs, 20) or 'nothing else'}."
+            f"{listed(scope.stated_priors, 20) or 'nothing else'}."
         )
 
 

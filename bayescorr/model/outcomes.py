@@ -51,6 +51,9 @@ class Outcomes:
     def take(self, rows: np.ndarray | slice) -> "Outcomes":
         return Outcomes(self.design, {k: v[rows] for k, v in self.values.items()}, self.dims)
 
+    def thinned(self, most: int) -> "Outcomes":
+        return self.take(slice(None, None, -(-len(self) // most)))
+
     def by_bucket(self, name: str) -> np.ndarray:
         """A parameter over ``[value, segment, grade]``; zero if the model has none."""
         shape = (len(self), *self.design.buckets)
@@ -195,16 +198,16 @@ class Outcomes:
         if "noise" in self.values:
             residual = rng.standard_normal(probits.shape[:-1])
             probits = probits + (self.by_bucket("noise")[:, None] * residual)[..., None]
-        return _by_state(ndtr(probits))
+        return by_state(ndtr(probits))
 
     def expected_rates(self, factor: np.ndarray) -> np.ndarray:
         """The mean of `draw_rates` given the factors alone."""
         probits = self._probits(factor) / np.hypot(1, self.by_bucket("noise"))[:, None, ..., None]
         if self.design.model.distribution != "multivariate_t":
-            return _by_state(ndtr(probits))
+            return by_state(ndtr(probits))
         # A bucket's own factor says something of the shared scale; what is left is again a t.
         nu, x = self.values["nu"].reshape(-1, 1, 1, 1, 1), self.design.per_factor(factor)[..., None]
-        return _by_state(stdtr(nu + 1, probits * np.sqrt((nu + 1) / (nu - 2 + x * x))))
+        return by_state(stdtr(nu + 1, probits * np.sqrt((nu + 1) / (nu - 2 + x * x))))
 
 
 def _correlated_normals(
@@ -216,5 +219,5 @@ def _correlated_normals(
     return rng.standard_normal(shape) @ root
 
 
-def _by_state(cumulative: np.ndarray) -> np.ndarray:
+def by_state(cumulative: np.ndarray) -> np.ndarray:
     return np.maximum(np.diff(cumulative, prepend=0.0, append=1.0), 0.0)

@@ -54,6 +54,7 @@ class Scope:
         self.beliefs: dict[str, Belief] = {}
         self.reported: dict[str, Reported] = {}
         self.primitives: list[Primitive] = []
+        self.stated_priors: dict[str, str] = {}
         self.used: set[str] = set()
         self.log_prior: Tensor = pt.zeros(())
         self.log_jacobian: Tensor = pt.zeros(())
@@ -111,6 +112,7 @@ class Scope:
     def weigh(self, belief: Belief, values: Tensor) -> None:
         """Put a belief's prior on the vector of its free entries."""
         self.beliefs[belief.name] = belief
+        self.stated_priors[belief.name] = str(belief.prior)
         self.primitives.append(Primitive(belief.name, values, belief))
         self.log_prior = self.log_prior + belief.log_prior(values)
         self.add_jacobian(belief.form.log_slope(values))
@@ -169,6 +171,7 @@ class Scope:
         width = pt.sqrt(1 + spread * spread * known)
         standard = raw / width
         self.primitives.append(Primitive("deviation", standard))
+        self.stated_priors[f"{name} deviations"] = f"Normal(mu=0, sigma={name}_spread)"
         self.add_jacobian(-0.5 * standard**2 - pt.log(width))
         return (spread * standard).reshape(self.design.grid_shape(dims))
 

@@ -23,9 +23,6 @@ from bayescorr.model.spec import Model, as_model
 from bayescorr.model.structure import assemble
 from bayescorr.model.values import by_label, freeze, numbers_in, thaw
 
-_ESTIMATED = ("pd", "migration", "rho", "rho_inter", "factor_correlation")
-_ESTIMATED += ("phi", "nu", "skew", "noise", "beta")
-
 
 def simulate(
     model: Model | str | None = None,
@@ -83,10 +80,21 @@ def true_point(
     return _fixed_outcomes(like, model)
 
 
+def _from_point(model: Model, point: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Among all the forms of a fit's parameters, the ones that determine the rest."""
+    names = ["rho_inter", "factor_correlation", "phi", "nu", "skew", "noise", "beta"]
+    curve = model.loading in ("linear", "quadratic")
+    if curve:
+        names += ["loading_level", "loading_slope", "loading_curvature"]
+    elif model.loading != "basel":
+        names.append("rho")
+    names.append("migration" if "migration" in point else "threshold" if curve else "pd")
+    return {name: point[name] for name in names if name in point}
+
+
 def _at_parameters(model: Model, params: Mapping[str, Any] | xr.Dataset | None) -> Model:
     if isinstance(params, xr.Dataset):
-        names = [name for name in _ESTIMATED if name in params]
-        params = {name: params[name] for name in names if name != "pd" or "migration" not in names}
+        params = _from_point(model, params)
     given = dict(params or {})
     replaced = {name for forms in SAME_PARAMETER if given.keys() & set(forms) for name in forms}
     fixed = {

@@ -105,13 +105,10 @@ class Model:
                 f"{str(name_or_path)!r} is neither a file nor a bundled model. "
                 + choose_from(name_or_path, bundled)
             )
-        raw = path.read_bytes()
+        settings = read_toml(path)
         try:
-            encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-            return cls.from_dict(tomllib.loads(raw.decode(encoding)))
-        except UnicodeDecodeError:
-            raise ModelError(f"{path.name} is not in UTF-8, as TOML must be.") from None
-        except (tomllib.TOMLDecodeError, ModelError) as error:
+            return cls.from_dict(settings)
+        except ModelError as error:
             raise ModelError(f"{path.name}: {error}") from None
 
     @classmethod
@@ -205,3 +202,16 @@ def bundled_models() -> dict[str, Path]:
     folder = package / "models"  # where a wheel puts them; a checkout has them one level up
     folder = folder if folder.is_dir() else package.parent / "models"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """With or without the byte-order mark that Windows editors add."""
+    raw = path.read_bytes()
+    try:
+        return tomllib.loads(
+            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except UnicodeDecodeError:
+        raise ModelError(f"{path.name} is not in UTF-8, as TOML must be.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ModelError(f"{path.name}: {error}") from None

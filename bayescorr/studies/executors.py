@@ -13,10 +13,8 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from rich.console import Console
-from rich.progress import track
 
-from bayescorr.display import is_interactive
+from bayescorr.display import with_progress
 from bayescorr.execution.tape import available_cores
 from bayescorr.studies.checkpoints import Checkpoint
 
@@ -103,12 +101,9 @@ class Runner:
         """``job(*task)`` for each task, in order. Results must be plain JSON data."""
         done = Checkpoint(self.checkpoint, job)
         left = [task for task in tasks if json.dumps(task) not in done.results]
-        shown = is_interactive() if self.progress is None else self.progress
         results = self._results(job, left)
         try:
-            for task, result in track(
-                results, "Fitting", len(left), console=Console(stderr=True), disable=not shown
-            ):
+            for task, result in with_progress(results, "Fitting", self.progress, len(left)):
                 done.add(json.dumps(task), result)
         finally:
             results.close()  # type: ignore[attr-defined]

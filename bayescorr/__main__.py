@@ -1,0 +1,3 @@
+from bayescorr.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Predictive scores, comparison, checks and hypotheses."""

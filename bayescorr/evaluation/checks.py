@@ -1,0 +1,157 @@
+"""Predictive checks: could this model have produced a history like the observed one?"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescorr.data.panel import Panel
+from bayescorr.display import listed
+from bayescorr.evaluation.replicates import Replicator
+from bayescorr.evaluation.scoring import LeaveOneOut
+from bayescorr.evaluation.statistics import pattern, whole_history
+from bayescorr.findings import Findings
+from bayescorr.inference.result import Fit, outcomes_of
+from bayescorr.model.design import settle
+from bayescorr.model.outcomes import Outcomes
+from bayescorr.model.spec import Model, as_model
+
+LEVEL = 0.01
+"""A check is flagged below this tail probability, divided among the check's rows."""
+_REPLICATES = 4000
+_FAR = 0.02
+
+
+def _upper_tail(values: np.ndarray, weights: np.ndarray, observed: float) -> float:
+    """``P(value >= observed)``; where replicates run out, from an exponential tail fitted to them."""
+    tail = weights[values >= observed - 1e-12].sum()
+    if tail * (1 / (weights @ weights)) >= 5:
+        return float(tail)
+    edge = np.quantile(values, 1 - _FAR, weights=weights, method="inverted_cdf")
+    beyond = values > edge
+    if not beyond.any() or observed <= edge:
+        return float(max(tail, weights @ weights))
+    excess = np.average(values[beyond] - edge, weights=weights[beyond])
+    return float(max(tail, weights[beyond].sum() * np.exp(-(observed - edge) / excess)))
+
+
+def _row(
+    check: str,
+    label: Any,
+    observed: float,
+    values: np.ndarray,
+    weights: np.ndarray | None = None,
+    sides: int = 2,
+) -> dict[str, Any]:
+    weights = np.full(len(values), 1 / len(values)) if weights is None else weights
+    above, below = _upper_tail(values, weights, observed), _upper_tail(-values, weights, -observed)
+    lower, median, upper = np.quantile(
+        values, [0.025, 0.5, 0.975], weights=weights, method="inverted_cdf"
+    )
+    return {
+        "check": check,
+        "label": str(label),
+        "observed": observed,
+        "predicted": median,
+        "lower": lower,
+        "upper": upper,
+        "pit": float(weights @ ((values < observed) + (values == observed) / 2)),
+        "tail": min(2 * min(above, below) if sides == 2 else above, 1.0),
+    }
+
+
+def _whole_history(
+    source: Replicator, outcomes: Outcomes, rng: np.random.Generator
+) -> Iterator[dict[str, Any]]:
+    pairs = zip(
+        whole_history(source, source.observed()),
+        whole_history(source, source.draw(outcomes, rng)),
+        strict=True,
+    )
+    for (check, label, observed), (_, _, values) in pairs:
+        yield _row(check, label, float(observed[0]), values)
+
+
+def _each_period(
+    fit: Fit,
+    source: Replicator,
+    outcomes: Outcomes,
+    rng: np.random.Generator,
+    progress: bool | None,
+) -> Iterator[dict[str, Any]]:
+    state, observed = LeaveOneOut.of(fit), source.observed()
+    state.refit(fit, state.doubtful, progress)
+    log_weights = state.psis.log_weights.transpose("period", "chain", "draw").values.reshape(
+        len(source.present), -1
+    )
+    shared = source.draw(outcomes, rng, given_others=True)
+    level, shared_level = source.pooled(observed.rate)[0], source.pooled(shared.rate)
+    for t in np.flatnonzero(source.present.any(axis=1)):
+        if t in state.doubtful:
+            replicated = source.draw(state.refits[t].outcomes, rng, given_others=True)
+            levels, weights = source.pooled(replicated.rate), np.ones(len(replicated.rate))
+        else:
+            replicated, levels, weights = (
+                shared,
+                shared_level,
+                np.exp(log_weights[t] - log_weights[t].max()),
+            )
+        weights, period, cells = weights / weights.sum(), fit.panel.periods[t], source.present[t]
+        yield _row("LOO-PIT", period, level[t], levels[:, t], weights)
+        if cells.sum() > 1:
+            distances, distance = pattern(
+                replicated.score[:, t, cells], observed.score[0, t, cells], weights
+            )
+            yield _row("pattern across buckets", period, distance, distances, weights, sides=1)
+
+
+def _findings(rows: list[dict[str, Any]], subject: str) -> Findings:
+    table = pd.DataFrame(rows)
+    table = table.sort_values(
+        "check", key=lambda names: pd.Series(pd.factorize(names)[0]), kind="stable"
+    )
+    table["flagged"] = table["tail"] < LEVEL / table.groupby("check")["tail"].transform("size")
+    flagged = table[table["flagged"]].sort_values("tail", kind="stable")
+    problems = [
+        f"{check} ({listed(labels, 5)})" if labels.iloc[0] else str(check)
+        for check, labels in flagged.groupby("check", sort=False)["label"]
+    ]
+    verdict = (
+        f"{subject} does not reproduce: {'; '.join(problems)}."
+        if problems
+        else f"No check tells the data from {subject.lower()}'s."
+    )
+    return Findings.of(table.set_index(["check", "label"]), verdict)
+
+
+def check(fit: Fit, *, seed: int | None = None, progress: bool | None = None) -> Findings:
+    """Features of the data beside their range in histories simulated with fresh factors.
+
+    Each row has the ``observed`` value; the ``predicted`` median with a 95% range; ``pit``, the
+    share of replicates below the observed; a ``tail`` probability; and ``flagged``, at the 1%
+    level within each check. ``docs/comparison.md`` describes the checks.
+    """
+    outcomes, source = outcomes_of(fit), Replicator(fit._design)
+    rng = np.random.default_rng(fit.seed if seed is None else seed)
+    rows = list(_whole_history(source, outcomes.thinned(_REPLICATES), rng))
+    if len(fit.panel.periods) > 1:
+        rows += _each_period(fit, source, outcomes, rng, progress)
+    return _findings(rows, "The model")
+
+
+def prior_outcomes(panel: Panel, model: Model, count: int, rng: np.random.Generator) -> Outcomes:
+    from bayescorr.inference.problem import (
+        Problem,  # brings in PyMC, which a posterior check does without
+    )
+
+    return Problem.of(settle(panel, model), "latent").draw_prior(count, rng)[1]
+
+
+def check_prior(
+    panel: Panel, model: Model | str | None = None, *, seed: int | None = None
+) -> Findings:
+    """The whole-history rows of `check`, with parameters from the prior: does it allow such data?"""
+    rng = np.random.default_rng(seed)
+    outcomes = prior_outcomes(panel, as_model(model), _REPLICATES, rng)
+    return _findings(list(_whole_history(Replicator(outcomes.design), outcomes, rng)), "The prior")

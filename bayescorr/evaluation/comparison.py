@@ -1,0 +1,147 @@
+"""Models ranked by how well they predict, with what the data can and cannot tell apart."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from bayescorr.display import counted, listed
+from bayescorr.errors import ModelError
+from bayescorr.evaluation.scoring import lfo, loo, standard_error
+from bayescorr.findings import Findings
+from bayescorr.inference.result import Fit
+
+_CLEAR, _SLIGHT = 4.0, 2.0
+"""Below these differences in elpd the standard error is no guide, however small it is."""
+
+
+def named_fits(fits: Fit | Mapping[str, Fit] | Sequence[Fit]) -> dict[str, Fit]:
+    """Fits by name; those of a list are named after their models."""
+    many = (
+        [fits]
+        if isinstance(fits, Fit)
+        else list(fits.values() if isinstance(fits, Mapping) else fits)
+    )
+    if not many or not all(isinstance(fit, Fit) for fit in many):
+        raise TypeError("Expected one or more fits from bayescorr.fit, in a dict or a list.")
+    names = (
+        [str(name) for name in fits]
+        if isinstance(fits, Mapping)
+        else [repr(fit.model)[6:-1] or "default" for fit in many]
+    )
+    return {
+        name if names.count(name) == 1 else f"{name} ({i + 1})": fit
+        for i, (name, fit) in enumerate(zip(names, many, strict=True))
+    }
+
+
+def require_comparable(fits: Mapping[str, Fit]) -> None:
+    (first, base), *others = fits.items()
+    for name, fit in others:
+        if fit.panel.digest != base.panel.digest:
+            raise ModelError(
+                f"{first!r} and {name!r} were fitted to different data, so cannot be compared."
+            )
+        if fit._design.model.likelihood != base._design.model.likelihood:
+            raise ModelError(
+                f"Of {first!r} and {name!r}, one gives a density of rates and the other a probability "
+                "of counts. They are on different scales, so cannot be compared."
+            )
+        if not np.array_equal(fit._design.observations.probit, base._design.observations.probit):
+            raise ModelError(
+                f"{first!r} and {name!r} censor zeros at different bounds, so they predict different events."
+            )
+
+
+def _verdict(table: pd.DataFrame, periods: int) -> str:
+    best, rest = table.index[0], table.iloc[1:]
+    sentences = []
+    for label, sentence in (
+        ("clear", "{best} predicts clearly better than {names}."),
+        ("slight", "The data lean towards {best} over {names}, but {periods} cannot settle it."),
+        (
+            "none",
+            "The data cannot tell {best} from {names}; prefer the simpler, or the more prudent.",
+        ),
+    ):
+        if len(names := rest.index[rest["evidence"] == label]):
+            words = {
+                "best": repr(best),
+                "names": listed(map(repr, names)),
+                "periods": counted(periods, "period"),
+            }
+            sentences.append(sentence.format(**words))
+    if len(unsound := table.index[~table["reliable"]]):
+        sentences.insert(
+            0,
+            f"DO NOT RELY ON THIS: the sampling for {listed(map(repr, unsound))} did not converge.",
+        )
+    return " ".join(sentences)
+
+
+def compare(
+    fits: Mapping[str, Fit] | Sequence[Fit],
+    *,
+    method: str = "loo",
+    start: int | None = None,
+    progress: bool | None = None,
+) -> Findings:
+    """Fits to one panel, best first, with a ``.verdict`` in words.
+
+    ``elpd_diff`` is a model's expected log predictive density less the best one's, so never
+    positive, and ``dse`` is its standard error. ``weight`` is for stacking. ``evidence`` against a
+    model is "clear" where the difference is at least 4 and significant in a one-sided t test at
+    5%, and "slight" where it is at least 2 and one standard error.
+
+    Parameters
+    ----------
+    method : {"loo", "lfo"}
+        See `bayescorr.loo`, and `bayescorr.lfo` for ``start``.
+    """
+    from bayescorr.compat import stacking_weights  # imports ArviZ, so only once the fits are valid
+
+    named = named_fits(fits)
+    if len(named) < 2 or method not in ("loo", "lfo"):
+        raise ModelError("A comparison takes at least two fits, and method 'loo' or 'lfo'.")
+    require_comparable(named)
+    pointwise, details = {}, {}
+    for name, fit in named.items():
+        if method == "loo":
+            result = loo(fit, progress=progress)
+            pointwise[name] = result.elpd_i.values
+            details[name] = {
+                "p": result.p,
+                "refits": len(result.refitted),
+                "reliable": not result.warning,
+            }
+        else:
+            scores = lfo(fit, start=start, progress=progress)
+            pointwise[name] = scores["elpd"].to_numpy()
+            details[name] = {"refits": len(scores), "reliable": bool(scores["converged"].all())}
+        details[name]["reliable"] &= fit.diagnostics.ok
+
+    order = sorted(named, key=lambda name: -pointwise[name].sum())
+    periods, weights = len(pointwise[order[0]]), stacking_weights(pointwise)
+    if periods < 2:
+        raise ModelError("A comparison needs at least two periods to predict.")
+    rows = {}
+    for rank, name in enumerate(order):
+        gap = pointwise[name] - pointwise[order[0]]
+        behind, error = -gap.sum(), standard_error(gap)
+        clear, slight = (
+            behind >= max(_CLEAR, stdtrit(periods - 1, 0.95) * error),
+            behind >= max(_SLIGHT, error),
+        )
+        rows[name] = {
+            "rank": rank,
+            "elpd": pointwise[name].sum(),
+            "se": standard_error(pointwise[name]),
+            "elpd_diff": gap.sum(),
+            "dse": error,
+            "weight": weights[name],
+            "evidence": "" if rank == 0 else "clear" if clear else "slight" if slight else "none",
+            **details[name],
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    return Findings.of(table, _verdict(table, periods))

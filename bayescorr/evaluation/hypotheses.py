@@ -1,0 +1,144 @@
+"""The papers' hypotheses, as posterior probabilities."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayescorr.data.grades import agency_rank
+from bayescorr.display import choose_from
+from bayescorr.errors import ModelError
+from bayescorr.findings import Findings
+from bayescorr.inference.result import Fit, outcomes_of
+from bayescorr.inference.summary import describe
+from bayescorr.model.outcomes import Outcomes
+from bayescorr.numerics.vasicek import basel_correlation
+
+_Claim = tuple[str, str, np.ndarray, bool]
+"""The hypothesis, its label, a difference that is positive where it holds, and if it is assumed."""
+_LOWEST_INVESTMENT_GRADE = 3
+
+
+def _ordered(draws: Outcomes) -> Iterator[_Claim]:
+    design, pds = draws.design, draws.by_bucket("pd")
+    for s, segment in enumerate(design.panel.segments or [""]):
+        for (g, better), (_, worse) in pairwise(enumerate(design.panel.grades)):
+            label = f"{segment} {better} < {worse}".strip()
+            yield (
+                "PD rises down the scale",
+                label,
+                pds[:, s, g + 1] - pds[:, s, g],
+                design.model.thresholds == "ordered",
+            )
+
+
+def _usual_groups(grades: Sequence[str]) -> dict[str, Sequence[str]]:
+    ranks = [agency_rank(grade) for grade in grades]
+    split = sum(rank is not None and rank[0] <= _LOWEST_INVESTMENT_GRADE for rank in ranks)
+    if all(ranks) and 0 < split < len(grades):
+        return {"investment grade": grades[:split], "speculative grade": grades[split:]}
+    return {"better half": grades[: len(grades) // 2], "worse half": grades[len(grades) // 2 :]}
+
+
+def _between_groups(draws: Outcomes, groups: Mapping[str, Sequence[str]]) -> Iterator[_Claim]:
+    grades, rho = draws.design.panel.grades, draws.by_bucket("rho").mean(axis=1)
+    for grade in (str(grade) for members in groups.values() for grade in members):
+        if grade not in grades:
+            raise ModelError(f"The panel has no grade {grade!r}. {choose_from(grade, grades)}")
+    if len(groups) < 2 or not all(map(len, groups.values())):
+        raise ModelError("groups needs at least two lists of grades, by name.")
+    means = {
+        name: rho[:, [grades.index(str(g)) for g in members]].mean(axis=1)
+        for name, members in groups.items()
+    }
+    for first, second in combinations(means, 2):
+        yield (
+            "rho differs by grade",
+            f"{first} > {second}",
+            means[first] - means[second],
+            draws.design.model.loading == "basel",
+        )
+
+
+def _below_basel(draws: Outcomes) -> Iterator[_Claim]:
+    margin = (basel_correlation(draws.by_bucket("pd")) - draws.by_bucket("rho")).reshape(
+        len(draws), -1
+    )
+    for name, values in zip(draws.design.bucket_labels, margin.T, strict=True):
+        yield "rho is below Basel's", name, values, False
+
+
+def _within_and_between(draws: Outcomes) -> Iterator[_Claim]:
+    design = draws.design
+    loading = np.sqrt(design.grouped(draws.by_bucket("rho"))).mean(axis=-1)
+    matrix = (
+        (draws.explained_covariance + draws.residual_covariance)
+        * loading[:, :, None]
+        * loading[:, None]
+    )
+    within = np.einsum("nkk->nk", matrix)
+    excess = within - (matrix.sum(axis=2) - within) / (design.n_factors - 1)
+    assumed = design.model.factors != "correlated"
+    # On average it holds for any correlation matrix; only its size is a finding.
+    yield "correlation within exceeds between", "on average", excess.mean(axis=1), True
+    for label, values in zip(design.coords[design.factor_dims[0]], excess.T, strict=True):
+        yield "correlation within exceeds between", label, values, assumed
+
+
+def hypotheses(
+    fit: Fit, groups: Mapping[str, Sequence[str]] | None = None, *, interval: float = 0.95
+) -> Findings:
+    """The ``probability`` of each claim, with the ``mean`` and interval of the difference behind it.
+
+    The claims are that adjacent grades are in order, that rho differs between groups of grades,
+    that it is below Basel's corporate formula, and that correlation within a sector exceeds that
+    between sectors. Where the model imposes a claim, ``assumed`` says so.
+
+    Parameters
+    ----------
+    groups : dict of lists of grades, optional
+        By default investment and speculative grades, or else the two halves of the scale.
+    """
+    draws, model = outcomes_of(fit), fit._design.model
+    claims, notes = list(_ordered(draws)) if "pd" in draws.values else [], []
+    if "grade" in draws.dims["rho"] and len(fit.panel.grades) > 1:
+        claims += _between_groups(
+            draws, _usual_groups(fit.panel.grades) if groups is None else groups
+        )
+    elif groups is not None:
+        raise ModelError(
+            "This model has one rho for all grades. Fit loading='free' or 'pooled' with by='grade'."
+        )
+    elif len(fit.panel.grades) > 1:
+        notes.append("This model has one rho for all grades, so cannot say whether it differs.")
+    if fit.panel.period_months != 12:
+        notes.append(
+            "Basel's formula is for one-year PDs, which these periods are not known to give."
+        )
+    elif "pd" in draws.values and model.loading != "basel":
+        claims += _below_basel(draws)
+    if draws.design.n_factors > 1:
+        claims += _within_and_between(draws)
+
+    index = pd.MultiIndex.from_tuples(
+        [claim[:2] for claim in claims], names=["hypothesis", "label"]
+    )
+    table = pd.DataFrame(index=index, columns=["probability", "mean", "lower", "upper", "assumed"])
+    if claims:
+        values = np.column_stack([claim[2] for claim in claims])
+        table = (
+            describe([claim[1] for claim in claims], values, interval)
+            .drop(columns="sd")
+            .set_axis(index)
+        )
+        table.insert(0, "probability", (values > 0).mean(axis=0))
+        table["assumed"] = [claim[3] for claim in claims]
+    tested = table.loc[~table["assumed"].astype(bool), "probability"].groupby(
+        "hypothesis", sort=False
+    )
+    sentences = [
+        f"{str(name)[0].upper()}{str(name)[1:]}: at 95%, {(p >= 0.95).sum()} of {len(p)} hold and {(p <= 0.05).sum()} are reversed."
+        for name, p in tested
+    ]
+    return Findings.of(table, " ".join(sentences + notes))

@@ -1,0 +1,110 @@
+"""The observed panel and its replicates, reduced to the same few arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayescorr.data.series import Series
+from bayescorr.model.design import Design
+from bayescorr.model.outcomes import Outcomes
+
+_CELLS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """Arrays over ``[history, period, bucket]``, with NaN for a missing cell."""
+
+    rate: np.ndarray
+    """The default rate; for migrations, the mean number of states moved down."""
+    score: np.ndarray
+    """The same on a scale where the factor acts evenly: a smoothed probit."""
+    empty: np.ndarray
+    """The share of the cell's states that nobody reached."""
+
+
+class Replicator:
+    """Draws histories with the design's cohorts, gaps and censoring."""
+
+    def __init__(self, design: Design) -> None:
+        self.design, seen = design, design.observations
+        self.present = seen.present.reshape(design.n_periods, -1)
+        self.is_rates, self.is_migrations = seen.bound is not None, bool(seen.states)
+        if self.is_migrations:
+            self.obligors = seen.counts.sum(axis=0).reshape(self.present.shape)
+        else:
+            self._series = Series.of(design.panel)
+            self.obligors = self._series.obligors
+        self.weight = self.present * (
+            1.0 if design.panel.kind == "rates" else np.nan_to_num(self.obligors)
+        )
+        # A bound that was only inferred says nothing of a panel in which no rate is zero.
+        self._censors = (
+            seen.censored or design.model.censor_at is not None or np.isfinite(self.obligors).any()
+        )
+
+    def _masked(self, *arrays: np.ndarray) -> Histories:
+        flat = (array.reshape(len(array), *self.present.shape) for array in arrays)
+        return Histories(*(np.where(self.present, array, np.nan) for array in flat))
+
+    def _from_rates(self, rates: np.ndarray) -> Histories:
+        seen = self.design.observations
+        rates = seen.censor(rates) if self._censors else rates
+        least = np.minimum(np.nan_to_num(seen.bound, nan=0.5), 0.5) / 2 if self._censors else 1e-300  # type: ignore[arg-type]
+        return self._masked(
+            rates, ndtri(np.clip(rates, least, 1 - np.maximum(least, 1e-16))), rates == 0
+        )
+
+    def _from_counts(self, counts: np.ndarray) -> Histories:
+        """``counts`` ends in the states, default first."""
+        total = counts.sum(axis=-1, keepdims=True)
+        below = counts.cumsum(axis=-1)[..., :-1]
+        probits = ndtri((below + 0.5) / (total + 1))
+        if not self.is_migrations:
+            return self._masked(below / np.maximum(total, 1), probits, below == 0)
+        states, pooled = self.design.coords["to_grade"], self.design.observations.pooled_probits
+        start = np.array([states.index(grade) for grade in self.design.coords["grade"]])
+        # Each cut counts by how much the data can say about it.
+        weight = np.exp(-(np.moveaxis(pooled, 0, -1) ** 2) / 2)
+        score = (probits * weight).sum(axis=-1) / weight.sum(axis=-1)
+        return self._masked(
+            (below / np.maximum(total, 1)).sum(axis=-1) - start, score, (counts == 0).mean(axis=-1)
+        )
+
+    def observed(self) -> Histories:
+        if self.is_rates:
+            return self._from_rates(self._series.rate.reshape(1, -1, *self.design.buckets))
+        return self._from_counts(np.moveaxis(self.design.observations.counts, 0, -1)[None])
+
+    def draw(
+        self, outcomes: Outcomes, rng: np.random.Generator, given_others: bool = False
+    ) -> Histories:
+        """One history for each parameter value, with fresh factors.
+
+        With ``given_others``, each period's are drawn given the fitted factors of the others.
+        """
+        counts, parts = self.design.observations.counts, []
+        step = max(_CELLS_AT_ONCE // counts.size, 1)
+        for chunk in (outcomes.take(slice(i, i + step)) for i in range(0, len(outcomes), step)):
+            rates = chunk.draw_rates(
+                rng, chunk.each_period_afresh(rng) if given_others else chunk.fresh_economy(rng)
+            )
+            if self.is_rates:
+                parts.append(self._from_rates(rates[..., 0]))
+            else:
+                parts.append(
+                    self._from_counts(rng.multinomial(counts.sum(axis=0).astype(np.int64), rates))
+                )
+        return Histories(
+            *(
+                np.concatenate([getattr(part, name) for part in parts])
+                for name in ("rate", "score", "empty")
+            )
+        )
+
+    def pooled(self, values: np.ndarray, buckets: np.ndarray | bool = True) -> np.ndarray:
+        """The mean over buckets, weighted by obligors where the panel has counts."""
+        weight = self.weight * buckets
+        total = weight.sum(axis=1)
+        return (np.nan_to_num(values) * weight).sum(axis=-1) / np.where(total > 0, total, np.nan)

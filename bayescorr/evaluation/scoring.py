@@ -1,0 +1,206 @@
+"""How well a model predicts a period that it has not seen."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from arviz_stats import loo as psis_loo
+from scipy.optimize import brentq
+from scipy.special import expit, logsumexp
+
+from bayescorr.display import counted, listed, with_progress
+from bayescorr.errors import ConvergenceWarning, ModelError
+from bayescorr.findings import Findings
+from bayescorr.inference.result import Fit, warn_unless_converged
+from bayescorr.model.outcomes import Outcomes
+
+_REFIT_DRAWS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    """A posterior from some of the periods."""
+
+    outcomes: Outcomes
+    log_likelihood: np.ndarray
+    """Of every period, over ``[draw, period]``."""
+    converged: bool
+
+
+def _refits(fit: Fit, masks: Iterable[np.ndarray], progress: bool | None) -> Iterator[_Refit]:
+    from bayescorr.inference.problem import Problem  # brings in PyMC, which only refits need
+    from bayescorr.inference.sampling import sample_quickly
+
+    problem = Problem.of(fit._design, fit.sampler["integration"])
+    for mask in with_progress(list(masks), "Refitting", progress):
+        rng = np.random.default_rng([fit.seed, *np.flatnonzero(~mask)])
+        run, found = sample_quickly(
+            problem.with_data(included=mask.astype(float)), rng, _REFIT_DRAWS
+        )
+        pointwise = run.densities()["log_likelihood"].reshape(-1, len(mask))
+        yield _Refit(Outcomes.of(fit._design, run.posterior), pointwise, found.ok)
+
+
+def _log_predictive(without: np.ndarray, given: np.ndarray) -> float:
+    """A period's log predictive density, from its log-likelihood at draws without it and with it.
+
+    The plain average over the first draws misses the far region that explains a surprising period.
+    Bridge sampling uses both sets, and needs them only to overlap.
+    """
+    offset = np.log(len(given) / len(without))
+
+    def imbalance(estimate: float) -> float:
+        return expit(without - estimate + offset).sum() - expit(estimate - given - offset).sum()
+
+    both = np.concatenate([without, given])
+    return brentq(imbalance, both.min() - 20, both.max() + 20)
+
+
+def _pointwise(fit: Fit) -> np.ndarray:
+    (values,) = fit._tree["log_likelihood"].data_vars.values()
+    return values.values.reshape(-1, values.shape[-1])
+
+
+def _warn_of(periods: list[Any]) -> None:
+    if periods:
+        message = (
+            f"The refits for {listed(periods)} did not converge, so their scores are unreliable."
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+
+
+def standard_error(pointwise: np.ndarray) -> float:
+    """Of a sum over periods."""
+    return float(np.sqrt(len(pointwise)) * np.std(pointwise, ddof=1))
+
+
+class LeaveOneOut:
+    """A fit's importance-sampling estimate, and the exact refits made so far."""
+
+    def __init__(self, fit: Fit) -> None:
+        if len(fit.panel.periods) < 2:
+            raise ModelError("Leaving a period out needs at least two periods.")
+        pointwise = _pointwise(fit)
+        self.constant = np.ptp(pointwise, axis=0) < 1e-10  # an empty period, or nothing estimated
+        tree = fit._tree.copy()
+        (name,) = tree["log_likelihood"].data_vars
+        # ArviZ cannot fit a tail to equal weights; a harmless ripple lets it return the constant.
+        ripple = 1e-10 * np.sin(np.arange(len(pointwise)))[:, None] * self.constant
+        values = tree["log_likelihood"][name]
+        tree["log_likelihood"][name] = values + ripple.reshape(values.shape)
+        efficiency = np.nan_to_num(fit.diagnostics.table["ess"].mean() / len(pointwise), nan=1.0)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
+            self.psis = psis_loo(tree, pointwise=True, reff=float(min(efficiency, 1.0)))
+        self.doubtful = np.flatnonzero(
+            ~(self.psis.pareto_k.values <= self.psis.good_k) & ~self.constant
+        )
+        self.refits: dict[int, _Refit] = {}
+
+    @classmethod
+    def of(cls, fit: Fit) -> "LeaveOneOut":
+        if fit not in _SCORED:
+            _SCORED[fit] = cls(fit)
+        return _SCORED[fit]
+
+    def refit(self, fit: Fit, periods: Iterable[int], progress: bool | None = None) -> None:
+        missing = [int(t) for t in periods if t not in self.refits]
+        if missing:
+            masks = [np.arange(len(self.constant)) != t for t in missing]
+            self.refits |= dict(zip(missing, _refits(fit, masks, progress), strict=True))
+
+
+_SCORED: "WeakKeyDictionary[Fit, LeaveOneOut]" = WeakKeyDictionary()
+
+
+def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> Any:
+    """Leave-one-period-out cross-validation, as ArviZ's ``ELPDData``.
+
+    Each period's factors are integrated out, given those of its neighbours under AR(1). Periods
+    whose Pareto k is too high for importance sampling are refitted exactly; the result's
+    ``refitted`` lists them, and their k is then zero.
+
+    Parameters
+    ----------
+    refit : True, False or "all"
+        Refit the doubtful periods, none, or every one.
+    """
+    if refit not in (True, False, "all"):
+        raise ValueError(f"refit is True, False or 'all', not {refit!r}.")
+    warn_unless_converged(fit)
+    state, periods, pointwise = LeaveOneOut.of(fit), fit.panel.periods, _pointwise(fit)
+    chosen = (
+        np.flatnonzero(~state.constant)
+        if refit == "all"
+        else state.doubtful[: None if refit else 0]
+    )
+    state.refit(fit, chosen, progress)
+    elpd, pareto_k = state.psis.elpd_i.copy(deep=True), state.psis.pareto_k.copy(deep=True)
+    for t in chosen:
+        elpd[t] = _log_predictive(state.refits[t].log_likelihood[:, t], pointwise[:, t])
+    pareto_k[[*chosen, *np.flatnonzero(state.constant)]] = 0.0
+    unsound = [periods[t] for t in chosen if not state.refits[t].converged]
+    _warn_of(unsound)
+    if left := [periods[t] for t in state.doubtful if t not in chosen]:
+        warnings.warn(
+            f"The Pareto k of {listed(left)} is too high to trust. Use refit=True.", stacklevel=2
+        )
+
+    within = (logsumexp(pointwise, axis=0) - np.log(len(pointwise))).sum()
+    result = dataclasses.replace(
+        state.psis,
+        elpd=float(elpd.sum()),
+        se=standard_error(elpd.values),
+        p=float(within - elpd.sum()),
+        elpd_i=elpd,
+        pareto_k=pareto_k,
+        warning=bool(left or unsound),
+    )
+    result.refitted = tuple(periods[t] for t in chosen)
+    return result
+
+
+def lfo(fit: Fit, *, start: int | None = None, progress: bool | None = None) -> Findings:
+    """Leave-future-out scores: each period's ``elpd`` from an exact refit to the earlier ones.
+
+    This is the fairer test of dynamics, since `loo` also sees the periods that follow.
+
+    Parameters
+    ----------
+    start : int, optional
+        How many periods the first forecast has behind it; by default half of them.
+    """
+    warn_unless_converged(fit)
+    periods = fit.panel.periods
+    start = len(periods) // 2 if start is None else start
+    if not 1 <= start < len(periods):
+        raise ModelError(
+            f"start must be from 1 to {len(periods) - 1}, to leave a period to predict."
+        )
+    masks = [np.arange(len(periods)) < t for t in range(start, len(periods))]
+    runs = [
+        (run.log_likelihood[:, t - 1 : t + 1].copy(), run.converged)
+        for t, run in enumerate(_refits(fit, masks, progress), start)
+    ]
+    given = [values[:, 0] for values, _ in runs[1:]] + [_pointwise(fit)[:, -1]]
+    elpd = np.array(
+        [
+            _log_predictive(values[:, 1], after)
+            for (values, _), after in zip(runs, given, strict=True)
+        ]
+    )
+    table = pd.DataFrame(
+        {"elpd": elpd, "converged": [ok for _, ok in runs]},
+        pd.Index(periods[start:], name="period"),
+    )
+    _warn_of(list(table.index[~table["converged"]]))
+    error = f" (standard error {standard_error(elpd):.1f})" if len(elpd) > 1 else ""
+    return Findings.of(
+        table,
+        f"elpd {elpd.sum():.1f}{error} over {counted(len(elpd), 'forecast')} one period ahead.",
+    )

@@ -1,0 +1,104 @@
+"""Tables for spreadsheets, in which text stays text."""
+
+import csv
+import math
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayescorr.inference.storage import replacing
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _rows(table: pd.DataFrame) -> list[list[Any]]:
+    keys = (
+        []
+        if isinstance(table.index, pd.RangeIndex) and table.index.name is None
+        else list(table.index.names)
+    )
+    rows: list[list[Any]] = [[*(str(key or "") for key in keys), *map(str, table.columns)]]
+    for label, *values in table.astype(object).itertuples():
+        labels = list(label) if isinstance(label, tuple) else [label]
+        cells = [*labels[: len(keys)], *values]
+        rows.append(
+            [
+                (None if math.isnan(c) else str(c))
+                if isinstance(c, float) and not math.isfinite(c)
+                else c
+                for c in cells
+            ]
+        )
+    return rows
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
+        for row in _rows(table):
+            csv.writer(file).writerow(
+                f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_STARTS) else c for c in row
+            )
+
+
+def _write_xlsx(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, table in tables.items():
+        sheet = book.create_sheet(name)
+        for row in [
+            *_rows(table),
+            *([[], [table.verdict]] if isinstance(getattr(table, "verdict", None), str) else []),
+        ]:
+            sheet.append(
+                [ILLEGAL_CHARACTERS_RE.sub("\ufffd", c) if isinstance(c, str) else c for c in row]
+            )
+        for column in sheet.columns:
+            sheet.column_dimensions[column[0].column_letter].width = min(
+                max(12, *(len(str(c.value)) + 2 for c in column[:-1])), 24
+            )
+            for cell in column:
+                cell.data_type = "s" if isinstance(cell.value, str) else cell.data_type
+        sheet.freeze_panes = "A2"
+    with replacing(path) as scratch:
+        book.save(scratch)
+
+
+def _safe_names(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Names that suit a sheet or a file, and stay distinct."""
+    safe: dict[str, pd.DataFrame] = {}
+    for number, (name, table) in enumerate(tables.items(), start=1):
+        short = re.sub(r"[^\w\- ]+", "_", str(name))[:26].strip() or "table"
+        safe[f"{short} {number}" if short.casefold() in map(str.casefold, safe) else short] = table
+    return safe
+
+
+def export(tables: pd.DataFrame | Mapping[str, pd.DataFrame], path: str | os.PathLike[str]) -> None:
+    """Write tables to an ``.xlsx`` workbook, one to a ``.csv`` file, or a folder of CSV files.
+
+    Numbers keep their full precision, as fractions. A label such as ``=1+1`` is written as text;
+    CSV has no types, so there it gets a leading apostrophe.
+    """
+    named, target = (
+        _safe_names({"table": tables} if isinstance(tables, pd.DataFrame) else tables),
+        Path(path).expanduser(),
+    )
+    suffix = target.suffix.lower()
+    if suffix == ".xlsx":
+        _write_xlsx(named, target)
+    elif suffix == ".csv" and len(named) == 1:
+        _write_csv(*named.values(), target)  # type: ignore[call-arg]
+    elif suffix and not target.is_dir():
+        raise ValueError(
+            f"Cannot write {len(named)} tables to {path}: name an .xlsx file or a folder."
+        )
+    else:
+        target.mkdir(exist_ok=True)
+        for name, table in named.items():
+            _write_csv(table, target / f"{name}.csv")

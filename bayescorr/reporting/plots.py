@@ -1,0 +1,355 @@
+"""Figures in matplotlib. Each takes ``ax``, or makes its own, and returns it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayescorr.data.series import Series, masked_mean
+from bayescorr.display import choose_from
+from bayescorr.errors import ModelError
+from bayescorr.evaluation.checks import prior_outcomes
+from bayescorr.evaluation.replicates import Replicator
+from bayescorr.inference.correlations import correlation_matrix
+from bayescorr.inference.result import Fit, outcomes_of
+from bayescorr.inference.summary import IN_PERCENT, tails
+from bayescorr.model.design import Design
+from bayescorr.numerics.vasicek import basel_correlation
+from bayescorr.reporting.style import (
+    DATA,
+    MODEL,
+    REFERENCE,
+    axes,
+    heat_map,
+    percent,
+    rows_axis,
+    text,
+    time_axis,
+)
+from bayescorr.risk.inputs import require_pd
+from bayescorr.risk.losses import Loss
+
+__all__ = [
+    "comparison",
+    "correlation",
+    "factor",
+    "loss",
+    "migration",
+    "pds",
+    "prior_posterior",
+    "rates",
+    "rho",
+    "rolling",
+]
+
+_BAND = tails(0.95)
+
+
+def _position(label: Any, labels: tuple[Any, ...], what: str) -> int:
+    if str(label) not in labels:
+        raise ModelError(f"There is no {what} {label!r}. {choose_from(label, labels)}")
+    return labels.index(str(label))
+
+
+def _buckets(design: Design, grade: Any, segment: Any) -> np.ndarray:
+    """A mask over the flattened buckets."""
+    chosen = np.ones(design.buckets, dtype=bool)
+    for axis, (dim, label) in enumerate((("segment", segment), ("grade", grade))):
+        if label is not None:
+            chosen &= np.indices(design.buckets)[axis] == _position(
+                label, design.coords.get(dim, ()), dim
+            )
+    return chosen.ravel()
+
+
+def _marked(ax: Axes, fit: Fit) -> Axes:
+    if not fit.diagnostics.ok:
+        ax.text(
+            0.5,
+            0.5,
+            "NOT CONVERGED",
+            transform=ax.transAxes,
+            ha="center",
+            color="red",
+            alpha=0.6,
+            fontsize=18,
+        )
+    return ax
+
+
+def rates(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any = None) -> Axes:
+    """Observed rates, pooled or of one grade or segment, in the bands that fresh factors give."""
+    ax, source, chosen = axes(ax), Replicator(fit._design), _buckets(fit._design, grade, segment)
+    replicated = source.draw(outcomes_of(fit).thinned(1000), np.random.default_rng(fit.seed))
+    pooled, times = source.pooled(replicated.rate, chosen), time_axis(ax, fit.panel.periods)
+    for mass, alpha in ((0.95, 0.15), (0.5, 0.3)):
+        ax.fill_between(
+            times,
+            *np.quantile(pooled, tails(mass), axis=0),
+            step="mid",
+            color=MODEL,
+            alpha=alpha,
+            lw=0,
+            label=f"{mass:.0%} predictive",
+        )
+    ax.plot(
+        times,
+        source.pooled(source.observed().rate, chosen)[0],
+        "o",
+        ms=3,
+        color=DATA,
+        label="observed",
+        clip_on=False,
+    )
+    ax.set_ylabel("mean states moved down" if source.is_migrations else "default rate")
+    if not source.is_migrations:
+        ax.set_ylim(bottom=0)
+        percent(ax.yaxis)
+    ax.set_title(
+        ", ".join(text(label) for label in (segment, grade) if label is not None) or "All buckets",
+        loc="left",
+    )
+    ax.legend(frameon=False, fontsize=8)
+    return _marked(ax, fit)
+
+
+def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
+    """The factor through time, with a 95% band. Of several: one ``label``, or all and their mean."""
+    ax, draws, design = axes(ax), outcomes_of(fit), fit._design
+    paths, times = (
+        draws.values["factor"].reshape(len(draws), design.n_periods, -1),
+        time_axis(ax, fit.panel.periods),
+    )
+    main, name = draws.values.get("global_factor", paths.mean(axis=2)), "posterior mean"
+    if label is not None:
+        labels = design.coords[design.factor_dims[0]] if design.factor_dims else ()
+        main, name = paths[..., _position(label, labels, "factor")], text(label)
+    elif design.n_factors > 1:
+        ax.plot(times, paths.mean(axis=0), color="0.65", lw=0.6)[0].set_label(
+            f"each {design.model.by}"
+        )
+        name = "global factor" if "global_factor" in draws.values else "their mean"
+    ax.axhline(0, color="0.5", lw=0.8)
+    ax.fill_between(
+        times, *np.quantile(main, _BAND, axis=0), color=MODEL, alpha=0.2, lw=0, label="95% interval"
+    )
+    ax.plot(times, main.mean(axis=0), ".-", color=MODEL, label=name)
+    ax.set_ylabel("factor (negative is bad)")
+    ax.legend(frameon=False, fontsize=8, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    return _marked(ax, fit)
+
+
+def pds(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any = None) -> Axes:
+    """Long-run PDs with 95% intervals, beside the plain average, on a log scale."""
+    draws, chosen = outcomes_of(fit), _buckets(fit._design, grade, segment)
+    require_pd(draws)
+    ax = axes(ax, (7, 1.5 + 0.22 * chosen.sum()))
+    values, series = draws.values["pd"].reshape(len(draws), -1)[:, chosen], Series.of(fit.panel)
+    rows, (lower, upper) = rows_axis(ax, series.buckets[chosen]), np.quantile(values, _BAND, axis=0)
+    average, mean = masked_mean(series.rate, 0)[chosen], values.mean(axis=0)
+    ax.hlines(rows, lower, upper, color=MODEL, label="95% interval")
+    ax.plot(mean, rows, "o", color=MODEL, label="posterior mean")
+    ax.plot(
+        np.where(average > 0, average, np.nan), rows, "x", color=REFERENCE, label="average rate"
+    )
+    left = max(lower.min(), mean.min() / 30) / 1.3
+    ax.set(xscale="log", xlim=(left, min(1.3 * upper.max(), 1.05)), xlabel="long-run PD")
+    ax.plot(np.where(lower < left, left, np.nan), rows, "<", color=MODEL, ms=4, clip_on=False)
+    percent(ax.xaxis, log=True)
+    ax.legend(frameon=False, fontsize=8, ncols=3, loc="lower right", bbox_to_anchor=(1, 1))
+    return _marked(ax, fit)
+
+
+def rho(fit: Fit, ax: Axes | None = None) -> Axes:
+    """Each bucket's asset correlation against its PD, with Basel's corporate curve if annual."""
+    ax, draws = axes(ax), outcomes_of(fit)
+    require_pd(draws)
+    at, values = (
+        draws.by_bucket("pd").mean(axis=0).ravel(),
+        draws.by_bucket("rho").reshape(len(draws), -1),
+    )
+    grid = np.geomspace(at.min() / 3, min(3 * at.max(), 1), 100)
+    if fit.panel.period_months == 12:
+        ax.plot(grid, basel_correlation(grid), color=REFERENCE, label="Basel, corporate")
+    ax.vlines(
+        at,
+        *np.quantile(values, _BAND, axis=0),
+        color=MODEL,
+        alpha=0.6 if len(at) < 25 else 0.2,
+        label="95% interval",
+    )
+    ax.plot(
+        at,
+        values.mean(axis=0),
+        "o",
+        ms=5 if len(at) < 25 else 3,
+        color=MODEL,
+        label="posterior mean",
+    )
+    ax.set(
+        xscale="log",
+        xlim=grid[[0, -1]],
+        xlabel="long-run PD",
+        ylabel="asset correlation",
+        ylim=(0, None),
+    )
+    room = -np.inf
+    for i in np.argsort(at) if len(at) <= 22 else []:
+        if np.log(at[i]) > room:  # label a point only where the last label has left space
+            ax.annotate(
+                text(fit._design.bucket_labels[i], 16),
+                (at[i], values[:, i].mean()),
+                (-2, 6),
+                textcoords="offset points",
+                fontsize=8,
+                rotation=90,
+                ha="right",
+            )
+            room = np.log(at[i]) + np.log(grid[-1] / grid[0]) / 45
+    percent(ax.xaxis, log=True)
+    percent(ax.yaxis)
+    ax.legend(frameon=False, fontsize=8, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    return _marked(ax, fit)
+
+
+def prior_posterior(fit: Fit, ax: Axes | None = None, *, name: str | None = None) -> Axes:
+    """The prior and the posterior of one scalar, such as ``rho`` or ``pd[BB]``; by default a rho."""
+    ax, draws = axes(ax), outcomes_of(fit)
+    prior = prior_outcomes(fit.panel, fit.model, 20_000, np.random.default_rng(fit.seed))
+    scalars = {
+        entry: (base, i)
+        for base, dims in prior.dims.items()
+        for i, entry in enumerate(fit._design.entry_names(base, dims))
+    }
+    name = name or fit._design.entry_names("rho", prior.dims["rho"])[-1]
+    _position(name, tuple(scalars), "parameter")
+    base, index = scalars[name]
+    before, after = (
+        source.values[base].reshape(len(source), -1)[:, index] for source in (prior, draws)
+    )
+    scale, undo = (np.log, np.exp) if base == "pd" else (np.asarray, np.asarray)
+    low, high = np.quantile(
+        scale(np.maximum(after, 1e-12) if base == "pd" else after), [0.002, 0.998]
+    )
+    margin = (high - low) / 2 or 0.05
+    edges = undo(
+        np.linspace(
+            max(low - margin, scale(min(before.min(), after.min())) - 1e-9),
+            min(high + margin, scale(max(before.max(), after.max())) + 1e-9),
+            41,
+        )
+    )
+    for values, colour, label in ((before, "0.55", "prior"), (after, MODEL, "posterior")):
+        ax.stairs(
+            np.histogram(values, edges)[0] / len(values),
+            edges,
+            fill=True,
+            color=colour,
+            alpha=0.5,
+            label=label,
+        )
+    ax.set(xlabel=text(name, 60), yticks=[], xscale="log" if base == "pd" else "linear")
+    ax.spines["left"].set_visible(False)
+    if base in IN_PERCENT:
+        percent(ax.xaxis, log=base == "pd")
+    ax.legend(frameon=False, fontsize=8)
+    return _marked(ax, fit)
+
+
+def correlation(
+    fit: Fit, ax: Axes | None = None, *, kind: str = "asset", grade: Any = None, segment: Any = None
+) -> Axes:
+    """The posterior mean of the ``"asset"`` or ``"default"`` correlations between buckets."""
+    _position(kind, ("asset", "default"), "kind")
+    ax, chosen, posterior = (
+        axes(ax, (7, 5.5)),
+        _buckets(fit._design, grade, segment),
+        fit._parameters,
+    )
+    thinned = posterior.isel(draw=slice(None, None, max(posterior.sizes["draw"] // 100, 1)))
+    values = correlation_matrix(fit._design, thinned, kind).values.mean(axis=(0, 1))[
+        np.ix_(chosen, chosen)
+    ]
+    labels = np.array(fit._design.bucket_labels)[chosen]
+    heat_map(ax, values, labels, labels, values)
+    ax.set_title(f"{kind.capitalize()} correlation, %", loc="left")
+    return _marked(ax, fit)
+
+
+def migration(fit: Fit, ax: Axes | None = None, *, factor: Any = None, segment: Any = None) -> Axes:
+    """The long-run migration matrix, or that at a ``factor``; of the first segment by default."""
+    ax, matrix = axes(ax, (7, 5)), fit.migration_matrix(factor).mean(("chain", "draw"))
+    title = "Long-run migrations" if factor is None else f"Migrations at factor {factor}"
+    if segment is not None or fit.panel.segments:
+        index = 0 if segment is None else _position(segment, fit.panel.segments, "segment")
+        matrix, title = matrix.isel(segment=index), f"{title}, {text(fit.panel.segments[index])}"
+    heat_map(
+        ax,
+        matrix.values,
+        matrix["grade"].values,
+        matrix["to_grade"].values,
+        matrix.values ** (1 / 3),
+    )
+    ax.set(xlabel="to", ylabel="from")
+    ax.set_title(f"{title}, %", loc="left")
+    return _marked(ax, fit)
+
+
+def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The result of `bayescorr.compare`: each model's distance from the best."""
+    ax = axes(ax, (7, 1.2 + 0.4 * len(table)))
+    rows = rows_axis(ax, table.index)
+    ax.axvline(0, color="0.5", lw=0.8)
+    for errors, width in ((2, 1), (1, 3)):
+        ax.hlines(
+            rows,
+            table["elpd_diff"] - errors * table["dse"],
+            table["elpd_diff"] + errors * table["dse"],
+            color=MODEL,
+            lw=width,
+        )
+    ax.plot(table["elpd_diff"], rows, "o", color=DATA)
+    ax.set_xlabel("elpd less the best model's, with one and two standard errors")
+    return ax
+
+
+def loss(result: Loss, ax: Axes | None = None) -> Axes:
+    """The chance of exceeding each loss, under the posterior and at its mean."""
+    ax, least = axes(ax), max((1 - result.level) / 5, 5 / len(result.sample))
+    chances = np.geomspace(least, 1, 300)
+    for column, colour, label in (
+        ("plug_in", REFERENCE, "mean parameters"),
+        ("posterior", MODEL, "full posterior"),
+    ):
+        ax.plot(np.quantile(result.sample[column], 1 - chances), chances, color=colour, label=label)
+        ax.plot(result.summary.loc["value_at_risk", column], 1 - result.level, "o", color=colour)
+    ax.axhline(
+        1 - result.level,
+        color="0.5",
+        lw=0.8,
+        ls="--",
+        label=f"value at risk, {100 * result.level:g}%",
+    )
+    ax.set(yscale="log", xlabel=f"loss over {result.horizon}", ylabel="chance of a larger loss")
+    percent(ax.yaxis, log=True)
+    ax.legend(frameon=False, fontsize=8)
+    return ax
+
+
+def rolling(table: pd.DataFrame, ax: Axes | None = None, *, name: str = "rho") -> Axes:
+    """One parameter of `bayescorr.studies.rolling`, against the window's last period."""
+    _position(name, tuple(table.index.unique("parameter")), "parameter")
+    ax, part = axes(ax), table.xs(name, level="parameter")
+    times = time_axis(ax, part.index.tolist())
+    ax.fill_between(times, part["lower"], part["upper"], color=MODEL, alpha=0.2, lw=0)
+    ax.plot(times, part["estimate"], ".-", color=MODEL)
+    if not part["converged"].all():
+        ax.plot(
+            times, part["estimate"].mask(part["converged"]), "x", color="red", label="not converged"
+        )
+        ax.legend(frameon=False, fontsize=8)
+    ax.set(xlabel="last period of the window", ylabel=text(name, 60))
+    if name.split("[")[0] in IN_PERCENT:
+        percent(ax.yaxis)
+    return ax

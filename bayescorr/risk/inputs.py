@@ -1,0 +1,53 @@
+"""Checks on what a caller brings to a fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescorr.data.periods import describe_length
+from bayescorr.display import listed
+from bayescorr.errors import ModelError
+from bayescorr.model.design import Design
+from bayescorr.model.outcomes import Outcomes
+from bayescorr.model.values import by_label, freeze
+
+
+def bucket_index(design: Design) -> pd.Index:
+    dims = design.bucket_dims
+    return pd.Index(design.bucket_labels, name=dims[0] if len(dims) == 1 else "bucket")
+
+
+def amounts(
+    design: Design, value: Any, name: str, most: float = np.inf, needed: Any = True
+) -> np.ndarray:
+    """A number from 0 to ``most`` for each flattened bucket; zero where absent and not ``needed``."""
+    axes = {dim: design.coords[dim] for dim in design.bucket_dims}
+    values = by_label(freeze(value, name), axes, name).ravel()
+    if (lacking := np.isnan(values) & needed).any():
+        raise ModelError(f"{name} has no value for {listed(bucket_index(design)[lacking])}.")
+    if ((values < 0) | (values > most) | np.isinf(values)).any():
+        limit = "finite and not negative" if np.isinf(most) else f"from 0 to {most:g}"
+        raise ModelError(f"{name} must be {limit}, not {value!r}.")
+    return np.nan_to_num(values)
+
+
+def require_pd(draws: Outcomes) -> None:
+    if "pd" not in draws.values:
+        raise ModelError("These migrations have no default state, so no PD.")
+
+
+def require_annual(design: Design, annual: bool, remedy: str) -> None:
+    """``annual`` is the caller's word that numbered periods are years."""
+    months = design.panel.period_months
+    if months is None and not annual:
+        raise ModelError("The periods are only numbered. Pass annual=True if they are years.")
+    if months not in (12, None):
+        raise ModelError(
+            f"The panel's periods are {describe_length(months)}, and this needs one-year PDs. {remedy}"
+        )
+
+
+def require_probability(level: float, name: str) -> None:
+    if not 0 < level < 1:
+        raise ModelError(f"{name} is a probability such as 0.95, not {level!r}.")
