@@ -6,7 +6,9 @@ Names load on first use, so reading a file or asking for help never imports PyMC
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from bayescorr.version import VERSION
+
+__version__ = VERSION
 
 _HOMES = {
     "ConvergenceWarning": "errors",
@@ -39,7 +41,7 @@ _MODULES = {"datasets": "data.datasets", "plots": "reporting.plots"} | {
     name: name for name in ("classical", "distributions", "risk", "studies")
 }
 
-__all__ = [*_HOMES, *_MODULES]  # noqa: PLE0604
+__all__ = [*_HOMES, *_MODULES]
 
 if TYPE_CHECKING:
     from bayescorr import classical as classical

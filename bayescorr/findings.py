@@ -25,4 +25,4 @@ class Findings(pd.DataFrame):
         return f"{pd.DataFrame(self)!r}\n\n{textwrap.fill(self.verdict, 100)}"
 
     def _repr_html_(self) -> str:
-        return f"{pd.DataFrame(self)._repr_html_()}<p>{escape(self.verdict)}</p>"  # type: ignore[operator]
+        return f"{pd.DataFrame(self)._repr_html_()}<p>{escape(self.verdict)}</p>"

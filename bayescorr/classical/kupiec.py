@@ -155,8 +155,11 @@ class KupiecRegression:
         return pd.DataFrame(columns, series.buckets)
 
     def __repr__(self) -> str:
-        replaced = counted(np.isin(self._series.rate, (0, 1)).sum(), "rate")
-        return f"Kupiec regression, rho {self.rho:.4f}; {replaced} of 0 or 1 moved by {self._floor:g}\n{self.table}"
+        replaced = counted(int(np.isin(self._series.rate, (0, 1)).sum()), "rate")
+        return (
+            f"Kupiec regression, rho {self.rho:.4f}; {replaced} of 0 or 1 moved by "
+            f"{self._floor:g}\n{self.table}"
+        )
 
 
 def kupiec(

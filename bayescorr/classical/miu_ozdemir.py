@@ -218,7 +218,8 @@ def joint_long_run_pd(
     short, long = np.argsort(seen.sum(axis=0), kind="stable")[[0, -1]]
     if seen.shape[1] != 2 or (seen[:, short] & ~seen[:, long]).any() or not seen[:, short].any():
         raise DataError(
-            f"Expected two buckets, one with every period of the other, not {listed(series.buckets)}."
+            "Expected two buckets, one with every period of the other, not "
+            f"{listed(series.buckets)}."
         )
     if np.isin(series.rate, (0, 1)).any() or not -1 < correlation < 1:
         raise DataError(

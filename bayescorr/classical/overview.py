@@ -64,7 +64,7 @@ def beside(fit: Fit, *, interval: float = 0.95) -> Findings:
         yield "rho", "kupiec", np.full(len(result.table), result.rho)
 
     def by_pluto_tasche() -> Iterator[_Column]:
-        bounds = pluto_tasche(fit.panel, rho)["bound"].to_numpy()  # type: ignore[arg-type]
+        bounds = pluto_tasche(fit.panel, rho)["bound"].to_numpy()
         yield from [("pd", "pluto_tasche", bounds)] * bool(np.isfinite(bounds).any())
 
     notes = [

@@ -70,7 +70,7 @@ def _bound(rho: float, obligors: np.ndarray, defaults: int, level: float) -> flo
     )
 
 
-def pluto_tasche(panel: Panel, rho: float, *, level: float = 0.9) -> pd.DataFrame:
+def pluto_tasche(panel: Panel, rho: Any, *, level: float = 0.9) -> pd.DataFrame:
     """The most prudent upper ``bound`` on each grade's PD, for portfolios with few defaults.
 
     A grade is pooled with all those below it, and the bound is the PD at which so few defaults

@@ -22,7 +22,8 @@ REFUSED, NOT_CONVERGED = 1, 3
 
 app = typer.Typer(
     help="Long-run default probabilities and asset correlations, with honest uncertainty.\n\n"
-    "The exit status is 0 on success, 1 for bad input, 2 for bad usage, and 3 if a fit did not converge.",
+    "The exit status is 0 on success, 1 for bad input, 2 for bad usage, and 3 if a fit "
+    "did not converge.",
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,

@@ -33,7 +33,8 @@ def read_panel(data: str, settings: list[str]) -> "Panel":
     if not Path(data).expanduser().exists():
         if data not in bc.datasets.names():
             raise DataError(
-                f"{data!r} is neither a file nor a dataset. {choose_from(data, bc.datasets.names())}"
+                f"{data!r} is neither a file nor a dataset. "
+                f"{choose_from(data, bc.datasets.names())}"
             )
         if options:
             raise DataError("--read is for files, not for bundled datasets.")

@@ -85,7 +85,7 @@ def _boundaries(first_day: int, last_day: int, start_month: int, horizon: int) -
 def _count_moves(
     history: History, state: np.ndarray, n_states: int, days: np.ndarray
 ) -> np.ndarray:
-    """Counts over ``[period, segment, starting state, end state]``, in one pass over the records."""
+    """Counts over ``[period, segment, starting state, end state]``, in one pass."""
     default = n_states - 2
     # Among one day's records the last holds, unless one is a default.
     span = int(history.day.max() - history.day.min()) + 1
@@ -117,7 +117,7 @@ def _count_moves(
     counts = np.bincount(cell, minlength=periods * buckets * n_states).reshape(
         periods, -1, n_states, n_states
     )
-    # Between events a rating stays as it is: add one from its first period up to the last quiet one.
+    # Between events a rating stays: add one from its first period up to the last quiet one.
     size = (periods + 2) * buckets
     entering = np.bincount(slot.astype(np.int64) * buckets + bucket, minlength=size)
     leaving = np.bincount(
@@ -211,7 +211,8 @@ def cohorts(
         )
     if len(months) * max(len(records.segments), 1) * len(states) ** 2 > MAX_CELLS:
         raise DataError(
-            f"{records.source}: {counted(len(states), 'rating')} and {counted(len(records.segments), 'segment')} "
+            f"{records.source}: {counted(len(states), 'rating')} and "
+            f"{counted(len(records.segments), 'segment')} "
             f"from {span} make more than the limit of {MAX_CELLS:,} cells."
         )
     days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int32)
@@ -224,7 +225,7 @@ def cohorts(
         if horizon == 3 and start_month % 3 == 1
         else "month"
     )
-    axes = {
+    axes: dict[str, list[Any]] = {
         "period": [label_at(int(month) + 12 * 1970, form) for month in months[:-1]],
         "segment": records.segments or [""],
         "grade": states[:-2],
@@ -233,7 +234,8 @@ def cohorts(
     counts = counts.reshape(len(keys), -1).astype(float)
     keys, counts = keys[counts.any(axis=1)], counts[counts.any(axis=1)]
     notes = [
-        f"Cohorts of {counted(len(records.day), 'record')}, observed from {span}; whole periods only.",
+        f"Cohorts of {counted(len(records.day), 'record')}, observed from {span}; whole "
+        "periods only.",
         meaning,
         *records.notes,
     ]

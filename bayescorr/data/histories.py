@@ -68,7 +68,8 @@ def _roles(names: list[Any], given: dict[str, str | None], source: str) -> dict[
             raise DataError(
                 f"{source}: {listed(map(repr, found))} could each be the {role}. Pass {role}=."
             )
-        roles |= {role: name for name in found}
+        if found:
+            roles[role] = found[0]
     return roles if {"obligor", "date", "rating"} <= roles.keys() else {}
 
 
@@ -81,7 +82,8 @@ def _header(
                 if name is not None and role not in roles:
                     raise DataError(f"{source} has no column {name!r}. {choose_from(name, names)}")
             return number, roles
-    seen = listed(map(repr, max(rows[:50], key=len, default=[])), 12) or "nothing"
+    widest: list[Any] = max(rows[:50], key=len, default=[])
+    seen = listed(map(repr, widest), 12) or "nothing"
     raise DataError(
         f"{source} needs columns for the obligor, the date and the rating, but has {seen}. Name "
         "them with obligor=, date= and rating=."

@@ -93,11 +93,9 @@ def _in_memory(source: Any, columns: dict[str, Any]) -> list[Sheet]:
     """Arrays take their labels from ``columns``, which is emptied if so."""
     if isinstance(source, Mapping) and all(isinstance(v, pd.DataFrame) for v in source.values()):
         return [frame_sheet(frame, str(name)) for name, frame in source.items()]
-    if isinstance(source, list | tuple) and source and isinstance(source[0], list | tuple):
-        if any(isinstance(cell, str) for cell in source[0]):
-            return [
-                Sheet("", [Row(f"row {i}", [*map(clean, row)]) for i, row in enumerate(source)])
-            ]
+    nested = isinstance(source, list | tuple) and source and isinstance(source[0], list | tuple)
+    if nested and any(isinstance(cell, str) for cell in source[0]):
+        return [Sheet("", [Row(f"row {i}", [*map(clean, row)]) for i, row in enumerate(source)])]
     records = isinstance(source, list) and source and isinstance(source[0], Mapping)
     flat = isinstance(source, Mapping) and all(np.ndim(values) <= 1 for values in source.values())
     structured = isinstance(source, np.ndarray) and source.dtype.names
@@ -222,7 +220,7 @@ def read(
         path = existing_file(source, MAX_BYTES)
         name, sheets = path.name, file_sheets(path.read_bytes(), path.name, encoding, notes)
     elif isinstance(source, io.IOBase):
-        name, raw = Path(str(getattr(source, "name", "the stream"))).name, source.read()  # type: ignore[attr-defined]
+        name, raw = Path(str(getattr(source, "name", "the stream"))).name, source.read()
         sheets = file_sheets(raw.encode() if isinstance(raw, str) else raw, name, encoding, notes)
     else:
         name = "DataFrame" if isinstance(source, pd.DataFrame) else "arrays"

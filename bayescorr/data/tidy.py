@@ -45,14 +45,15 @@ class Rows:
         """``row 14 (2009, BB)``."""
         return f"{row['place']} ({', '.join(str(row[key]) for key in self.keys)})"
 
-    def refuse(self, wrong: Any, cause: Callable[[Any], str]) -> None:
+    def refuse(self, wrong: Any, cause: str | Callable[[Any], str]) -> None:
         """Raise for the first of the ``wrong`` rows, if there is one."""
         if wrong.any():
             row = self.frame[wrong].iloc[0]
             others = f" The same goes for {counted(wrong.sum() - 1, 'more row')}." * bool(
                 wrong.sum() > 1
             )
-            raise DataError(f"{self.source}, {self.name(row)}: {cause(row)}{others}")
+            reason = cause if isinstance(cause, str) else cause(row)
+            raise DataError(f"{self.source}, {self.name(row)}: {reason}{others}")
 
     def set_aside(self, unused: Any, reason: str) -> None:
         """Leave rows out, with a note."""
@@ -103,7 +104,7 @@ def _check_rates(rows: Rows) -> None:
     rows.set_aside(rates.isna(), "Blank, so missing")
     if "obligors" in rows.frame:
         empty = rows.frame["obligors"] == 0
-        rows.refuse(empty & (rows.frame["default_rate"] > 0), lambda _: "a rate of no obligors.")
+        rows.refuse(empty & (rows.frame["default_rate"] > 0), "a rate of no obligors.")
         rows.set_aside(empty, "No obligors, so no rate")
 
 
@@ -113,7 +114,7 @@ def _check_migrations(rows: Rows) -> None:
     whole_cohort = blank.groupby(cohort).transform("all")
     rows.refuse(
         blank & ~whole_cohort,
-        lambda _: (
+        (
             "the count is blank although the rest of its cohort is given. "
             "Pass blank='zero' if a blank means that nobody moved there."
         ),
@@ -154,7 +155,7 @@ def _end_states(
 def _period_labels(rows: Rows, period_months: int | None) -> tuple[list[Any], int | None]:
     forms = rows.frame["period"].map(periods.form_of)
     usual = forms.mode()[0]
-    rows.refuse(forms != usual, lambda _: f"this period is not a {usual}, as the others are.")
+    rows.refuse(forms != usual, f"this period is not a {usual}, as the others are.")
     labels = sorted(rows.frame["period"].drop_duplicates().tolist(), key=periods.position)
     months = period_months or periods.implied_months(labels)
     gaps = periods.gaps(labels, months)
@@ -235,7 +236,10 @@ def panel_from_rows(
             and 0 < 2 * len(odd) < len(scale)
             and {"bb", "bbb", "ba", "baa"} & {g.casefold() for g in scale}
         ):
-            doubt = f"{listed(map(repr, odd))} among agency grades may be a slip; pass grade_order= if not."
+            doubt = (
+                f"{listed(map(repr, odd))} among agency grades may be a slip; pass "
+                "grade_order= if not."
+            )
             warnings.warn(f"{rows.source}: {doubt}", DataWarning, stacklevel=2)
             rows.notes.append(doubt)
         starting = set(frame["grade"].unique())

@@ -75,7 +75,7 @@ class Mixture:
             else options.get("shape")
         )
         if shape is not None:
-            lengths = tuple(np.atleast_1d(shape) if np.isscalar(shape) else shape)
+            lengths = (shape,) if isinstance(shape, int) else tuple(shape)
             n = n + pt.zeros(lengths[: len(lengths) - extra][-core["n"] :], dtype=n.dtype)
         padded["n"] = n
         return list(padded.values()), options | cls._definition()

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-import numba
-import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
@@ -12,7 +10,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from bayescorr.compat import PortableOp
 from bayescorr.numerics import cells, evidence, filtering, mixture, quantile, standardise, two_level
-from bayescorr.numerics.jit import Kernel, compiled
+from bayescorr.numerics.jit import Kernel
 
 Tensor: TypeAlias = Any
 
@@ -93,21 +91,8 @@ class LowerInverse(KernelOp):
 
 
 @register_funcify_and_cache_key(KernelOp)
-def _numba_version(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
-    inputs = [f"x{i}" for i in range(len(node.inputs))]
-    lengths = [
-        [f"{x}.shape[{a}]" for a in range(v.ndim)] for x, v in zip(inputs, node.inputs, strict=True)
-    ]
-    shapes = op.kernel.output_shapes(lengths)
-    outputs = [f"y{i}" for i in range(len(shapes))]
-    lines = [f"def {op}({', '.join(inputs)}):"]
-    lines += [f"{y} = np.empty(({', '.join(s)},))" for y, s in zip(outputs, shapes, strict=True)]
-    # Copies are contiguous and writable, so one compiled signature serves every graph.
-    lines += [f"kernel({', '.join([f'{x}.copy()' for x in inputs] + outputs)})"]
-    lines += [f"return {', '.join(outputs)}"]
-    namespace = {"np": np, "kernel": compiled(op.kernel.function)}
-    exec("\n    ".join(lines), namespace)
-    return numba.njit(namespace[str(op)]), op.kernel.digest
+def _numba_version(op: KernelOp, **_: Any) -> tuple[Any, str]:
+    return op.kernel.caller, op.kernel.digest
 
 
 cell_terms = KernelOp(cells.cell_terms, 1)

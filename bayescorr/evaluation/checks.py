@@ -24,7 +24,7 @@ _FAR = 0.02
 
 
 def _upper_tail(values: np.ndarray, weights: np.ndarray, observed: float) -> float:
-    """``P(value >= observed)``; where replicates run out, from an exponential tail fitted to them."""
+    """``P(value >= observed)``; where replicates run out, from a fitted exponential tail."""
     tail = weights[values >= observed - 1e-12].sum()
     if tail * (1 / (weights @ weights)) >= 5:
         return float(tail)
@@ -87,7 +87,7 @@ def _each_period(
     )
     shared = source.draw(outcomes, rng, given_others=True)
     level, shared_level = source.pooled(observed.rate)[0], source.pooled(shared.rate)
-    for t in np.flatnonzero(source.present.any(axis=1)):
+    for t in np.flatnonzero(source.present.any(axis=1)).tolist():
         if t in state.doubtful:
             replicated = source.draw(state.refits[t].outcomes, rng, given_others=True)
             levels, weights = source.pooled(replicated.rate), np.ones(len(replicated.rate))
@@ -151,7 +151,7 @@ def prior_outcomes(panel: Panel, model: Model, count: int, rng: np.random.Genera
 def check_prior(
     panel: Panel, model: Model | str | None = None, *, seed: int | None = None
 ) -> Findings:
-    """The whole-history rows of `check`, with parameters from the prior: does it allow such data?"""
+    """The whole-history rows of `check` under the prior: does it allow such data?"""
     rng = np.random.default_rng(seed)
     outcomes = prior_outcomes(panel, as_model(model), _REPLICATES, rng)
     return _findings(list(_whole_history(Replicator(outcomes.design), outcomes, rng)), "The prior")

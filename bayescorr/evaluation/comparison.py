@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from bayescorr.display import counted, listed
 from bayescorr.errors import ModelError
@@ -12,8 +11,9 @@ from bayescorr.evaluation.scoring import lfo, loo, standard_error
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit
 
-_CLEAR, _SLIGHT = 4.0, 2.0
-"""Below these differences in elpd the standard error is no guide, however small it is."""
+_EVIDENCE = {"clear": (4.0, 0.975), "slight": (2.0, 0.8)}
+"""The least difference in elpd, and the least probability that it is real, for each word."""
+_RESAMPLES = 10_000
 
 
 def named_fits(fits: Fit | Mapping[str, Fit] | Sequence[Fit]) -> dict[str, Fit]:
@@ -45,12 +45,14 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
             )
         if fit._design.model.likelihood != base._design.model.likelihood:
             raise ModelError(
-                f"Of {first!r} and {name!r}, one gives a density of rates and the other a probability "
+                f"Of {first!r} and {name!r}, one gives a density of rates and the other "
+                "a probability "
                 "of counts. They are on different scales, so cannot be compared."
             )
         if not np.array_equal(fit._design.observations.probit, base._design.observations.probit):
             raise ModelError(
-                f"{first!r} and {name!r} censor zeros at different bounds, so they predict different events."
+                f"{first!r} and {name!r} censor zeros at different bounds, so they "
+                "predict different events."
             )
 
 
@@ -90,9 +92,9 @@ def compare(
     """Fits to one panel, best first, with a ``.verdict`` in words.
 
     ``elpd_diff`` is a model's expected log predictive density less the best one's, so never
-    positive, and ``dse`` is its standard error. ``weight`` is for stacking. ``evidence`` against a
-    model is "clear" where the difference is at least 4 and significant in a one-sided t test at
-    5%, and "slight" where it is at least 2 and one standard error.
+    positive, and ``dse`` is its standard error. ``p_worse`` is the probability that it is truly
+    behind, from resampling the periods. ``evidence`` is "clear" from a difference of 4 with a
+    probability of 0.975, and "slight" from 2 and 0.8. ``weight`` is for stacking.
 
     Parameters
     ----------
@@ -125,22 +127,28 @@ def compare(
     periods, weights = len(pointwise[order[0]]), stacking_weights(pointwise)
     if periods < 2:
         raise ModelError("A comparison needs at least two periods to predict.")
-    rows = {}
+    # The Bayesian bootstrap: a few periods often dominate a difference, which misleads a t test.
+    rows, resamples = {}, np.random.default_rng(0).dirichlet(np.ones(periods), _RESAMPLES)
     for rank, name in enumerate(order):
         gap = pointwise[name] - pointwise[order[0]]
-        behind, error = -gap.sum(), standard_error(gap)
-        clear, slight = (
-            behind >= max(_CLEAR, stdtrit(periods - 1, 0.95) * error),
-            behind >= max(_SLIGHT, error),
+        behind, chance = -gap.sum(), float((resamples @ gap < 0).mean())
+        evidence = next(
+            (
+                word
+                for word, (least, sure) in _EVIDENCE.items()
+                if behind >= least and chance >= sure
+            ),
+            "none",
         )
         rows[name] = {
             "rank": rank,
             "elpd": pointwise[name].sum(),
             "se": standard_error(pointwise[name]),
             "elpd_diff": gap.sum(),
-            "dse": error,
+            "dse": standard_error(gap),
+            "p_worse": chance if rank else np.nan,
             "weight": weights[name],
-            "evidence": "" if rank == 0 else "clear" if clear else "slight" if slight else "none",
+            "evidence": evidence if rank else "",
             **details[name],
         }
     table = pd.DataFrame.from_dict(rows, orient="index")

@@ -89,7 +89,7 @@ def _within_and_between(draws: Outcomes) -> Iterator[_Claim]:
 def hypotheses(
     fit: Fit, groups: Mapping[str, Sequence[str]] | None = None, *, interval: float = 0.95
 ) -> Findings:
-    """The ``probability`` of each claim, with the ``mean`` and interval of the difference behind it.
+    """Each claim's ``probability``, with the ``mean`` and interval of the difference behind it.
 
     The claims are that adjacent grades are in order, that rho differs between groups of grades,
     that it is below Basel's corporate formula, and that correlation within a sector exceeds that
@@ -138,7 +138,8 @@ def hypotheses(
         "hypothesis", sort=False
     )
     sentences = [
-        f"{str(name)[0].upper()}{str(name)[1:]}: at 95%, {(p >= 0.95).sum()} of {len(p)} hold and {(p <= 0.05).sum()} are reversed."
+        f"{str(name)[0].upper()}{str(name)[1:]}: at 95%, {(p >= 0.95).sum()} of "
+        f"{len(p)} hold and {(p <= 0.05).sum()} are reversed."
         for name, p in tested
     ]
     return Findings.of(table, " ".join(sentences + notes))

@@ -51,7 +51,8 @@ class Replicator:
     def _from_rates(self, rates: np.ndarray) -> Histories:
         seen = self.design.observations
         rates = seen.censor(rates) if self._censors else rates
-        least = np.minimum(np.nan_to_num(seen.bound, nan=0.5), 0.5) / 2 if self._censors else 1e-300  # type: ignore[arg-type]
+        bound = seen.bound if self._censors and seen.bound is not None else 1e-300
+        least = np.minimum(bound, 0.5) / 2
         return self._masked(
             rates, ndtri(np.clip(rates, least, 1 - np.maximum(least, 1e-16))), rates == 0
         )

@@ -19,7 +19,7 @@ from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit, warn_unless_converged
 from bayescorr.model.outcomes import Outcomes
 
-_REFIT_DRAWS = 1000
+_REFIT_DRAWS = 750
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class LeaveOneOut:
         pointwise = _pointwise(fit)
         self.constant = np.ptp(pointwise, axis=0) < 1e-10  # an empty period, or nothing estimated
         tree = fit._tree.copy()
-        (name,) = tree["log_likelihood"].data_vars
+        (name,) = map(str, tree["log_likelihood"].data_vars)
         # ArviZ cannot fit a tail to equal weights; a harmless ripple lets it return the constant.
         ripple = 1e-10 * np.sin(np.arange(len(pointwise)))[:, None] * self.constant
         values = tree["log_likelihood"][name]

@@ -26,7 +26,7 @@ def sensitivity(fit: Fit, var_names: str | Iterable[str] | None = None) -> Findi
     labels, draws = entries(fit._parameters, names)
     draws, log_prior = (
         draws.reshape(-1, len(labels)),
-        fit._tree["log_prior"]["parameters"].values.ravel(),
+        np.ravel(fit._tree["log_prior/parameters"]),
     )
     moving = np.ptp(draws, axis=0) > 1e-13 * np.abs(draws[0])
     table = pd.DataFrame(0.0, pd.Index(labels)[moving], ["sensitivity", "shift"])

@@ -98,6 +98,8 @@ def _elementwise(tape: Recorder, node: Any, values: list[Any]) -> Any:
         return _Recorded(_COMPOSED[name](tape, *operands))
     if name in ("Add", "Mul"):
         return _Recorded(reduce(partial(tape.elementwise, _DIRECT[name]), operands))
+    if name not in _DIRECT:
+        raise NotImplementedError(f"The tape has no rule for {node.op}.")
     return _Recorded(tape.elementwise(_DIRECT[name], *operands))
 
 

@@ -68,7 +68,8 @@ def whitened(problem: Problem) -> Problem:
     peak = maximise(objective, point, 0.01, iterations=50)
     if not np.isfinite(peak.value):
         raise ModelError(
-            "The data have no probability at the starting values. Check the fixed values and priors."
+            "The data have no probability at the starting values. Check the fixed "
+            "values and priors."
         )
     problem = problem.with_data(sites=sites) if routines.sites else problem
     if not routines.size:

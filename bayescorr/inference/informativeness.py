@@ -94,6 +94,7 @@ def prior_driven(
             "rho[" in n for n in shown
         )
         notes.append(
-            f"The data say little about {listed(shown)}: the posterior is close to the prior.{advice}"
+            f"The data say little about {listed(shown)}: the posterior is close to the "
+            f"prior.{advice}"
         )
     return names + vague, notes

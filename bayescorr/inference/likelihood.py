@@ -73,7 +73,8 @@ class MaximumLikelihood(Estimates):
         for names, sentence in (
             (
                 self.boundary,
-                "On a boundary, where standard errors do not apply: {}. See profile(), or use bayescorr.fit.",
+                "On a boundary, where standard errors do not apply: {}. See profile(), "
+                "or use bayescorr.fit.",
             ),
             (self.unidentified, "Not identified by these data: {}."),
         ):
@@ -98,7 +99,7 @@ class MaximumLikelihood(Estimates):
     def profile(
         self, var_names: str | Iterable[str] = ("pd", "rho"), *, interval: float = 0.95
     ) -> pd.DataFrame:
-        """Profile-likelihood intervals, which hold up better than standard errors on short panels."""
+        """Profile-likelihood intervals, which suit short panels better than standard errors."""
         tails(interval)
         labels, estimates = entries(self.params, select(self.params, var_names))
         ends = [self._surface.profile(label, interval) for label in labels]

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayescorr import __version__
 from bayescorr.compat import pm
 from bayescorr.data.panel import COVARIATES, Panel
 from bayescorr.display import is_interactive
@@ -26,6 +25,7 @@ from bayescorr.inference.result import Fit, warn_unless_converged
 from bayescorr.model.design import Design, settle
 from bayescorr.model.graph import build_graph, integration_for
 from bayescorr.model.spec import Model, as_model
+from bayescorr.version import VERSION
 
 DRAWS, TUNE, CHAINS = 1000, 300, 4
 _TARGETS = (0.8, 0.95, 0.99)
@@ -139,7 +139,7 @@ def sample_until_sound(
 def sample_quickly(
     problem: Problem, rng: np.random.Generator, draws: int = 500
 ) -> tuple[Run, Diagnostics]:
-    """Two short chains, lengthened if need be: for the many fits of a study or a cross-validation."""
+    """Two short chains, lengthened if need be, for the many fits of a study or of `loo`."""
     settings = Settings(draws, tune=150, chains=2, target_accept=_TARGETS[0])
     return sample_until_sound(
         problem, settings, {"draws", "tune", "target_accept"}, rng, quick=True
@@ -156,7 +156,7 @@ def _whole(value: Any, name: str, least: int) -> int:
 def _versions() -> dict[str, str]:
     libraries = ("pymc", "pytensor", "nutpie", "numba", "arviz-stats", "numpy", "scipy", "xarray")
     found = {name: version(name) for name in libraries}
-    return {"bayescorr": __version__, "python": platform.python_version(), **found}
+    return {"bayescorr": VERSION, "python": platform.python_version(), **found}
 
 
 def fit(

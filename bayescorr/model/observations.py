@@ -135,7 +135,8 @@ def _rates(panel: Panel, model: Model) -> Observations:
             if needed
         ]
         notes.append(
-            f"{counted(guessed.sum(), 'rate')} of 0 or 1 censored at {origin} ({listed(used, 25)}). "
+            f"{counted(guessed.sum(), 'rate')} of 0 or 1 censored at {origin} "
+            f"({listed(used, 25)}). "
             "rho depends on these bounds: try others with censor_at."
         )
     probit = ndtri(np.select([zero, one, exact], [bound, 1 - bound, rate], 0.5))

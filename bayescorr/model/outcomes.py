@@ -193,7 +193,7 @@ class Outcomes:
         return self.intercept[:, None] - shift[..., None]
 
     def draw_rates(self, rng: np.random.Generator, economy: Economy) -> np.ndarray:
-        """Each state's probability over ``[value, period, segment, grade, state]``, default first."""
+        """Probabilities over ``[value, period, segment, grade, state]``, default first."""
         probits = self._probits(economy.factor) * economy.scale[..., :1, None, None]
         if "noise" in self.values:
             residual = rng.standard_normal(probits.shape[:-1])

@@ -18,7 +18,7 @@ _EXACT = 1e4
 
 
 def sites_at(design: Design, eta: np.ndarray) -> np.ndarray:
-    """``[weight, tie, pull]`` of the second-order expansion at ``eta[cut, period, factor, bucket]``."""
+    """``[weight, tie, pull]`` of the expansion at ``eta[cut, period, factor, bucket]``."""
     counts, gaussian = map(
         design.grouped, (design.observations.counts, design.observations.gaussian)
     )

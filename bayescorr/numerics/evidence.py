@@ -18,7 +18,7 @@ from bayescorr.numerics.grid import (
     normalise,
     refine,
 )
-from bayescorr.numerics.jit import Array, compiled, kernel
+from bayescorr.numerics.jit import Array, any_integer, compiled, kernel
 from bayescorr.numerics.laws import NORMAL, SCALE, place_nodes, stiffness_of
 from bayescorr.numerics.mixture import MAX_SIZE, Cells, integrate, shift_cuts
 from bayescorr.numerics.special import log_cdf_and_hazard
@@ -61,7 +61,7 @@ def _tilted(cells: Cells, sharp: bool, mean: float, sd: float) -> tuple[float, f
         for c in range(len(cuts)):
             centred[c, b] = cuts[c, b] - slope[b] * mean
     value, nodes, _, _, _ = integrate(
-        (centred, scaled, counts, gaussian), np.int64(NORMAL), 0.0, 0.0
+        (centred, scaled, counts, gaussian), any_integer(NORMAL), 0.0, 0.0
     )
     centre = inner(nodes[1], nodes[0])
     variance = 0.0
@@ -136,7 +136,7 @@ def evidence(
     sharp, role, nu = options[0] > 0, int(options[1]), options[2]
     size = mean.shape[1]
     centre, spread, shifted = np.empty(size), np.empty((size, size)), np.empty(cuts.shape[1:])
-    law = np.int64(SCALE)
+    law = any_integer(SCALE)
     for r in range(len(value)):
         start, step, wanted = FIRST_START, FIRST_STEP, 1 if role == UNSCALED else FIRST_SIZE
         value[r] = math.nan

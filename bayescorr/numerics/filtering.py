@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayescorr.numerics.grid import MAX_PASSES, inner, normalise, pick, refine
-from bayescorr.numerics.jit import Array, compiled, kernel
+from bayescorr.numerics.jit import Array, any_integer, compiled, kernel
 from bayescorr.numerics.laws import NORMAL
 from bayescorr.numerics.mixture import evaluate, expect_scores, integrate
 
@@ -26,7 +26,13 @@ def _link(base: Array, x: Array, gain: float, offset: float, variance: float, ou
 
 @compiled
 def _smooth(
-    x: Array, own: Array, size: Array, carry: Array, ahead: Array, marginal: Array, d_carry: Array
+    x: Array,
+    own: Array,
+    size: np.ndarray,
+    carry: Array,
+    ahead: Array,
+    marginal: Array,
+    d_carry: Array,
 ) -> None:
     """Forward and backward passes over log-likelihoods ``own[period, node]``.
 
@@ -81,7 +87,7 @@ def ar1_factor(
     """
     series, periods = carry.shape
     drawing = uniforms.shape[2] > 0
-    normal = np.int64(NORMAL)
+    normal = any_integer(NORMAL)
     start, step, stiffness = np.empty(periods), np.empty(periods), np.empty(periods)
     size = np.empty(periods, dtype=np.int64)
     for k in range(series):

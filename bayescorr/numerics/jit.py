@@ -14,6 +14,7 @@ from math import prod
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
+import llvmlite.binding
 import numba
 import numpy as np
 from numba import types
@@ -44,6 +45,10 @@ def reducing(function: Function) -> Function:
     """Compile a helper whose sums may be reordered, so that they vectorise."""
     options = _OPTIONS | {"fastmath": _OPTIONS["fastmath"] | {"reassoc"}}
     return cast(Function, numba.njit(function, forceinline=True, **options, **_INTERNAL))
+
+
+any_integer = cast(Callable[[int], int], np.int64)
+"""Hides a constant's value from numba, which would compile a callee again for each literal."""
 
 
 @cache
@@ -120,6 +125,41 @@ class Kernel:
         }
         exec(compile(source, self.function.__code__.co_filename, "exec"), namespace)
         return c_function(namespace[str(self)], ENTRY)
+
+    @cached_property
+    def caller(self) -> Any:
+        """What `__call__` does, as a numba function that other compiled code can call.
+
+        It reaches the entry through a named symbol, so its callers can be cached on disk and the
+        kernel is not compiled again inside them.
+        """
+        llvmlite.binding.add_symbol(self.digest, self.entry.address)
+        names = [f"x{i}" for i in range(len(self.inputs))]
+        shapes = [
+            [f"{x}.shape[{a}]" for a in range(len(axes))]
+            for x, axes in zip(names, self.inputs, strict=True)
+        ]
+        shapes += map(list, self.output_shapes(shapes))
+        lines, results = [f"def {self}({', '.join(names)}):", "at0 = 0"], []
+        for i, shape in enumerate(shapes):
+            lines.append(f"at{i + 1} = at{i} + {' * '.join(shape)}")
+            results.append(f"memory[at{i} : at{i + 1}].copy().reshape(({', '.join(shape)},))")
+        rows = [
+            [f"at{i}", *shape, *"0" * LAYOUT_WIDTH][:LAYOUT_WIDTH] for i, shape in enumerate(shapes)
+        ]
+        lines.append(f"layout = np.array([{', '.join(', '.join(row) for row in rows)}], np.int64)")
+        lines.append(f"memory = np.empty(at{len(shapes)})")
+        lines += [
+            f"for i, value in enumerate({x}.flat): memory[at{i} + i] = value"
+            for i, x in enumerate(names)
+        ]
+        lines += [
+            "entry(layout.ctypes, memory.ctypes)",
+            f"return {', '.join(results[len(names) :])}",
+        ]
+        namespace = {"np": np, "entry": types.ExternalFunction(self.digest, ENTRY)}
+        exec("\n    ".join(lines), namespace)
+        return numba.njit(namespace[str(self)])
 
     def __call__(self, *inputs: ArrayLike) -> list[Array]:
         arrays = [np.asarray(values, dtype=np.float64) for values in inputs]

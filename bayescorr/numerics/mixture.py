@@ -20,7 +20,7 @@ from bayescorr.numerics.grid import (
     pick,
     refine,
 )
-from bayescorr.numerics.jit import Array, compiled, kernel
+from bayescorr.numerics.jit import Array, any_integer, compiled, kernel
 from bayescorr.numerics.laws import place_nodes, stiffness_of
 
 MAX_SIZE = 4096
@@ -68,7 +68,7 @@ def integrate(
 
     A positive ``shift`` moves the final grid by that fraction of a step, ready for `pick`.
     """
-    start, step, size, passes = FIRST_START, FIRST_STEP, int(np.int64(FIRST_SIZE)), 0
+    start, step, size, passes = FIRST_START, FIRST_STEP, any_integer(FIRST_SIZE), 0
     moved = False
     while True:
         nodes, score = evaluate(cells, law, shape, start, step, size)

@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
-from bayescorr.numerics.jit import Array, compiled, inlined
+from bayescorr.numerics.jit import compiled, inlined
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 PEAK_DENSITY = math.exp(-LOG_ROOT_TWO_PI)
@@ -26,7 +26,7 @@ _KNEE = 5.0
 _FUSE = ("contract",)
 
 
-def _mapped_tail(mapped: Array) -> Array:
+def _mapped_tail(mapped: Any) -> Any:
     z = _KNEE * (1 + mapped) / (1 - mapped)
     return (z + _KNEE) * erfcx(z / math.sqrt(2)) / 2
 

@@ -19,7 +19,7 @@ from bayescorr.numerics.grid import (
     pick,
     refine,
 )
-from bayescorr.numerics.jit import Array, compiled, kernel
+from bayescorr.numerics.jit import Array, any_integer, compiled, kernel
 from bayescorr.numerics.laws import NORMAL, place_nodes, stiffness_of
 from bayescorr.numerics.mixture import MAX_SIZE, expect_scores, integrate, shift_cuts
 
@@ -61,7 +61,7 @@ def two_level(
     code = int(law[0])
     shifted = np.empty((n_cuts, buckets))
     for r in range(rows):
-        start, step, size, passes = FIRST_START, FIRST_STEP, int(np.int64(FIRST_SIZE)), 0
+        start, step, size, passes = FIRST_START, FIRST_STEP, any_integer(FIRST_SIZE), 0
         moved = False
         while True:
             nodes = np.empty((3, size))
@@ -74,7 +74,7 @@ def two_level(
                 for j in range(size):
                     shift_cuts(cuts[r, k], outer[r, k], nodes[0, j], shifted)
                     shift = uniforms[r, k, 0] if moved else 0.0
-                    part, x, score, _, _ = integrate(cells, np.int64(NORMAL), 0.0, shift)
+                    part, x, score, _, _ = integrate(cells, any_integer(NORMAL), 0.0, shift)
                     nodes[1, j] += part
                     expect_scores(x[1], x[0], score, by_cuts[k, j], by_slope[k, j])
                     if moved:

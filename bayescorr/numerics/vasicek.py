@@ -11,7 +11,7 @@ _NODES, _WEIGHTS = roots_legendre(48)
 
 def conditional_pd(threshold: ArrayLike, rho: ArrayLike, factor: ArrayLike) -> NDArray[np.float64]:
     """Default probability given the systematic factor (Gordy and Heitfield 2002, eq. 6)."""
-    rho = np.asarray(rho, dtype=float)
+    threshold, rho, factor = (np.asarray(value, float) for value in (threshold, rho, factor))
     return ndtr((threshold - np.sqrt(rho) * factor) / np.sqrt(1 - rho))
 
 

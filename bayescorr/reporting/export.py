@@ -61,7 +61,7 @@ def _write_xlsx(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
             )
         for column in sheet.columns:
             sheet.column_dimensions[column[0].column_letter].width = min(
-                max(12, *(len(str(c.value)) + 2 for c in column[:-1])), 24
+                max([12, *(len(str(c.value)) + 2 for c in column[:-1])]), 24
             )
             for cell in column:
                 cell.data_type = "s" if isinstance(cell.value, str) else cell.data_type
@@ -93,7 +93,7 @@ def export(tables: pd.DataFrame | Mapping[str, pd.DataFrame], path: str | os.Pat
     if suffix == ".xlsx":
         _write_xlsx(named, target)
     elif suffix == ".csv" and len(named) == 1:
-        _write_csv(*named.values(), target)  # type: ignore[call-arg]
+        _write_csv(next(iter(named.values())), target)
     elif suffix and not target.is_dir():
         raise ValueError(
             f"Cannot write {len(named)} tables to {path}: name an .xlsx file or a folder."

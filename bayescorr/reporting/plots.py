@@ -84,9 +84,11 @@ def rates(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any =
     replicated = source.draw(outcomes_of(fit).thinned(1000), np.random.default_rng(fit.seed))
     pooled, times = source.pooled(replicated.rate, chosen), time_axis(ax, fit.panel.periods)
     for mass, alpha in ((0.95, 0.15), (0.5, 0.3)):
+        lower, upper = np.quantile(pooled, tails(mass), axis=0)
         ax.fill_between(
             times,
-            *np.quantile(pooled, tails(mass), axis=0),
+            lower,
+            upper,
             step="mid",
             color=MODEL,
             alpha=alpha,
@@ -115,7 +117,7 @@ def rates(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any =
 
 
 def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
-    """The factor through time, with a 95% band. Of several: one ``label``, or all and their mean."""
+    """The factor through time, with a 95% band. Of several, one ``label`` or all of them."""
     ax, draws, design = axes(ax), outcomes_of(fit), fit._design
     paths, times = (
         draws.values["factor"].reshape(len(draws), design.n_periods, -1),
@@ -214,7 +216,7 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def prior_posterior(fit: Fit, ax: Axes | None = None, *, name: str | None = None) -> Axes:
-    """The prior and the posterior of one scalar, such as ``rho`` or ``pd[BB]``; by default a rho."""
+    """The prior and posterior of one scalar, such as ``pd[BB]``; by default a rho."""
     ax, draws = axes(ax), outcomes_of(fit)
     prior = prior_outcomes(fit.panel, fit.model, 20_000, np.random.default_rng(fit.seed))
     scalars = {

@@ -102,7 +102,9 @@ def _pictures(fit: Fit) -> list[Picture]:
     pictures = [picture("The systematic factor.", partial(plots.factor, fit))]
     if "pd" in fit._parameters:
         pictures.append(picture("Asset correlation against PD.", partial(plots.rho, fit)))
-        parts = [{"segment": s} for s in panel.segments] if crossed and buckets > 25 else [{}]
+        parts: list[dict[str, Any]] = (
+            [{"segment": s} for s in panel.segments] if crossed and buckets > 25 else [{}]
+        )
         for part in parts[:_MOST_PANELS]:
             height = max(1.3 + 0.2 * buckets / len(parts), 2.6)
             pictures.append(
@@ -112,7 +114,7 @@ def _pictures(fit: Fit) -> list[Picture]:
         picture("What the data added to the prior.", partial(plots.prior_posterior, fit))
     )
     if design.n_factors > 1 or (buckets > 1 and fit._parameters["rho"].ndim > 2):
-        one_grade = {"grade": panel.grades[-1]} if crossed and buckets > 14 else {}
+        one_grade: dict[str, Any] = {"grade": panel.grades[-1]} if crossed and buckets > 14 else {}
         draw = partial(plots.correlation, fit, **one_grade)
         pictures.append(
             picture("Between two obligors of each pair of buckets.", draw, (7.5, 5), wide=True)
@@ -124,9 +126,10 @@ def _pictures(fit: Fit) -> list[Picture]:
             )
         )
     dim = design.bucket_dims[0] if design.bucket_dims else ""
-    for part in [{}, *({dim: label} for label in design.coords.get(dim, ()) if buckets > 1)][
-        :_MOST_PANELS
-    ]:
+    each: list[dict[str, Any]] = [
+        {dim: label} for label in design.coords.get(dim, ()) if buckets > 1
+    ]
+    for part in [{}, *each][:_MOST_PANELS]:
         draw = partial(plots.rates, fit, **part)
         pictures.append(picture("Observed, against what fresh factors predict.", draw, (5.2, 2.7)))
     return pictures
@@ -146,7 +149,7 @@ def _range_of(summary: pd.DataFrame, name: str, subject: str) -> list[str]:
     ends = [
         f"{_interval(rows.loc[label])} for {str(label)[len(name) + 1 : -1]}"
         for label in (rows["mean"].idxmin(), rows["mean"].idxmax())
-    ]  # type: ignore[arg-type]
+    ]
     return [f"{subject} runs from {ends[0]} to {ends[1]}."]
 
 
@@ -162,7 +165,7 @@ def _headlines(fit: Fit, summary: pd.DataFrame) -> list[str]:
     ):
         found += (
             [f"{subject}: {_interval(summary.loc[name], 1, '')}."] if name in summary.index else []
-        )  # type: ignore[arg-type]
+        )
     return found
 
 
@@ -190,7 +193,8 @@ def _specification(fit: Fit) -> list[Table]:
         as_text(
             "To reproduce",
             pd.DataFrame({"value": {name: str(value) for name, value in record.items()}}),
-            f"bayescorr.fit(panel, {fit.model!r}, seed={fit.seed}), with any sampler settings that were given",
+            f"bayescorr.fit(panel, {fit.model!r}, seed={fit.seed}), with any sampler "
+            "settings that were given",
         ),
     ]
 
@@ -237,7 +241,7 @@ def section(name: str, fit: Fit, progress: bool | None) -> Section:
             ("pd", "PD", ""),
             ("rho", "Asset correlation", classical.verdict),
         ):
-            block = classical.loc[parameter].dropna(axis=1, how="all")  # type: ignore[call-overload]
+            block = classical.loc[parameter].dropna(axis=1, how="all")
             estimates.append(
                 as_text(f"{title} beside the classical estimates, %", block, note, 100)
             )
@@ -251,7 +255,8 @@ def section(name: str, fit: Fit, progress: bool | None) -> Section:
             as_text(
                 "Predictive checks",
                 notable,
-                f"The flagged rows, and the three most extreme of each check, out of {len(checks)}.",
+                "The flagged rows, and the three most extreme of each check, out of "
+                f"{len(checks)}.",
             ),
             *([as_text("Hypotheses", claims)] if len(claims) else []),
             as_text(

@@ -44,7 +44,8 @@ def maturity_adjustment(pd: np.ndarray, maturity: ArrayLike, asset_class: str) -
         return np.ones(pd.shape)
     if (pd < 1e-5).any() or (np.asarray(maturity) <= 0).any():
         raise ModelError(
-            "The maturity adjustment needs a positive maturity, and breaks down below a PD of 0.001%."
+            "The maturity adjustment needs a positive maturity, and breaks down below "
+            "a PD of 0.001%."
         )
     b = (0.11852 - 0.05478 * np.log(pd)) ** 2
     return (1 + np.subtract(maturity, 2.5) * b) / (1 - 1.5 * b)

@@ -44,7 +44,7 @@ def capital(
     """Capital per unit of exposure, for the unexpected loss at 99.9% in an infinite portfolio.
 
     ===================  =======================================================================
-    ``regulatory``       The Basel formula at the posterior mean PD; ``risk_weight`` is 12.5 times it
+    ``regulatory``       The Basel formula at the mean PD; ``risk_weight`` is 12.5 times it
     ``estimated``        The model's own, at its mean parameters: for a normal factor without
                          noise, the Basel formula with the estimated rho
     ``parameter_add_on`` What averaging over the posterior adds to that
@@ -85,7 +85,13 @@ def capital(
     }
     table = pd.DataFrame(columns, bucket_index(design))
     above = (table["estimated"] + table["parameter_add_on"] > table["regulatory"]).sum()
-    verdict = f"With parameter uncertainty, the model asks for more than the regulatory formula in {above} of {len(table)} buckets."
+    verdict = (
+        "With parameter uncertainty, the model asks for more than the regulatory formula "
+        f"in {above} of {len(table)} buckets."
+    )
     if (mean < pd_floor).any():
-        verdict += f" The regulatory figures floor {(mean < pd_floor).sum()} of the PDs at {100 * pd_floor:g}%."
+        verdict += (
+            f" The regulatory figures floor {(mean < pd_floor).sum()} of the PDs at "
+            f"{100 * pd_floor:g}%."
+        )
     return Findings.of(table, verdict)

@@ -166,7 +166,8 @@ def forecast(
         raise ModelError(f"periods is a whole number of at least 1, not {periods!r}.")
     if factor is not None and (stress is not None or "phi" not in draws.values):
         raise ModelError(
-            "Today's factor has no effect under a stress, or without dynamics='ar1'. Use stress= alone."
+            "Today's factor has no effect under a stress, or without dynamics='ar1'. "
+            "Use stress= alone."
         )
     labels = following(fit.panel.periods[-1], fit.panel.period_months, periods)
     given = [
@@ -177,7 +178,7 @@ def forecast(
 
     cells = periods * design.observations.counts[:, 0].size
     paths = max(min(_PATHS, 10 * _CELLS_AT_ONCE // cells) // len(draws), 1) * len(draws)
-    expected, rates, cumulative = 0.0, [], []
+    expected, rates, cumulative = np.zeros(1), [], []
     for rows in np.array_split(np.arange(paths) % len(draws), -(-paths * cells // _CELLS_AT_ONCE)):
         chunk = draws.take(rows)
         means, simulated = _project(chunk, periods, given[0], given[1], scores, rng)

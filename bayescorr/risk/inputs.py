@@ -21,7 +21,7 @@ def bucket_index(design: Design) -> pd.Index:
 def amounts(
     design: Design, value: Any, name: str, most: float = np.inf, needed: Any = True
 ) -> np.ndarray:
-    """A number from 0 to ``most`` for each flattened bucket; zero where absent and not ``needed``."""
+    """A number from 0 to ``most`` for each bucket; zero where absent and not ``needed``."""
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
     values = by_label(freeze(value, name), axes, name).ravel()
     if (lacking := np.isnan(values) & needed).any():
@@ -44,7 +44,8 @@ def require_annual(design: Design, annual: bool, remedy: str) -> None:
         raise ModelError("The periods are only numbered. Pass annual=True if they are years.")
     if months not in (12, None):
         raise ModelError(
-            f"The panel's periods are {describe_length(months)}, and this needs one-year PDs. {remedy}"
+            f"The panel's periods are {describe_length(months)}, and this needs "
+            f"one-year PDs. {remedy}"
         )
 
 

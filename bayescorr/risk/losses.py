@@ -83,7 +83,7 @@ def _measure(
     """The measures with their errors, the contributions, and a sample; keeping only the tail."""
     beyond = round(count * (1 - level))
     reach = min(int(np.ceil(2 * np.sqrt(beyond))), count - beyond)
-    total, squares, tail, sample = 0.0, 0.0, None, np.zeros(0)
+    total, squares, tail, sample = np.zeros(1), 0.0, None, np.zeros(0)
     for losses in blocks:
         total, squares = total + losses.sum(axis=0), squares + (losses.sum(axis=1) ** 2).sum()
         sample = np.concatenate([sample, losses[: _KEPT_FOR_PLOTS - len(sample)].sum(axis=1)])
@@ -145,7 +145,7 @@ def loss(
     exposure : one number for each bucket, a list, or a dict that names the buckets held
     lgd : the same; for losses from default
     obligors : the same, optional
-        A bucket's exposure is split equally among them. Without it, buckets are infinitely granular.
+        They share their bucket's exposure equally. By default there are infinitely many.
     values : dict by end state, or table of grades by end states, optional
         For migrations, instead of ``lgd``: the value of a unit of exposure in each state.
     level : float
@@ -158,7 +158,8 @@ def loss(
     require_probability(level, "level")
     if min(level, 1 - level) * scenarios < 20:
         raise ModelError(
-            f"At level={level}, scenarios must be at least {np.ceil(20 / min(level, 1 - level)):,.0f}."
+            f"At level={level}, scenarios must be at least "
+            f"{np.ceil(20 / min(level, 1 - level)):,.0f}."
         )
     if (lgd is None) == (values is None):
         raise ModelError("Give lgd for losses from default, or values for losses from migration.")

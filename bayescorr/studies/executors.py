@@ -3,7 +3,7 @@
 import itertools
 import json
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -79,7 +79,9 @@ class Runner:
             if client is not self.client:
                 client.close()
 
-    def _results(self, job: Callable[..., Any], tasks: list[Task]) -> Iterator[tuple[Task, Any]]:
+    def _results(
+        self, job: Callable[..., Any], tasks: list[Task]
+    ) -> Generator[tuple[Task, Any], None, None]:
         if self.workers is not None and self.workers < 1:
             raise ValueError(f"workers must be at least 1, not {self.workers!r}.")
         workers = min(self.workers or available_cores(), len(tasks))
@@ -106,5 +108,5 @@ class Runner:
             for task, result in with_progress(results, "Fitting", self.progress, len(left)):
                 done.add(json.dumps(task), result)
         finally:
-            results.close()  # type: ignore[attr-defined]
+            results.close()
         return [done.results[json.dumps(task)] for task in tasks]

@@ -39,7 +39,8 @@ class Scenario:
 
     def _truths(self) -> dict[str, float]:
         """By name; a value common to all buckets answers to the bare name, and so to any label."""
-        point, truths = self._point, {}
+        point = self._point
+        truths: dict[str, float] = {}
         for name, values in point.values.items():
             truths |= dict(
                 zip(point.design.entry_names(name, point.dims[name]), values.flat, strict=True)
@@ -93,9 +94,9 @@ class Study:
             key: self._performance(part) for key, part in self.estimates.groupby(_KEYS, sort=False)
         }
         for pair in self.failures[_KEYS[:2]].drop_duplicates().itertuples(index=False):
-            if not any(key[:2] == tuple(pair) for key in rows):  # type: ignore[index]
+            if not any(key[:2] == tuple(pair) for key in rows):
                 rows[*pair, ""] = {"failed": self.replications}
-        return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=_KEYS))  # type: ignore[arg-type]
+        return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=_KEYS))
 
     def _performance(self, part: pd.DataFrame) -> dict[str, float]:
         truth, part = part["truth"].iloc[0], part[np.isfinite(part["estimate"])]
@@ -118,7 +119,10 @@ class Study:
         }
 
     def __repr__(self) -> str:
-        return f"Study of {self.replications:,} replications, with {len(self.failures):,} errors\n{self.summary()}"
+        return (
+            f"Study of {self.replications:,} replications, with {len(self.failures):,} "
+            f"errors\n{self.summary()}"
+        )
 
 
 def monte_carlo(

@@ -38,7 +38,10 @@ def _tally(results: list[dict[str, Any]], noun: str) -> str:
     errors = [result["error"] for result in results if "error" in result]
     unconverged = sum(not result["converged"] for result in results)
     first = f" The first error: {errors[0]}" if errors else ""
-    return f"Of {counted(len(results), noun)}, {len(errors)} failed and {unconverged} did not converge.{first}"
+    return (
+        f"Of {counted(len(results), noun)}, {len(errors)} failed and {unconverged} did not "
+        f"converge.{first}"
+    )
 
 
 def rolling(

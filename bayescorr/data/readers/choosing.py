@@ -127,7 +127,9 @@ def choose(
         records = _read(tables[0], source, options)
     elif "obligors" in measures and len(set(measures) - {None}) == len(tables):
         records = _paired(tables, measures, source, options)
-    elif not (records := _stacked(tables, source, options)):  # type: ignore[assignment]
+    elif stacked := _stacked(tables, source, options):
+        records = stacked
+    else:
         apart = len({table.sheet.name for table in tables}) == len(tables)
         choices = [
             f"sheet={t.sheet.name!r}"

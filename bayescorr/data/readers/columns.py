@@ -152,9 +152,11 @@ class Columns:
         if len(found) > 1:
             names = [self.names[i] for i in found]
             raise self.error(
-                f"{listed(map(repr, names))} could each be the {role}. Pass {role}={names[0]!r} or another."
+                f"{listed(map(repr, names))} could each be the {role}. Pass "
+                f"{role}={names[0]!r} or another."
             )
-        self.roles |= {role: i for i in found}
+        if found:
+            self.roles[role] = found[0]
 
     def _assign_keys(self) -> None:
         given = self.options.columns.get("period")

@@ -78,7 +78,8 @@ def read_dates(
             next(as_text(c) for c, date in reading.items() if not date) for reading in readings
         ]
         raise DataError(
-            f"{source}: {wrong[0]!r} is not a date with the {'month' if dayfirst is False else 'day'} first"
+            f"{source}: {wrong[0]!r} is not a date with the "
+            f"{'month' if dayfirst is False else 'day'} first"
             + (f", nor {wrong[1]!r} with the month first." if dayfirst is None else ".")
         )
     if one_a_month:

@@ -1,6 +1,7 @@
 """Which layout a table has, and the two that are not wide: long, and a migration matrix."""
 
 import re
+from typing import Any
 
 from bayescorr.data.grades import agency_rank, default_labels, withdrawal_labels
 from bayescorr.data.readers import vocabulary as vocab
@@ -106,7 +107,10 @@ def _matrix(found: Columns) -> Records:
     cells = [row.cells[i] for row in found.table.rows for i in ends]
     if found.unit(ends[0]) or vocab.measure_in(found.table.caption) == "default_rate":
         raise found.error("this matrix holds rates. The likelihood needs the numbers of moves.")
-    columns = found.keys(len(ends)) | {"to_grade": names * len(found.table.rows), "count": cells}
+    columns: dict[str, Any] = found.keys(len(ends)) | {
+        "to_grade": names * len(found.table.rows),
+        "count": cells,
+    }
     notes = [f"Not used: {found.names[i]!r}, as cohorts are the sums of their rows." for i in sizes]
     return Records(
         as_objects(columns), "a migration matrix", found.extras(found.covariates, len(ends)), notes

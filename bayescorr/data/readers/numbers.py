@@ -109,8 +109,9 @@ class NumberReader:
         def number(cell: Cell) -> float | None:
             if is_blank(cell) or cell in _DASHES:
                 return 0.0 if blank == "zero" else math.nan
-            finite = isinstance(cell, float) and math.isfinite(cell)
-            return float(cell) if finite else values.get(cell)  # type: ignore[arg-type]
+            if isinstance(cell, float):
+                return float(cell) if math.isfinite(cell) else None
+            return values.get(str(cell))
 
         numbers = [number(cell) for cell in cells]
         rows.refuse(
@@ -156,7 +157,7 @@ def _infer_unit(rows: Rows, values: pd.Series, trusted: bool) -> str:
         remedy = "Pass unit='percent', unit='fraction' or unit='bp'."
         rows.refuse(
             largest,
-            lambda _: f"the largest rate is {values.max():g}, with no unit. {doubt} {remedy}",
+            f"the largest rate is {values.max():g}, with no unit. {doubt} {remedy}",
         )
 
     if not above_one.any():
@@ -180,9 +181,7 @@ def as_fractions(rows: Rows, values: pd.Series, options: Options, trusted: bool)
     units = own.where(own.notna(), stated)
     bare = units.isna() & values.notna() & (values != 0)
     if bare.any() and own.notna().any():
-        rows.refuse(
-            bare, lambda _: "this rate has no unit while others do. Pass unit= for such cells."
-        )
+        rows.refuse(bare, "this rate has no unit while others do. Pass unit= for such cells.")
     if bare.any():
         units = units.where(units.notna(), _infer_unit(rows, values[units.isna()], trusted))
     said = {"fraction": "fractions", "percent": "percent", "bp": "basis points"}

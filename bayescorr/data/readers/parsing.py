@@ -120,9 +120,7 @@ def _read_periods(rows: Rows, options: Options) -> None:
         rows.notes.append(note)
     else:
         mixed = [cell for cell in dated if not isinstance(labels[cell], int)]
-        rows.refuse(
-            rows.frame["period"].isin(mixed), lambda _: "a date among periods that are not dates."
-        )
+        rows.refuse(rows.frame["period"].isin(mixed), "a date among periods that are not dates.")
     rows.frame["period"] = rows.frame["period"].map(labels).astype(object)
 
 
@@ -165,6 +163,8 @@ def parse(
         records.frame.copy(), source, [*notes, f"Layout: {records.layout}.", *records.notes]
     )
     _join_year_and_part(rows)
+    years = [int(c) if isinstance(c, float) and c.is_integer() else c for c in rows.frame["period"]]
+    rows.frame["period"] = pd.Series(years, rows.frame.index, object)
     for key in rows.keys[1:]:
         rows.frame[key] = rows.frame[key].map(as_text).astype(object)
     _set_totals_aside(rows, options)
@@ -172,7 +172,7 @@ def parse(
     for key in rows.keys:
         unlabelled = rows.frame[key].map(as_text) == ""
         rows.frame = rows.frame[~(unlabelled & rows.frame[measures].isna().all(axis=1))]
-        rows.refuse(unlabelled[rows.frame.index], lambda _, key=key: f"the {key} is blank.")  # type: ignore[misc]
+        rows.refuse(unlabelled[rows.frame.index], f"the {key} is blank.")
     if rows.frame.empty:
         raise DataError(f"{source} has no rows of data.")
     _unify_spelling(rows)

@@ -55,7 +55,9 @@ def _is_remark(row: Row) -> bool:
 
 def _names_a_key(row: Row, named: tuple[str, ...]) -> bool:
     first = row.filled[0]
-    if not isinstance(first, str) or role_of(first) not in _KEY_ROLES and words(first) not in named:
+    if not isinstance(first, str) or (
+        role_of(first) not in _KEY_ROLES and words(first) not in named
+    ):
         return False
     # "Portfolio" or "Cohort" may also be a label in the data, where figures of any kind follow.
     figures = [cell for cell in row.filled if is_figure(cell) and not is_calendar_period(cell)]

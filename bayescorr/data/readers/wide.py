@@ -26,7 +26,7 @@ def _describe(found: Columns, column: int) -> tuple[dict[int, str], str | None]:
         )
         if role in vocab.MEASURE_ROLES and not is_grade:
             measure = "obligors" if role == "count" else role
-        elif split := vocab.split_measure(cell):
+        elif not vocab.is_total(cell) and (split := vocab.split_measure(cell)):
             labels[depth], measure = split
         elif cell is not None:
             labels[depth] = vocab.without_unit(cell)
@@ -46,7 +46,7 @@ def _dims(found: Columns, described: list[tuple[dict[int, str], str | None]]) ->
         stated = found.options.across if not dims else None
         if stated is None and found.level_roles[depth:] and found.level_roles[depth] in free:
             stated = found.level_roles[depth]
-        if len(names) == 1 and odd and stated is None:
+        if len(names) == 1 and stated is None and not agency_rank(next(iter(names))):
             continue  # the name of a lone series
         if odd and stated is None and sum(bool(agency_rank(name)) for name in plain) > 1:
             raise found.error(
@@ -56,7 +56,9 @@ def _dims(found: Columns, described: list[tuple[dict[int, str], str | None]]) ->
         wanted = stated or ("segment" if odd else "grade")
         if not free:
             raise found.error(
-                f"no column gives obligors and defaults, or a rate, among {listed(map(repr, found.names), 12)}. Name them with obligors= and defaults=, or default_rate=."
+                "no column gives obligors and defaults, or a rate, among "
+                f"{listed(map(repr, found.names), 12)}. Name them with obligors= and "
+                "defaults=, or default_rate=."
             )
         dims[depth] = wanted if wanted in free else free[0]
         free.remove(dims[depth])
@@ -82,7 +84,7 @@ def wide_records(found: Columns) -> Records:
     described = [_describe(found, i) for i in columns]
     stated = {measure for _, measure in described}
     implied = found.measure or "default_rate"
-    by_key = {"grade", "segment"} & found.roles.keys()
+    by_key = {"grade", "segment"} & found.roles.keys() or worded
     unknown_long = (
         by_key
         and stated == {None}
@@ -97,7 +99,8 @@ def wide_records(found: Columns) -> Records:
     lopsided = len(stated & counts) == 1 and "default_rate" not in stated and found.measure is None
     if not columns or lopsided or (unknown_long and not found.options.across and not chosen):
         raise found.error(
-            f"no columns give obligors and defaults, or a default rate, among {listed(map(repr, found.names), 12)}. "
+            "no columns give obligors and defaults, or a default rate, among "
+            f"{listed(map(repr, found.names), 12)}. "
             "Name them with obligors= and defaults=, or default_rate=."
         )
     wanted = (
@@ -134,7 +137,6 @@ def wide_records(found: Columns) -> Records:
             )
     across = " and ".join(f"{dim}s" for dim in dims.values())
     layout = "periods across" if found.turned else f"{across} across" if across else "one series"
-    notes = [
-        f"Not used: {listed(repr(found.names[i]) if found.names[i] else 'a column without a name' for i in unused)}."
-    ] * bool(unused)
+    names = [repr(found.names[i]) if found.names[i] else "a column without a name" for i in unused]
+    notes = [f"Not used: {listed(names)}."] * bool(unused)
     return Records(as_objects(frame), layout, found.extras(found.covariates, len(buckets)), notes)

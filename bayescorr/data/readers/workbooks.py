@@ -126,7 +126,7 @@ def workbook_sheets(raw: bytes, source: str, notes: list[str]) -> list[Sheet]:
     try:
         kind, grids = _grids(raw, source)
         for name, grid in grids:
-            rows = []
+            rows: list[Row] = []
             for number, cells in enumerate(grid, start=1):
                 if any(cell is not None for cell in cells) or (rows and rows[-1].cells):
                     cleaned = [*map(clean, cells)]

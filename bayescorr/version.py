@@ -1,0 +1,3 @@
+"""The release, which the build and every saved fit record."""
+
+VERSION = "0.1.0"

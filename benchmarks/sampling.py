@@ -1,0 +1,204 @@
+"""Worst-parameter effective draws a second, against the same model in PyMC and NumPyro.
+
+Every sampler runs 4 chains of 1,000 draws at its default tuning. Sampling time includes tuning,
+and for bayescorr also the search for its geometry; it excludes compilation, which is beside it.
+"""
+
+import importlib.util
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import nutpie
+from arviz_stats.base import array_stats
+
+import bayescorr as bc
+from bayescorr.inference import sampling
+from bayescorr.inference.geometry import whitened
+from bayescorr.inference.nuts import Settings
+from bayescorr.inference.problem import Problem
+from bayescorr.model.design import settle
+from bayescorr.model.graph import integration_for
+from benchmarks import peers
+from benchmarks.tables import show
+from benchmarks.workloads import WORKLOADS
+
+PARAMETERS = ("loading", "threshold", "cut", "phi", "noise", "correlation")
+
+
+@dataclass
+class Result:
+    name: str
+    draws: dict
+    divergences: int
+    seconds: float
+    compile_seconds: float
+
+    def __post_init__(self):
+        flat = [
+            np.reshape(self.draws[n], (4, np.shape(self.draws[n])[1], -1))
+            for n in PARAMETERS
+            if n in self.draws
+        ]
+        self.ess = float(
+            array_stats.ess(np.concatenate(flat, axis=-1), chain_axis=0, draw_axis=1).min()
+        )
+        self.rate = self.ess / self.seconds
+
+    def distance_from(self, other):
+        """Between the mean loadings, in Monte Carlo standard errors."""
+        ours, theirs = (
+            np.reshape(r.draws["loading"], (-1, np.size(r.draws["loading"][0][0])))
+            for r in (self, other)
+        )
+        return np.max(np.abs(ours.mean(0) - theirs.mean(0)) / ours.std(0)) / np.sqrt(
+            1 / self.ess + 1 / other.ess
+        )
+
+
+def timed(action):
+    start = time.perf_counter()
+    return action(), time.perf_counter() - start
+
+
+def ours(panel, model):
+    design = settle(panel, model)
+
+    def run(settings):
+        return sampling.sample(
+            whitened(Problem.of(design, integration_for(design))),
+            settings,
+            np.random.default_rng(1),
+        )
+
+    short = Settings(10, 10, 1, 0.8)
+    setup = timed(lambda: run(short))[1] - timed(lambda: run(short))[1]
+    fit = bc.fit(panel, model, seed=1)
+    fit, whole = timed(lambda: bc.fit(panel, model, seed=1))
+    first, seconds = timed(lambda: run(Settings(sampling.DRAWS, sampling.TUNE, 4, 0.8)))
+
+    def draws_of(posterior):
+        draws = {name: values.values for name, values in posterior.items()}
+        if "factor_correlation" in draws:
+            draws["correlation"] = draws["factor_correlation"][
+                :, :, *np.triu_indices(design.n_factors, 1)
+            ]
+        return draws
+
+    return [
+        Result(
+            "bayescorr, sampling",
+            draws_of(first.posterior),
+            int(first.statistics["diverging"].sum()),
+            seconds,
+            setup,
+        ),
+        Result(
+            "bayescorr, whole `fit`",
+            draws_of(fit.idata["posterior"].to_dataset()),
+            fit.diagnostics.divergences,
+            whole,
+            setup,
+        ),
+    ]
+
+
+def with_pymc(name, data, tuned, limit):
+    low_rank = (
+        {"adaptation": "low_rank"}
+        if "adaptation" in nutpie.sample.__annotations__
+        else {"low_rank_modified_mass_matrix": True}
+    )
+    for centred in (False, True)[: 1 + tuned]:
+        compiled, compile_seconds = timed(
+            lambda c=centred: nutpie.compile_pymc_model(peers.pymc_model(name, data, c))
+        )
+        for options in ({}, low_rank)[: 1 + tuned]:
+            label = (
+                f"PyMC, {'centred' if centred else 'non-centred'}, "
+                f"{'low-rank' if options else 'diagonal'}"
+            )
+            start = time.perf_counter()
+            sampler = nutpie.sample(
+                compiled,
+                chains=4,
+                draws=1000,
+                seed=1,
+                progress_bar=False,
+                blocking=False,
+                **options,
+            )
+            try:
+                trace = sampler.wait(timeout=limit)
+            except TimeoutError:
+                sampler.cancel()
+                yield label
+                continue
+            seconds = time.perf_counter() - start
+            draws = {key: values.values for key, values in trace["posterior"].data_vars.items()}
+            yield Result(
+                label,
+                draws,
+                int(trace["sample_stats"]["diverging"].sum()),
+                seconds,
+                compile_seconds,
+            )
+
+
+def with_numpyro(name, data):
+    import jax
+    from numpyro.infer import MCMC, NUTS, init_to_uniform, init_to_value
+
+    start = (
+        init_to_value(values={"threshold": data["start"]}) if "start" in data else init_to_uniform
+    )
+    kernel = NUTS(peers.numpyro_model(name, data), dense_mass=True, init_strategy=start)
+    mcmc = MCMC(kernel, num_warmup=1000, num_samples=1000, num_chains=4, progress_bar=False)
+    compiling = []
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, seconds, **_: compiling.append(seconds * ("compile" in event))
+    )
+    _, seconds = timed(
+        lambda: (mcmc.run(jax.random.key(1)), jax.block_until_ready(mcmc.get_samples()))
+    )
+    draws = {
+        key: np.asarray(values) for key, values in mcmc.get_samples(group_by_chain=True).items()
+    }
+    return Result(
+        "NumPyro, dense",
+        draws,
+        int(mcmc.get_extra_fields()["diverging"].sum()),
+        seconds - sum(compiling),
+        sum(compiling),
+    )
+
+
+def run(names, tuned, limit, without_numpyro):
+    use_numpyro = tuned and importlib.util.find_spec("numpyro")
+    if use_numpyro:
+        import numpyro
+
+        numpyro.set_host_device_count(4)
+        numpyro.enable_x64()
+    for name in names:
+        panel, model = WORKLOADS[name]()
+        data, own = peers.arrays(panel, model), ours(panel, model)
+        results = [*own, *with_pymc(name, data, tuned, limit)]
+        results += [with_numpyro(name, data)] if use_numpyro and name not in without_numpyro else []
+        rows = [
+            [r, *[""] * 2, f"over {limit:g}", *[""] * 4]
+            if isinstance(r, str)
+            else [
+                r.name,
+                f"{r.ess:,.0f}",
+                r.divergences,
+                f"{r.seconds:.2f}",
+                f"{r.rate:,.1f}",
+                " / ".join(f"{o.rate / r.rate:,.1f}" for o in own),
+                f"{r.compile_seconds:.1f}",
+                f"{own[0].distance_from(r):.1f}",
+            ]
+            for r in results
+        ]
+        header = ["Sampler", "Effective draws", "Divergences", "Seconds", "Draws a second"]
+        show(name, [*header, "Ratio, sampling / whole", "Compile, s", "Gap in loading, s.e."], rows)

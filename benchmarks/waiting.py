@@ -1,0 +1,189 @@
+"""What a user waits for: whole processes, maximum likelihood, cross-validation and studies."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import bayescorr as bc
+from benchmarks.tables import show
+from benchmarks.workloads import cerep
+
+CEREP = Path(bc.__file__).with_name("data") / "files" / "cerep_sp_defaults.csv"
+GLMER = """
+suppressMessages(library(lme4)); d <- subset(read.csv(commandArgs(TRUE)[1]), grade != "AAA")
+model <- cbind(defaults, obligors - defaults) ~ 0 + grade + (1 | year)
+fit <- function() glmer(model, d, binomial("probit"), nAGQ = 25)
+v <- VarCorr(fit())$year[1]
+cat(min(replicate(5, system.time(fit())[["elapsed"]])), v / (1 + v))
+"""
+
+
+def best_of(count, action):
+    times = []
+    for _ in range(count):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _row(label, ours, theirs, digits=2):
+    return [label, f"{ours:.{digits}f}", f"{theirs:.{digits}f}", f"{ours / theirs:.2f}"]
+
+
+def processes():
+    with tempfile.TemporaryDirectory() as folder:
+        caches = {
+            "NUMBA_CACHE_DIR": f"{folder}/numba",
+            "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor",
+        }
+
+        def python(*arguments, status=0):
+            done = subprocess.run(
+                [sys.executable, *map(str, arguments)],
+                env=os.environ | caches,
+                capture_output=True,
+                check=False,
+            )
+            assert done.returncode == status, done.stderr.decode()
+
+        def pair(count):
+            own = best_of(count, lambda: python("-m", "bayescorr", "fit", CEREP, "--seed", 1))
+            return own, best_of(
+                count, lambda: python(Path(__file__).with_name("plain_script.py"), CEREP)
+            )
+
+        rows = [
+            _row("File to summary, empty cache; against plain PyMC", *pair(1)),
+            _row("The same, warm cache", *pair(2)),
+        ]
+        Path(folder, "bad.csv").write_text("year,grade,obligors,defaults\n2009,BB,27,31\n")
+        importing = best_of(3, lambda: python("-c", "import pymc"))
+        rows.append(
+            _row(
+                "`--help`; against `import pymc`",
+                best_of(3, lambda: python("-m", "bayescorr", "--help")),
+                importing,
+            )
+        )
+        refusing = best_of(
+            3, lambda: python("-m", "bayescorr", "fit", f"{folder}/bad.csv", status=1)
+        )
+        rows.append(_row("Refusing a bad file; against `import pymc`", refusing, importing))
+    show("Whole processes", ["", "bayescorr, s", "Peer, s", "Ratio"], rows)
+
+
+def likelihood():
+    panel = cerep()[0].sel(grade=slice("AA", None))
+    rho = bc.mle(panel).params["rho"].item()
+    own = best_of(20, lambda: bc.mle(panel))
+    rows = [["`bc.mle`", f"{1e3 * own:.1f}", "1", f"{rho:.5f}"]]
+    if importlib.util.find_spec("pyassetcorr"):
+        from pyassetcorr import multi_cohort_uniform
+
+        counts = [panel.to_xarray()[name].values for name in ("defaults", "obligors")]
+        found = multi_cohort_uniform(*counts, pd="joint").rho
+        seconds = best_of(3, lambda: multi_cohort_uniform(*counts, pd="joint"))
+        rows.append(
+            [
+                "`pyassetcorr`",
+                f"{1e3 * seconds:.1f}",
+                f"{seconds / own:.1f}",
+                f"{float(found if isinstance(found, float) else found[0]):.5f}",
+            ]
+        )
+    if shutil.which("Rscript"):
+        seconds, found = map(
+            float,
+            subprocess.check_output(
+                ["Rscript", "-e", GLMER.replace("\n", ";").strip(";"), CEREP]
+            ).split(),
+        )
+        rows.append(
+            ["`glmer`, 25 nodes", f"{1e3 * seconds:.1f}", f"{seconds / own:.1f}", f"{found:.5f}"]
+        )
+    show(
+        "Maximum likelihood on CEREP, AA to CCC-C",
+        ["", "Milliseconds", "Times `bc.mle`'s", "rho"],
+        rows,
+    )
+
+
+def cross_validation():
+    import arviz_stats
+    import xarray as xr
+    from scipy import stats
+    from scipy.special import ndtr
+
+    rows = []
+    synthetic = bc.simulate(
+        None,
+        bc.mle(cerep()[0].sel(grade=slice("A", None))).params,
+        like=cerep()[0].sel(grade=slice("A", None)),
+        seed=1,
+    )
+    for name, panel in (("CEREP", cerep()[0]), ("its synthetic twin", synthetic)):
+        fit, data = bc.fit(panel, seed=1), panel.to_xarray()
+        fitting = best_of(2, lambda p=panel: bc.fit(p, seed=1))
+        scoring = best_of(1, lambda f=fit: bc.loo(f))
+        draws = fit.idata["posterior"].to_dataset()
+        rate = ndtr(
+            (draws["threshold"] - draws["loading"] * draws["factor"]) / (1 - draws["rho"]) ** 0.5
+        )
+        given_factor = xr.apply_ufunc(
+            stats.binom.logpmf, data["defaults"], data["obligors"], rate
+        ).sum("grade")
+        tree = xr.DataTree.from_dict(
+            {
+                "posterior": draws,
+                "log_likelihood": given_factor.transpose("chain", "draw", ...).to_dataset(
+                    name="defaults"
+                ),
+            }
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            naive = int((arviz_stats.loo(tree, pointwise=True).pareto_k > 0.7).sum())
+        rows.append([name, f"{scoring / fitting:.2f}", len(bc.loo(fit).refitted), naive])
+    show(
+        "Leaving out each of 26 periods",
+        [
+            "",
+            "`loo` over a warm `fit`",
+            "High k, so refitted",
+            "High k, conditioning on the factors",
+        ],
+        rows,
+    )
+
+
+def workers(replications=400):
+    scenario = bc.studies.Scenario(
+        None, {"pd": [0.0015, 0.01, 0.05], "loading": 0.45}, 20, [400, 250, 100]
+    )
+    os.environ["BAYESCORR_THREADS"] = "1"  # one worker means one core
+
+    def study(count, size=replications):
+        bc.studies.monte_carlo(
+            scenario,
+            {"posterior": bc.studies.Posterior()},
+            size,
+            seed=1,
+            workers=count,
+            progress=False,
+        )
+
+    study(1, 2)
+    one, two = (best_of(1, lambda c=count: study(c)) for count in (1, 2))
+    del os.environ["BAYESCORR_THREADS"]
+    show(
+        f"A study of {replications} fits, start-up included",
+        ["One worker, s", "Two, s", "Speed-up"],
+        [[f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]],
+    )

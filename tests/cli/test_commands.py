@@ -1,0 +1,112 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import bayescorr as bc
+from bayescorr.cli import main
+from tests import panels
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    panels.counts().to_frame().to_csv("data.csv", index=False)
+
+    def command(line):
+        monkeypatch.setattr(sys, "argv", ["bayescorr", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_fit_prints_a_table_and_a_verdict(run):
+    status, out, _ = run("fit cerep_sp_defaults --seed 1")
+    assert status == 0
+    assert all(text in out for text in ("ESMA CEREP", "pd[BB], %", "rho, %", "97.5%", "Converged"))
+
+
+def test_json_saving_comparing_and_reporting(run, tmp_path):
+    status, out, err = run("fit data.csv --seed 1 --json --out a.nc")
+    assert (status, "split at commas" in err) == (0, True)
+    assert json.loads(out)["summary"]["rho"]["mean"] == pytest.approx(
+        bc.load("a.nc").summary().loc["rho", "mean"]
+    )
+    assert run("fit data.csv --seed 1 --model basel --out b.nc")[0] == 0
+    saved = json.loads(run("compare a.nc b.nc --json")[1])["models"]
+    fresh = json.loads(
+        run("compare data.csv --model gordy_heitfield_mle3 --model basel --seed 1 --json")[1]
+    )["models"]
+    assert saved["b"]["elpd"] == pytest.approx(fresh["basel"]["elpd"])
+    assert run("report a.nc --tables tables")[0] == 0
+    assert "Findings" in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "tables" / "estimates.csv").exists()
+
+
+def test_an_unconverged_fit_exits_with_3(run):
+    status, out, err = run("fit data.csv --draws 20 --seed 1")
+    assert (status, "NOT CONVERGED" in out, "NOT CONVERGED" in err) == (3, True, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit nothing.csv", "neither a file nor a dataset"),
+        ("fit data.csv --model nope", "neither a file nor a bundled model"),
+        ("fit data.csv --out data.csv", "would replace an input"),
+        ("fit data.csv --report missing/r.html", "no folder"),
+        ("fit data.csv --read units=bp", "Did you mean 'unit'"),
+        ("fit rates.csv", "--read unit=percent"),
+    ],
+)
+def test_bad_input_exits_with_1_and_says_why(run, tmp_path, line, message):
+    (tmp_path / "rates.csv").write_text("year,BBB\n2001,0.4\n2002,0.3\n")
+    status, _, err = run(line)
+    assert (status, message in err) == (1, True)
+
+
+def test_models_and_study(run, tmp_path):
+    assert "gordy_heitfield_mle2" in run("models")[1]
+    assert 'dynamics = "ar1"' in run("models kupiec_ar1")[1]
+    (tmp_path / "s.toml").write_text(
+        "replications = 3\nseed = 1\n[scenarios.short]\nparams = { pd = 0.03, rho = "
+        "0.1 }\nperiods = 8\nobligors = 200\n"
+        '[estimators.mle]\nkind = "mle"\nmodel = { loading = "constant" }\n'
+    )
+    status, out, _ = run("study s.toml --workers 1 --checkpoint s.jsonl --out s.xlsx")
+    assert (status, "rmse" in out, (tmp_path / "s.xlsx").exists()) == (0, True, True)
+
+
+def test_help_and_reading_do_not_import_pymc(tmp_path):
+    script = (
+        "import sys, bayescorr as bc, bayescorr.cli; assert 'pandas' not in sys.modules;"
+        "bc.datasets.load('miu_ozdemir'); bc.Model.load('kupiec');"
+        "assert not {'pymc', 'pytensor', 'numba'} & set(sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=False).returncode == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_a_fit_and_returns_no_partial_result():
+    script = (
+        "import signal, bayescorr as bc; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "panel = bc.datasets.load('miu_ozdemir'); bc.fit(panel, seed=1, draws=1000, "
+        "target_accept=0.99);"
+        "print('ready', flush=True); bc.fit(panel, tune=10**8); print('returned')"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            assert process.stdout.readline() == "ready\n"
+            time.sleep(1)
+            process.send_signal(signal.SIGINT)
+            out, err = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert (out, "KeyboardInterrupt" in err) == ("", True)

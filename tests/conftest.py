@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import bayescorr as bc
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])  # subprocesses test this same copy
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def cerep():
+    return bc.datasets.load("cerep_sp_defaults")
+
+
+@pytest.fixture(scope="session")
+def cerep_fit(cerep):
+    return bc.fit(cerep, seed=1)
+
+
+@pytest.fixture(scope="session")
+def licensed():
+    """The path of a real history that may not be shipped; the test skips where it is absent."""
+    default = Path(__file__).parents[2] / "shared" / "data" / "local-only"
+    folder = Path(os.environ.get("BAYESCORR_TEST_DATA", default))
+
+    def path(name):
+        if not (folder / name).exists():
+            pytest.skip(f"{name} is licensed data; set BAYESCORR_TEST_DATA to its folder")
+        return folder / name
+
+    return path

@@ -1,0 +1,145 @@
+import io
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bayescorr as bc
+
+HISTORY = """obligor,date,rating
+steady,1999-06-01,BBB+
+notch,1999-06-01,BBB
+notch,2000-05-01,BBB-
+fallen,2000-01-01,BBB
+fallen,2000-03-01,B
+fallen,2000-03-01,BB
+fallen,2001-04-01,D
+fallen,2001-09-01,WR
+cured,1999-02-01,BB
+cured,2000-02-01,SD
+cured,2000-02-01,B
+cured,2000-08-01,BB
+gone,1999-02-01,BB
+gone,2000-12-01,NR
+late,2000-07-01,BBB
+"""
+FRAME = pd.read_csv(io.StringIO(HISTORY))
+SPAN = {"start": "2000-01-01", "end": "2001-12-31"}
+
+
+def moves(panel):
+    return {tuple(row[:-1]): row[-1] for row in panel.to_frame().itertuples(index=False) if row[-1]}
+
+
+def test_a_case_worked_out_on_paper():
+    assert moves(bc.cohorts(FRAME, kind="migrations", **SPAN)) == {
+        (2000, "BBB", "BBB"): 2,  # steady, and notch within its letter
+        (2000, "BBB", "BB"): 1,  # fallen: rated on the first day; the later of one day's records
+        (2000, "BB", "D"): 1,  # cured: a default, whatever follows
+        (2000, "BB", "WR"): 1,  # gone
+        (2001, "BBB", "BBB"): 3,  # late has joined
+        (2001, "BB", "BB"): 1,  # cured is back
+        (2001, "BB", "D"): 1,  # fallen: default, then withdrawal
+    }
+    rows = [
+        bc.cohorts(FRAME, withdrawals=rule, **SPAN).sel(period=2000, grade="BB").to_frame()
+        for rule in ("exclude", "survive")
+    ]
+    assert [row[["obligors", "defaults"]].to_numpy().tolist() for row in rows] == [
+        [[1, 1]],
+        [[2, 1]],
+    ]
+    assert bc.cohorts(FRAME, notches="keep", **SPAN).grades == ("BBB+", "BBB", "BBB-", "BB")
+
+
+def by_looping(frame, boundaries):
+    counts = Counter()
+    for _, records in (
+        frame.assign(default=frame["rating"] == "D")
+        .sort_values(["date", "default"], kind="stable")
+        .groupby("obligor")
+    ):
+        for index, (begin, end) in enumerate(pairwise(boundaries)):
+            before, during = (
+                records[records["date"] <= begin],
+                records[(records["date"] > begin) & (records["date"] <= end)],
+            )
+            if len(before) and (state := before["rating"].iloc[-1]) not in ("D", "WR"):
+                counts[
+                    index,
+                    before["segment"].iloc[-1],
+                    state,
+                    "D" if during["default"].any() else [state, *during["rating"]][-1],
+                ] += 1
+    return dict(counts)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 999), st.integers(1, 12), st.sampled_from([3, 12, 24]))
+def test_random_histories_match_a_plain_loop(seed, month, horizon):
+    rng = np.random.default_rng(seed)
+    dates = pd.date_range("1999-01-01", "2005-06-01", freq="SMS")
+    frame = pd.DataFrame(
+        {
+            "obligor": rng.integers(6, size=60),
+            "date": rng.choice(dates, 60),
+            "rating": rng.choice(["A", "A", "B", "B", "D", "WR"], 60),
+            "segment": rng.choice(["x", "y"], 60),
+        }
+    )
+    boundaries = pd.date_range(f"2000-{month}-01", periods=48 // horizon + 1, freq=f"{horizon}MS")
+    panel = bc.cohorts(
+        frame,
+        kind="migrations",
+        start_month=month,
+        horizon=horizon,
+        start=boundaries[0],
+        end=boundaries[-1],
+    )
+    first = bc.data.periods.position
+    found = {
+        ((first(key[0]) - 12 * 2000 - month + 1) // horizon, *key[1:]): count
+        for key, count in moves(panel).items()
+    }
+    assert found == by_looping(frame, boundaries)
+    assert panel.period_months == horizon
+
+
+def test_files_read_as_the_frame_does(tmp_path):
+    expected = bc.cohorts(FRAME, **SPAN)
+    european = FRAME.assign(date=pd.to_datetime(FRAME["date"]).dt.strftime("%d.%m.%Y")).set_axis(
+        ["Issuer ID", "Rating date", " Grade "], axis=1
+    )
+    (tmp_path / "a.csv").write_text("Export\n\n" + european.to_csv(sep=";", index=False), "utf-16")
+    with pytest.raises(bc.DataError, match="dayfirst="):
+        bc.cohorts(tmp_path / "a.csv", **SPAN)
+    FRAME.to_excel(tmp_path / "a.xlsx", index=False)
+    FRAME.to_parquet(tmp_path / "a.parquet")
+    for name in ("a.csv", "a.xlsx", "a.parquet"):
+        assert bc.cohorts(tmp_path / name, dayfirst=True, **SPAN) == expected
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("x,2000-13-45,A\n", "row 17.*not a date"),
+        ("x,2000-01-05,\n", "row 17.*rating is blank"),
+        ("x,y,z,w\n", "cannot be read"),
+    ],
+)
+def test_errors_name_the_row(tmp_path, line, message):
+    (tmp_path / "a.csv").write_text(HISTORY + line)
+    with pytest.raises(bc.DataError, match=message):
+        bc.cohorts(tmp_path / "a.csv")
+
+
+def test_sovereign_histories_fit(licensed):
+    path = licensed("sovereign_rating_history_1974_2014.csv")
+    assert bc.cohorts(path, kind="migrations").segments == ("Fitch", "Moody's")
+    fitch = pd.read_csv(path).query("agency == 'Fitch'")
+    panel = bc.cohorts(fitch, kind="migrations")
+    assert bc.fit(panel, seed=1).diagnostics.ok

@@ -1,0 +1,173 @@
+"""Every pair of choices either has a sound log density or is refused with a reason."""
+
+import itertools
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from scipy import stats
+
+import bayescorr as bc
+from bayescorr.inference.problem import Problem
+from bayescorr.model.design import settle
+from bayescorr.model.graph import integration_for
+from bayescorr.model.spec import CHOICES
+from tests import oracles, panels
+
+PANELS = {
+    "counts": lambda: panels.counts(5, segments=("x", "y")),
+    "sectors": lambda: panels.sectors(5),
+    "rates": lambda: panels.rates(5),
+    "censored": lambda: panels.rates(5, censor_at=0.01),
+    "migrations": lambda: panels.migrations(5),
+}
+AXES = {
+    name: CHOICES[name] for name in ("factors", "loading", "thresholds", "dynamics", "distribution")
+}
+AXES |= {"noise": (None, True), "covariates": ((), ("gdp",)), "integration": ("latent", "marginal")}
+
+
+def walk():
+    """Each pair of changes from the default, on one of the panels in turn."""
+    changes = [(name, value) for name, values in AXES.items() for value in values[1:]]
+    pairs = (pair for pair in itertools.combinations(changes, 2) if pair[0][0] != pair[1][0])
+    yield from zip(itertools.cycle(PANELS), map(dict, pairs), strict=False)
+
+
+def check(kind, choices):
+    """The reason for a refusal, or None once the density and its gradient have passed."""
+    try:
+        design = settle(PANELS[kind](), bc.Model(**{"integration": "latent"} | choices))
+        problem = Problem.of(design, integration_for(design))
+    except bc.ModelError as reason:
+        return str(reason)
+    size, rng = problem.routines.size, np.random.default_rng(0)
+    problem = problem.with_data(
+        centre=problem.start, mixing=0.1 * np.eye(size), lean=np.full(size, 0.2)
+    )
+    tape = problem.lower(problem.routines.posterior)
+    point, direction = rng.normal(0, 0.5, (2, size + problem.latent_size))
+    value, *gradient = tape(
+        np.array([point, point + 1e-4 * direction, point - 1e-4 * direction])
+    ).values()
+    slope = np.concatenate([part[0].ravel() for part in gradient]) @ direction
+    assert np.isfinite(value[0]), (kind, choices)
+    assert slope == pytest.approx((value[1] - value[2]) / 2e-4, rel=1e-4, abs=2e-3), (kind, choices)
+    variates = rng.uniform(
+        size=sum(np.prod(v.type.shape) for v in problem.routines.scope.noise_inputs)
+    )
+    for routine in (problem.routines.draws, problem.routines.densities):
+        for name, values in problem.lower(routine)(np.r_[point, variates]).items():
+            assert np.isfinite(values).all(), (kind, choices, name)
+    return None
+
+
+@pytest.mark.parametrize("kind", PANELS)
+def test_every_pair_of_choices(kind):
+    reasons = [check(*case) for case in walk() if case[0] == kind]
+    assert reasons.count(None) > len(reasons) / 2
+    assert all(len(reason) > 40 for reason in reasons if reason)
+
+
+@pytest.mark.parametrize("count", [20, pytest.param(1500, marks=pytest.mark.slow)])
+def test_random_combinations_of_all_choices(count):
+    rng = np.random.default_rng(count)
+    cases = [
+        (
+            str(rng.choice(list(PANELS))),
+            {name: values[rng.integers(len(values))] for name, values in AXES.items()},
+        )
+        for _ in range(3 * count)
+    ]
+    assert [check(*case) for case in cases].count(None) > count / 4
+
+
+@pytest.mark.parametrize(
+    ("panel", "model"),
+    [
+        (panels.counts(), bc.Model(loading="quadratic", thresholds="ordered", dynamics="ar1")),
+        (panels.sectors(), bc.Model(factors="correlated", distribution="t", covariates=["gdp"])),
+        (panels.migrations(), bc.Model(integration="marginal")),
+    ],
+)
+def test_the_sampler_runs_the_density_of_the_pymc_model(panel, model):
+    built = bc.build(panel, model)
+    design = settle(panel, model)
+    problem = Problem.of(design, integration_for(design)).with_data(
+        **{v.name: v.get_value() for v in built.data_vars}
+    )
+    rng = np.random.default_rng(0)
+    point = {v.name: rng.normal(size=v.shape.eval(mode="FAST_COMPILE")) for v in built.free_RVs}
+    names = [v.name for v in problem.routines.posterior.inputs]
+    value, *gradient = problem.lower(problem.routines.posterior)(
+        np.concatenate([point[name].ravel() for name in names])
+    ).values()
+    python = pytensor.compile.mode.Mode("py", None)
+    assert value == pytest.approx(built.compile_logp(mode=python)(point))
+    expected = built.compile_dlogp([built[name] for name in names], mode=python)(point)
+    np.testing.assert_allclose(
+        np.concatenate([part.ravel() for part in gradient]), expected, rtol=1e-6, atol=1e-8
+    )
+
+
+def test_a_built_model_can_be_extended_and_sampled():
+    panel = panels.counts()
+    before = bc.fit(panel, seed=1).summary("rho").iloc[0]
+    with bc.build(panel) as model:
+        pm.Normal("expert", mu=model["rho"], sigma=0.002, observed=0.2)
+        trace = pm.sample(300, tune=300, chains=2, cores=1, random_seed=1, progressbar=False)
+    assert trace.posterior["pd"].dims == ("chain", "draw", "grade")
+    assert trace.posterior["rho"].mean().item() == pytest.approx(0.2, abs=0.003)
+    assert bc.fit(panel, seed=1).summary("rho").iloc[0].equals(before)
+
+
+PRIORS = {
+    "Normal": {"mu": 0.1, "sigma": 0.2},
+    "TruncatedNormal": {"mu": 0.1, "sigma": 0.2, "lower": 0.05, "upper": 0.4},
+    "StudentT": {"nu": 4, "mu": 0.2, "sigma": 0.1},
+    "HalfNormal": {"sigma": 0.2},
+    "HalfCauchy": {"beta": 0.1},
+    "LogNormal": {"mu": -2, "sigma": 0.5},
+    "Exponential": {"lam": 8},
+    "Gamma": {"alpha": 3, "beta": 20},
+    "Beta": {"alpha": 2, "beta": 9},
+    "Uniform": {"lower": 0.1, "upper": 0.3},
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter"),
+    list(zip(PRIORS, itertools.cycle(["rho", "pd", "loading"]), strict=False)),
+)
+def test_without_data_the_posterior_is_the_prior(name, parameter):
+    empty = panels.table([0, 0], [0, 0])
+    fit = bc.fit(empty, bc.Model(priors={parameter: bc.Prior(name, **PRIORS[name])}), seed=1)
+    x = np.linspace(1e-6, 1 - 1e-6, 20_001)
+    mass = np.exp(
+        pm.logp(getattr(pm, name).dist(**PRIORS[name]), x).eval(mode="FAST_COMPILE")
+    ).cumsum()
+    draws = fit.idata["posterior"][parameter].values[:, ::5].ravel()
+    assert stats.kstest(draws, lambda v: np.interp(v, x, mass / mass[-1])).pvalue > 0.001
+
+
+def test_fixed_values_may_cover_some_labels_only():
+    model = bc.Model(
+        loading="free", distribution="t", fixed={"pd": {"B": 0.04}, "rho": {"A": 0.2}, "nu": 5}
+    )
+    fit = bc.fit(panels.counts(), model, seed=1)
+    summary = fit.summary()
+    np.testing.assert_allclose(
+        summary.loc[["pd[B]", "rho[A]", "nu"], "mean"], [0.04, 0.2, 5], rtol=1e-6
+    )
+    assert (summary.loc[["pd[A]", "rho[B]"], "sd"] > 0).all()
+    point = fit.idata["posterior"].to_dataset().isel(chain=0, draw=0).sel(grade="B")
+    rate = oracles.one_factor(
+        [1],
+        [1],
+        point["threshold"].item(),
+        point["loading"].item(),
+        oracles.unit_t(5),
+        points=200_001,
+    )
+    assert np.exp(rate) == pytest.approx(0.04, rel=1e-5)

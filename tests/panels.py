@@ -1,0 +1,91 @@
+"""Small synthetic panels that many tests share."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import bayescorr as bc
+
+PDS = {"A": 0.01, "B": 0.03, "C": 0.1}
+MOVES = {
+    "A": {"A": 0.9, "B": 0.08, "C": 0.015, "D": 0.005},
+    "B": {"A": 0.06, "B": 0.82, "C": 0.09, "D": 0.03},
+    "C": {"A": 0.01, "B": 0.12, "C": 0.72, "D": 0.15},
+}
+
+
+def years(count):
+    return range(2001, 2001 + count)
+
+
+def macro(count, seed=0):
+    return pd.DataFrame({"gdp": np.random.default_rng(seed).normal(2, 1.5, count)}, years(count))
+
+
+@cache
+def counts(periods=12, seed=1, segments=None):
+    return bc.simulate(
+        None,
+        {"pd": PDS, "rho": 0.12},
+        periods=years(periods),
+        obligors=300,
+        segments=segments,
+        covariates=macro(periods),
+        seed=seed,
+    )
+
+
+@cache
+def sectors(periods=12, seed=1):
+    model, params = (
+        bc.Model(factors="nested"),
+        {"pd": [0.01, 0.02, 0.04], "rho": [0.1, 0.2, 0.15], "rho_inter": 0.07},
+    )
+    return bc.simulate(
+        model,
+        params,
+        periods=years(periods),
+        obligors=400,
+        segments=["x", "y", "z"],
+        covariates=macro(periods),
+        seed=seed,
+    )
+
+
+@cache
+def rates(periods=12, seed=1, censor_at=None):
+    params = {"pd": PDS, "rho": 0.12, "noise": 0.2}
+    return bc.simulate(
+        bc.Model(censor_at=censor_at),
+        params,
+        periods=years(periods),
+        covariates=macro(periods),
+        seed=seed,
+    )
+
+
+@cache
+def migrations(periods=12, seed=1):
+    return bc.simulate(
+        None,
+        {"migration": MOVES, "rho": 0.08},
+        periods=years(periods),
+        obligors=300,
+        covariates=macro(periods),
+        seed=seed,
+    )
+
+
+def table(obligors, defaults, **labels):
+    """From arrays over ``[period, grade]``, with years for periods."""
+    return bc.read(obligors=obligors, defaults=defaults, period=years(len(defaults)), **labels)
+
+
+def assert_same_posterior(first, second, names=None):
+    """Means and standard deviations agree within Monte Carlo error."""
+    a, b = (fit.summary(names) for fit in (first, second))
+    moving = a["sd"] > 0
+    error = np.sqrt(a["sd"] ** 2 / a["ess"] + b["sd"] ** 2 / b["ess"])
+    assert ((a["mean"] - b["mean"]).abs() < 4.5 * error)[moving].all(), pd.concat([a, b], axis=1)
+    np.testing.assert_allclose(a["sd"][moving], b["sd"][moving], rtol=0.2)
