@@ -26,7 +26,8 @@ def curvature_at(objective: Objective, point: np.ndarray) -> np.ndarray:
     """Minus the Hessian, by central differences of the gradient."""
     steps = _DIFFERENCE * np.eye(len(point))
     below, above = np.split(objective(np.concatenate([point - steps, point + steps]))[1], 2)
-    matrix = np.nan_to_num((below - above) / (2 * _DIFFERENCE), posinf=0.0, neginf=0.0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        matrix = np.nan_to_num((below - above) / (2 * _DIFFERENCE), posinf=0.0, neginf=0.0)
     return (matrix + matrix.T) / 2
 
 

@@ -159,7 +159,7 @@ class Problem:
         known = dict.fromkeys(
             self.routines.whitened + self.routines.coordinates, (self.routines.size,)
         )
-        known |= dict.fromkeys(self.routines.sites, self.data["sites"].shape)
+        known |= {sites: self.data["sites"].shape for sites in self.routines.sites}
         return routine.lower(
             [known.get(item, item.type.shape) for item in routine.inputs], self.data
         )

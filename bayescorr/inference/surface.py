@@ -12,8 +12,9 @@ from bayescorr.inference.problem import Problem
 from bayescorr.model.catalogue import CATALOGUE
 
 _TOLERANCE = 1e-9
-_FLAT = 1e-3
-"""Curvature below which a direction is flat: a standard error of 30 on a log-odds scale."""
+_FLAT, _FLAT_FAR_OUT = 1e-6, 1e-3
+"""Curvature below which a direction is flat. One that leads far out is still creeping towards
+its boundary when the search stops."""
 _FAR = 5.5
 """On a parameter's unbounded scale, how far out a flat direction counts as its boundary."""
 _PENALTY = 1e3
@@ -103,7 +104,8 @@ class Surface:
         values = self._values(peak.point[None])[0]
         link, (slopes, link_slopes) = self._link(values), self._jacobians(peak.point)
         eigenvalues, axes = np.linalg.eigh(peak.curvature)
-        flat = eigenvalues < _FLAT
+        far_out = np.linalg.norm(axes.T @ link_slopes[:, np.abs(link) > _FAR], axis=1) > 0.02
+        flat = eigenvalues < np.where(far_out, _FLAT_FAR_OUT, _FLAT)
         errors = np.sqrt(((axes[:, ~flat].T @ slopes) ** 2 / eigenvalues[~flat, None]).sum(axis=0))
         loose = np.linalg.norm(axes[:, flat].T @ link_slopes, axis=0) > 0.02
 

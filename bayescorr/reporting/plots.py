@@ -22,6 +22,7 @@ from bayescorr.reporting.style import (
     REFERENCE,
     axes,
     heat_map,
+    legend_above,
     percent,
     rows_axis,
     text,
@@ -111,8 +112,9 @@ def rates(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any =
     ax.set_title(
         ", ".join(text(label) for label in (segment, grade) if label is not None) or "All buckets",
         loc="left",
+        pad=20,
     )
-    ax.legend(frameon=False, fontsize=8)
+    legend_above(ax)
     return _marked(ax, fit)
 
 
@@ -138,7 +140,7 @@ def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
     )
     ax.plot(times, main.mean(axis=0), ".-", color=MODEL, label=name)
     ax.set_ylabel("factor (negative is bad)")
-    ax.legend(frameon=False, fontsize=8, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    legend_above(ax)
     return _marked(ax, fit)
 
 
@@ -159,7 +161,7 @@ def pds(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any = N
     ax.set(xscale="log", xlim=(left, min(1.3 * upper.max(), 1.05)), xlabel="long-run PD")
     ax.plot(np.where(lower < left, left, np.nan), rows, "<", color=MODEL, ms=4, clip_on=False)
     percent(ax.xaxis, log=True)
-    ax.legend(frameon=False, fontsize=8, ncols=3, loc="lower right", bbox_to_anchor=(1, 1))
+    legend_above(ax)
     return _marked(ax, fit)
 
 
@@ -211,7 +213,7 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
             room = np.log(at[i]) + np.log(grid[-1] / grid[0]) / 45
     percent(ax.xaxis, log=True)
     percent(ax.yaxis)
-    ax.legend(frameon=False, fontsize=8, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    legend_above(ax)
     return _marked(ax, fit)
 
 

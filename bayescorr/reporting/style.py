@@ -31,6 +31,17 @@ def texts(labels: Iterable[Any]) -> list[str]:
     return [text(label) for label in labels]
 
 
+def legend_above(ax: Axes) -> None:
+    ax.legend(
+        frameon=False,
+        fontsize=8,
+        ncols=3,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0.1,
+    )
+
+
 def percent(axis: Any, log: bool = False) -> None:
     """Tick fractions as percentages."""
     if log:
