@@ -85,9 +85,22 @@ def stacking_weights(pointwise: dict[str, np.ndarray]) -> dict[str, float]:
 
 
 class _Group(xr.Dataset):
-    """A Dataset that also answers as the node of a tree does."""
+    """A Dataset that answers as the node of a tree does, and passes assignments on to it."""
 
-    __slots__ = ()
+    __slots__ = ("_node",)
+
+    @classmethod
+    def instead_of(cls, found: Any) -> Any:
+        if not isinstance(found, xr.DataTree):
+            return found
+        group = cls(found.data_vars, found.coords, found.attrs)
+        group._node = found
+        return group
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        super().__setitem__(key, value)
+        if hasattr(self, "_node"):  # a Dataset derived from this one has none
+            self._node[key] = value
 
     def to_dataset(self) -> xr.Dataset:
         return xr.Dataset(self.data_vars, self.coords, self.attrs)
@@ -110,12 +123,10 @@ class _Tree(xr.DataTree):
         return _Names(super().groups)
 
     def __getattr__(self, name: str) -> Any:
-        found = super().__getattr__(name)
-        return (
-            _Group(found.data_vars, found.coords, found.attrs)
-            if isinstance(found, xr.DataTree)
-            else found
-        )
+        return _Group.instead_of(super().__getattr__(name))
+
+    def __getitem__(self, key: str) -> Any:
+        return _Group.instead_of(super().__getitem__(key))
 
 
 def for_arviz(tree: xr.DataTree) -> xr.DataTree:

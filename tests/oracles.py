@@ -59,7 +59,7 @@ def multivariate_t(defaults, obligors, threshold, loading, nu):
     return log_integral(lambda y: integrand(y - 3), reach=5, points=81)
 
 
-def _dense(points=2401):
+def _dense(points=3201):
     x = np.linspace(-9, 9, points)
     return x, np.log(x[1] - x[0])
 

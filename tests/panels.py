@@ -83,9 +83,11 @@ def table(obligors, defaults, **labels):
 
 
 def assert_same_posterior(first, second, names=None):
-    """Means and standard deviations agree within Monte Carlo error."""
+    """Means and spreads agree within Monte Carlo error."""
     a, b = (fit.summary(names) for fit in (first, second))
     moving = a["sd"] > 0
     error = np.sqrt(a["sd"] ** 2 / a["ess"] + b["sd"] ** 2 / b["ess"])
     assert ((a["mean"] - b["mean"]).abs() < 4.5 * error)[moving].all(), pd.concat([a, b], axis=1)
-    np.testing.assert_allclose(a["sd"][moving], b["sd"][moving], rtol=0.2)
+    # The middle half, since the standard deviation of a long-tailed posterior is itself noisy.
+    first, second = (fit.summary(names, interval=0.5)[moving] for fit in (first, second))
+    np.testing.assert_allclose(*(t["upper"] - t["lower"] for t in (first, second)), rtol=0.2)

@@ -25,6 +25,12 @@ def merged(array: Tensor, core: int) -> Tensor:
     return array.reshape((pt.prod(pt.stack([1, *lengths[:split]])), *lengths[split:]))
 
 
+def _wide(value: Any, is_count: bool) -> Tensor:
+    """In 64 bits: PyTensor 2 stores 0.5 in 32, and would take its square root in as few."""
+    tensor = pt.as_tensor(np.asarray(value) if hasattr(value, "to_numpy") else value)
+    return tensor.astype("int64" if is_count and "int" in tensor.dtype else "float64")
+
+
 class Mixture:
     """Counts that share factors. Calling the class adds a variable to the model in context."""
 
@@ -56,10 +62,7 @@ class Mixture:
         named |= {name: options.pop(name) for name in cls.signature if name in options}
         if len(given) > len(cls.signature) or len(named) < len(cls.signature):
             raise TypeError(f"{cls.__name__} takes {', '.join(cls.signature)}.")
-        tensors = {
-            name: pt.as_tensor(np.asarray(v) if hasattr(v, "to_numpy") else v)
-            for name, v in named.items()
-        }
+        tensors = {name: _wide(value, name == "n") for name, value in named.items()}
         core = {name: len(axes) for name, axes in cls.signature.items()}
         padded = {name: pt.atleast_Nd(tensors[name], n=core[name]) for name in cls.signature}
 

@@ -8,6 +8,7 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 
 from bayescorr.distributions.ops import Tensor
@@ -21,17 +22,26 @@ from bayescorr.model.prior_draws import draw_primitives
 _KEPT = 64
 
 
+def _without_traces() -> Any:
+    """PyTensor records a stack trace for every node, which is a third of building a graph."""
+    return pytensor.config.change_flags(traceback__limit=0)
+
+
 def _gradients(terms: list[Tensor], inputs: list[Tensor]) -> list[Tensor]:
     """Of the sum of ``terms``. Each gradient's graph holds only the terms that it depends on."""
     seeds = {term: pt.constant(1.0, dtype="float64") for term in terms}
-    return pt.grad(None, inputs, known_grads=seeds, disconnected_inputs="ignore") if inputs else []
+    if not inputs:
+        return []
+    with _without_traces():
+        return pt.grad(None, inputs, known_grads=seeds, disconnected_inputs="ignore")
 
 
 class Routines:
     """The parts of one graph that inference runs, each differentiated and ordered on first use."""
 
     def __init__(self, design: Design, integration: str) -> None:
-        self.graph = build_graph(design, integration)
+        with _without_traces():
+            self.graph = build_graph(design, integration)
         self.scope = scope = self.graph.scope
         self.size = len(scope.coordinate_names)
         self.whitened, self.coordinates = (
@@ -159,7 +169,8 @@ class Problem:
         known = dict.fromkeys(
             self.routines.whitened + self.routines.coordinates, (self.routines.size,)
         )
-        known |= {sites: self.data["sites"].shape for sites in self.routines.sites}
+        for sites in self.routines.sites:
+            known[sites] = self.data["sites"].shape
         return routine.lower(
             [known.get(item, item.type.shape) for item in routine.inputs], self.data
         )

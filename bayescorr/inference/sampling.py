@@ -14,7 +14,7 @@ import xarray as xr
 
 from bayescorr.compat import pm
 from bayescorr.data.panel import COVARIATES, Panel
-from bayescorr.display import is_interactive
+from bayescorr.display import counted, is_interactive
 from bayescorr.errors import ModelError
 from bayescorr.inference.diagnostics import MIN_ESS, Diagnostics, diagnose
 from bayescorr.inference.geometry import whitened
@@ -127,7 +127,8 @@ def sample_until_sound(
         following = _next_settings(settings, found, adjustable, MIN_ESS if quick else _WANTED_ESS)
         if following is None or attempt == _ATTEMPTS:
             break
-        history.append(f"{found.divergences} divergences and {found.min_ess:.0f} effective draws")
+        divergences = counted(found.divergences, "divergence")
+        history.append(f"{divergences} and {found.min_ess:,.0f} effective draws")
         settings = following
     notes = [
         f"Earlier runs were discarded ({'; '.join(history)}). This one has {settings.draws:,} "

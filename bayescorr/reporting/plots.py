@@ -176,9 +176,11 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
     grid = np.geomspace(at.min() / 3, min(3 * at.max(), 1), 100)
     if fit.panel.period_months == 12:
         ax.plot(grid, basel_correlation(grid), color=REFERENCE, label="Basel, corporate")
+    lower, upper = np.quantile(values, _BAND, axis=0)
     ax.vlines(
         at,
-        *np.quantile(values, _BAND, axis=0),
+        lower,
+        upper,
         color=MODEL,
         alpha=0.6 if len(at) < 25 else 0.2,
         label="95% interval",
@@ -203,12 +205,13 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
         if np.log(at[i]) > room:  # label a point only where the last label has left space
             ax.annotate(
                 text(fit._design.bucket_labels[i], 16),
-                (at[i], values[:, i].mean()),
-                (-2, 6),
+                (at[i], upper[i]),
+                (-3, 0),
                 textcoords="offset points",
                 fontsize=8,
                 rotation=90,
                 ha="right",
+                va="top",
             )
             room = np.log(at[i]) + np.log(grid[-1] / grid[0]) / 45
     percent(ax.xaxis, log=True)
@@ -254,6 +257,7 @@ def prior_posterior(fit: Fit, ax: Axes | None = None, *, name: str | None = None
             label=label,
         )
     ax.set(xlabel=text(name, 60), yticks=[], xscale="log" if base == "pd" else "linear")
+    ax.set_xlim(edges[0], edges[-1])  # the prior may go on beyond
     ax.spines["left"].set_visible(False)
     if base in IN_PERCENT:
         percent(ax.xaxis, log=base == "pd")

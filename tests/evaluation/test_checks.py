@@ -39,7 +39,11 @@ def test_the_true_model_passes(panel):
 )
 def test_a_wrong_model_fails_for_the_right_reason(truth, params, checks):
     panel = bc.simulate(
-        bc.Model(**truth), {"pd": panels.PDS, "rho": 0.1} | params, periods=60, obligors=300, seed=2
+        bc.Model(**truth),
+        {"pd": panels.PDS, "rho": 0.1} | params,
+        periods=120,
+        obligors=300,
+        seed=2,
     )
     assert checks <= flagged(bc.check(bc.fit(panel, seed=1)))
     assert not checks & flagged(bc.check(bc.fit(panel, bc.Model(**truth), seed=1)))

@@ -206,6 +206,9 @@ def test_arviz_takes_the_draws(cerep_fit):
     assert (theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo) == pytest.approx(
         expected, abs=0.3
     )
+    tree = cerep_fit.idata.copy()
+    tree.posterior["odds"] = tree.posterior["pd"] / (1 - tree.posterior["pd"])
+    assert "odds[BB]" in az.summary(tree, var_names=["odds"]).index
 
 
 def test_a_grade_without_defaults_is_kept_and_flagged(cerep, cerep_fit):

@@ -111,6 +111,7 @@ def test_the_sampler_runs_the_density_of_the_pymc_model(panel, model):
     )
 
 
+@pytest.mark.slow  # PyTensor compiles the whole graph
 def test_a_built_model_can_be_extended_and_sampled():
     panel = panels.counts()
     before = bc.fit(panel, seed=1).summary("rho").iloc[0]
