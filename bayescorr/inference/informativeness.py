@@ -5,13 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from bayescorr.display import listed
+from bayescorr.display import counted, listed
 from bayescorr.model.beliefs import Belief
 from bayescorr.model.design import Design
 from bayescorr.model.prior import scipy_twin
 
 _BARELY_NARROWED = 0.7
 """The posterior's interquartile range over the prior's, above which the data have said little."""
+_PERIODS_PER_FACTOR = 10
+"""An LKJ prior on K factors weighs about as much as K periods in which they were unrelated."""
 _ALSO = {"threshold": "pd", "pd": "threshold", "loading": "rho", "rho": "loading"}
 
 
@@ -72,6 +74,20 @@ def _barely_narrowed(design: Design, posterior: xr.Dataset, belief: Belief) -> l
     ]
 
 
+def _shrunk_correlations(design: Design) -> list[str]:
+    model, count = design.model, design.n_factors
+    if model.factors != "correlated" or "factor_correlation" in model.fixed:
+        return []
+    if count < 4 or design.n_periods > _PERIODS_PER_FACTOR * count:
+        return []
+    return [
+        f"With {count} factors on {counted(design.n_periods, 'period')}, the prior "
+        "pulls the factor "
+        "correlations towards zero, which understates concentration. Fit "
+        'factors="nested" beside it.'
+    ]
+
+
 def prior_driven(
     design: Design, posterior: xr.Dataset, beliefs: Mapping[str, Belief]
 ) -> tuple[list[str], list[str]]:
@@ -97,4 +113,4 @@ def prior_driven(
             f"The data say little about {listed(shown)}: the posterior is close to the "
             f"prior.{advice}"
         )
-    return names + vague, notes
+    return names + vague, notes + _shrunk_correlations(design)

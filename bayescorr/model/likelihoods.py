@@ -60,7 +60,8 @@ def cells(scope: Scope, structure: Structure) -> Cells:
     counts = scope.data("counts", lambda d: d.grouped(d.observations.counts))
     gaussian = scope.data("exact", lambda d: d.grouped(d.observations.gaussian))
     constant = scope.data("constant", lambda design: design.observations.constant)
-    everywhere = np.ones(gaussian.type.shape)
+    # Data, since PyTensor 2 rewrites a product with constant ones into a broadcast that can fail.
+    everywhere = scope.data("everywhere", lambda _: np.ones(gaussian.type.shape))
 
     slope = design.grouped(structure.slope)
     scaled = design.grouped(structure.intercept)[:, None] * everywhere

@@ -147,7 +147,7 @@ def _range_of(summary: pd.DataFrame, name: str, subject: str) -> list[str]:
     if len(rows) <= 1:
         return [f"{subject} is {_interval(row)}." for _, row in rows.iterrows()]
     ends = [
-        f"{_interval(rows.loc[label])} for {str(label)[len(name) + 1 : -1]}"
+        f"{_interval(rows.loc[label])} for '{str(label)[len(name) + 1 : -1]}'"
         for label in (rows["mean"].idxmin(), rows["mean"].idxmax())
     ]
     return [f"{subject} runs from {ends[0]} to {ends[1]}."]

@@ -285,3 +285,11 @@ def test_a_progress_bar_can_be_asked_for():
         .summary()
         .equals(bc.fit(panels.counts(), seed=1).summary())
     )
+
+
+def test_many_correlations_on_few_periods_are_said_to_be_shrunk():
+    model = bc.Model(factors="correlated")
+    params = {"pd": 0.05, "rho": 0.15, "factor_correlation": 0.6}
+    panel = bc.simulate(model, params, periods=8, obligors=200, segments=list("abcd"), seed=1)
+    assert "towards zero" in str(bc.fit(panel, model, seed=1))
+    assert "towards zero" not in str(bc.fit(panel.sel(segment=["a", "b"]), model, seed=1))

@@ -89,6 +89,7 @@ def test_random_combinations_of_all_choices(count):
         (panels.counts(), bc.Model(loading="quadratic", thresholds="ordered", dynamics="ar1")),
         (panels.sectors(), bc.Model(factors="correlated", distribution="t", covariates=["gdp"])),
         (panels.migrations(), bc.Model(integration="marginal")),
+        (panels.counts(), bc.Model()),
     ],
 )
 def test_the_sampler_runs_the_density_of_the_pymc_model(panel, model):
