@@ -72,7 +72,7 @@ def ours(panel, model):
         )
 
     short = Settings(10, 10, 1, 0.8)
-    setup = timed(lambda: run(short))[1] - timed(lambda: run(short))[1]
+    setup = max(timed(lambda: run(short))[1] - timed(lambda: run(short))[1], 0)
     fit = bc.fit(panel, model, seed=1)
     fit, whole = timed(lambda: bc.fit(panel, model, seed=1))
     first, seconds = timed(lambda: run(Settings(sampling.DRAWS, sampling.TUNE, 4, 0.8)))
@@ -174,7 +174,7 @@ def with_numpyro(name, data):
 
 
 def run(names, tuned, limit, without_numpyro):
-    use_numpyro = tuned and importlib.util.find_spec("numpyro")
+    use_numpyro = names and tuned and importlib.util.find_spec("numpyro")
     if use_numpyro:
         import numpyro
 

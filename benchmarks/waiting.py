@@ -42,6 +42,7 @@ def processes():
         caches = {
             "NUMBA_CACHE_DIR": f"{folder}/numba",
             "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor",
+            "PYTHONDONTWRITEBYTECODE": "",  # pip leaves bytecode behind, and some installers do not
         }
 
         def python(*arguments, status=0):
@@ -88,15 +89,11 @@ def likelihood():
         from pyassetcorr import multi_cohort_uniform
 
         counts = [panel.to_xarray()[name].values for name in ("defaults", "obligors")]
-        found = multi_cohort_uniform(*counts, pd="joint").rho
-        seconds = best_of(3, lambda: multi_cohort_uniform(*counts, pd="joint"))
+        start = time.perf_counter()
+        found = multi_cohort_uniform(*counts, pd="joint").params["rho"]
+        seconds = time.perf_counter() - start
         rows.append(
-            [
-                "`pyassetcorr`",
-                f"{1e3 * seconds:.1f}",
-                f"{seconds / own:.1f}",
-                f"{float(found if isinstance(found, float) else found[0]):.5f}",
-            ]
+            ["`pyassetcorr`", f"{1e3 * seconds:.1f}", f"{seconds / own:.1f}", f"{found:.5f}"]
         )
     if shutil.which("Rscript"):
         seconds, found = map(
@@ -163,7 +160,7 @@ def cross_validation():
     )
 
 
-def workers(replications=400):
+def workers(replications=300):
     scenario = bc.studies.Scenario(
         None, {"pd": [0.0015, 0.01, 0.05], "loading": 0.45}, 20, [400, 250, 100]
     )

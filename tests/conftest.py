@@ -25,12 +25,11 @@ def cerep_fit(cerep):
 @pytest.fixture(scope="session")
 def licensed():
     """The path of a real history that may not be shipped; the test skips where it is absent."""
-    default = Path(__file__).parents[2] / "shared" / "data" / "local-only"
-    folder = Path(os.environ.get("BAYESCORR_TEST_DATA", default))
+    folder = os.environ.get("BAYESCORR_TEST_DATA")
 
     def path(name):
-        if not (folder / name).exists():
+        if not folder:
             pytest.skip(f"{name} is licensed data; set BAYESCORR_TEST_DATA to its folder")
-        return folder / name
+        return Path(folder, name)
 
     return path

@@ -82,20 +82,26 @@ def _boundaries(first_day: int, last_day: int, start_month: int, horizon: int) -
     return np.arange(first + (start_month - 1 - first) % np.gcd(horizon, 12), last + 1, horizon)
 
 
+def _stable_order(key: np.ndarray) -> np.ndarray:
+    """Sorting numbers that carry their own position is several times quicker than `argsort`."""
+    bits = len(key).bit_length()
+    if int(key.max()).bit_length() + bits > 63:
+        return np.argsort(key, kind="stable")
+    return np.sort(key << bits | np.arange(len(key))) & (2**bits - 1)
+
+
 def _count_moves(
     history: History, state: np.ndarray, n_states: int, days: np.ndarray
 ) -> np.ndarray:
     """Counts over ``[period, segment, starting state, end state]``, in one pass."""
     default = n_states - 2
     # Among one day's records the last holds, unless one is a default.
-    span = int(history.day.max() - history.day.min()) + 1
-    key = 2 * (history.obligor * span + (history.day - history.day.min())) + (state == default)
-    order = np.argsort(key, kind="stable")
-    del key
+    calendar = np.arange(history.day.min(), history.day.max() + 1)
+    day = history.day - history.day.min()
+    order = _stable_order(2 * (history.obligor * len(calendar) + day) + (state == default))
     obligor, state = history.obligor[order], state[order]
-    slot = np.searchsorted(days, history.day[order]).astype(
-        np.int32
-    )  # the first boundary to see it
+    # A record's slot is the first boundary to see it.
+    slot = np.searchsorted(days, calendar).astype(np.int32)[day[order]]
 
     # An obligor's records between two boundaries are one event.
     last = np.flatnonzero(np.r_[(obligor[1:] != obligor[:-1]) | (slot[1:] != slot[:-1]), True])

@@ -1,9 +1,12 @@
 """Rating histories of individual obligors, from a file or a DataFrame, as arrays of codes."""
 
 import codecs
+import contextlib
 import csv
 import io
 import os
+import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +26,7 @@ from bayescorr.errors import DataError
 
 MAX_HISTORY_BYTES = 4 * 2**30
 
+_ISO_DATE = re.compile(r"(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}")
 _NAMES = {
     "obligor": r"(obligor|issuer|entity|borrower|customer|counterparty|company|firm|account)?"
     r" ?(id|name|number|no|code)?",
@@ -170,6 +174,9 @@ def _encode(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
 def _days(
     cells: Any, codes: np.ndarray, dayfirst: bool | None, source: str, first_row: int
 ) -> np.ndarray:
+    if all(isinstance(cell, str) and _ISO_DATE.fullmatch(cell) for cell in cells):
+        with contextlib.suppress(ValueError):  # the loop below finds an impossible date's row
+            return np.array(list(cells), "datetime64[D]").astype(np.int32)[codes]
     dated = {}
     for code, cell in enumerate(cells):
         label = parse_period(cell)
@@ -193,8 +200,10 @@ def load_history(
     if pd.api.types.is_datetime64_any_dtype(frame["date"]):
         frame["date"] = frame["date"].dt.normalize()
     codes, values = {}, {}
-    for role in list(frame):
-        codes[role], values[role] = _encode(frame.pop(role))
+    with ThreadPoolExecutor(2) as pool:  # Arrow hashes without the GIL, and obligors take longest
+        encoded = {role: pool.submit(_encode, frame.pop(role)) for role in list(frame)}
+        for role, result in encoded.items():
+            codes[role], values[role] = result.result()
     filled = np.logical_or.reduce([column >= 0 for column in codes.values()])
     for role, column in codes.items():
         if (blank := filled & (column < 0)).any():
