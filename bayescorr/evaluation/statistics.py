@@ -49,7 +49,7 @@ def whole_history(source: Replicator, histories: Histories) -> Iterator[Statisti
     seen = design.observations
     eventful = (seen.present & ~seen.quiet).sum(axis=0).ravel()
     informative = (present.sum(axis=0) if source.is_migrations else eventful) >= 3
-    informative = informative if informative.any() else present.any(axis=0)
+    informative = np.asarray(informative if informative.any() else present.any(axis=0))
     deviation = np.nan_to_num(histories.score - masked_mean(histories.score, 1)[:, None])
 
     def by_bucket(check: str, values: np.ndarray, least_periods: int) -> Iterator[Statistic]:

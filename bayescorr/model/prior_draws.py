@@ -40,7 +40,7 @@ def _increasing(rungs: np.ndarray, exchangeable: bool) -> np.ndarray:
     """Sort along the last axis where that keeps the prior; say which rows are in order."""
     if exchangeable:
         rungs.sort(axis=-1)
-    return (np.diff(rungs) > 0).all(axis=-1)
+    return np.asarray((np.diff(rungs) > 0).all(axis=-1))
 
 
 def _redraw_rows(draws: np.ndarray, valid: np.ndarray) -> np.ndarray:
