@@ -29,7 +29,7 @@ def conclusions(panel, rng):
     return found
 
 
-def run(replications=50):
+def run(replications=15):
     study = monte_carlo(TRUTHS, {"all": conclusions}, replications, seed=1)
     shares = study.summary()["mean"].droplevel(1).unstack().loc[list(TRUTHS)]
     columns = ["free first", "free clear", "ar1 first", "ar1 clear", "flagged"]
