@@ -82,8 +82,8 @@ class Recorder:
     """Builds a `Tape`. Its inputs must be allocated first, in order."""
 
     def __init__(self) -> None:
-        self._constants = [np.array([0.0, 1.0])]
-        self._n_constants, self._n_variables = 2, 0
+        self._constants = np.array([0.0, 1.0])
+        self._n_variables = 0
         self._instructions: list[_Instruction] = []
         self._seen: dict[Any, Any] = {}
 
@@ -101,10 +101,9 @@ class Recorder:
             return values.astype(np.int64)
         own = np.full(flat.shape, True) if contiguous else (flat != 0) & (flat != 1)
         stored = flat[own]
-        first = self._seen.setdefault(stored.tobytes(), self._n_constants)
-        if first == self._n_constants:
-            self._constants.append(stored)
-            self._n_constants += len(stored)
+        first = self._seen.setdefault(stored.tobytes(), len(self._constants))
+        if first == len(self._constants):
+            self._constants = np.concatenate([self._constants, stored])
         addresses = (flat == 1).astype(np.int64)
         addresses[own] = np.arange(first, first + len(stored))
         return addresses.reshape(values.shape)
@@ -123,14 +122,17 @@ class Recorder:
         shape = np.broadcast(*operands).shape
         flat = [(a if a.shape == shape else np.broadcast_to(a, shape)).ravel() for a in operands]
         if min(addresses.min(initial=_FIRST_VARIABLE) for addresses in operands) > ONE:
-            return self._record(operation, len(flat[0]), flat).reshape(shape)
+            return self._on_each(operation, flat).reshape(shape)
         result = _shortcuts(operation, *flat)
         needed = result < 0
-        if needed.all():
-            return self._record(operation, len(result), flat).reshape(shape)
+        if 2 * needed.sum() > len(needed):  # picking them out would cost more than it saves
+            return self._on_each(operation, flat).reshape(shape)
         if needed.any():
-            result[needed] = self._record(operation, int(needed.sum()), [a[needed] for a in flat])
+            result[needed] = self._on_each(operation, [addresses[needed] for addresses in flat])
         return result.reshape(shape)
+
+    def _on_each(self, operation: Operation, operands: Sequence[Addresses]) -> Addresses:
+        return self._record(operation, len(operands[0]), [*map(self.contiguous, operands)])
 
     def sum(self, terms: Addresses) -> Addresses:
         """Sums along the last axis."""
@@ -146,7 +148,11 @@ class Recorder:
         if is_contiguous(addresses):
             return addresses
         flat = addresses.ravel()
-        return self._record(Operation.COPY, len(flat), [flat]).reshape(addresses.shape)
+        if flat.max() < _FIRST_VARIABLE:
+            return self.constant(self._constants[addresses], contiguous=True)
+        if (flat == flat[0]).all():
+            return self._record(Operation.FILL, len(flat), [flat[:1]], len(flat)).reshape(addresses.shape)
+        return self._record(Operation.GATHER, len(flat), [flat]).reshape(addresses.shape)
 
     def matmul(self, left: Addresses, right: Addresses) -> Addresses:
         """The product of two contiguous matrices."""
@@ -193,7 +199,7 @@ class Recorder:
             return int(addresses.flat[0]) if addresses.size else ZERO
 
         code = np.zeros((len(live), machine.INSTRUCTION_WIDTH), dtype=np.int64)
-        offset = _FIRST_VARIABLE - self._n_constants
+        offset = _FIRST_VARIABLE - len(self._constants)
         calls = []
         for row, step in enumerate(live):
             if step.operation == Operation.MATMUL:
@@ -206,8 +212,10 @@ class Recorder:
                 calls.append((row, kernel))
             elif step.operation == Operation.SUM:
                 operands = [append(step.reads[0]), step.detail]
+            elif step.operation == Operation.GATHER:
+                operands = [append(step.reads[0])]
             else:
-                operands = [append(addresses) for addresses in step.reads]
+                operands = [*map(start, step.reads)]
             code[row] = [step.operation, step.length, step.out, *(operands * 3)[:3]]
         output_list = append(results)
 
@@ -217,9 +225,9 @@ class Recorder:
             program[machine.HEADER_WIDTH + machine.INSTRUCTION_WIDTH * row + 4] = (
                 kernel.entry.address
             )
-        constants = np.concatenate(self._constants)
+        constants = self._constants
         program[machine.CODE_END] = code_end
-        program[machine.MEMORY] = self._n_constants + self._n_variables
+        program[machine.MEMORY] = len(constants) + self._n_variables
         program[[machine.CONSTANTS, machine.CONSTANTS_AT]] = len(constants), constants.ctypes.data
         program[[machine.INPUTS, machine.OUTPUTS]] = n_inputs, len(results)
         program[[machine.OUTPUT_LIST, machine.MACHINE_AT]] = output_list, machine.machine().address

@@ -2,8 +2,8 @@
 
 A *program* is one array of integers: a header, instructions, then the operands' addresses.
 Memory is one array of floats: constants, inputs, then every intermediate result. An instruction
-``(operation, length, out, a, b, c)`` writes ``length`` consecutive results from ``out`` on;
-``a``, ``b`` and ``c`` point at lists of addresses, so reshaping, slicing and broadcasting are free.
+``(operation, length, out, a, b, c)`` writes ``length`` consecutive results from ``out`` on. An
+elementwise one reads as many consecutive values from ``a``, ``b`` and ``c``, so its loop vectorises.
 """
 
 import math
@@ -18,18 +18,18 @@ from numba import types
 from numba.extending import intrinsic
 
 from bayescorr.numerics.grid import inner
-from bayescorr.numerics.jit import ENTRY, Array, advance, c_function, compiled
+from bayescorr.numerics.jit import ENTRY, Array, advance, c_function, compiled, reducing
 from bayescorr.numerics.special import digamma
 
 INSTRUCTION_WIDTH = 6
 CODE_END, MEMORY, CONSTANTS, INPUTS, OUTPUTS, OUTPUT_LIST, CONSTANTS_AT, MACHINE_AT = range(8)
 HEADER_WIDTH = 8
+_LONG_SUM = 24
 
 
 class Operation(IntEnum):
-    """What an instruction does. The last three are not elementwise."""
+    """What an instruction does. The last five are not elementwise."""
 
-    COPY = auto()
     ADD = auto()
     SUB = auto()
     MUL = auto()
@@ -57,6 +57,10 @@ class Operation(IntEnum):
     EQ = auto()
     MAXIMUM = auto()
     MINIMUM = auto()
+    FILL = auto()
+    """The one value at ``a``, repeated."""
+    GATHER = auto()
+    """The values at the addresses in list ``a``."""
     SUM = auto()
     """Sums of ``b`` consecutive addresses from list ``a``."""
     MATMUL = auto()
@@ -145,49 +149,65 @@ def _floats_at(context: Any, address: Any) -> Any:
     return types.CPointer(types.float64)(address), emit
 
 
+@reducing
+def _sum_at(memory: Any, addresses: Any, count: int) -> float:
+    total = 0.0
+    for term in range(count):
+        total += memory[addresses[term]]
+    return total
+
+
 def _execute(program: Any, memory: Any) -> None:
     for at in range(HEADER_WIDTH, program[CODE_END], INSTRUCTION_WIDTH):
         operation, length, out = program[at], program[at + 1], advance(memory, program[at + 2])
         a, b, c = program[at + 3], program[at + 4], program[at + 5]
+        x, y, z = advance(memory, a), advance(memory, b), advance(memory, c)
         if operation == Operation.MUL:
             for i in range(length):
-                out[i] = memory[program[a + i]] * memory[program[b + i]]
+                out[i] = x[i] * y[i]
         elif operation == Operation.ADD:
             for i in range(length):
-                out[i] = memory[program[a + i]] + memory[program[b + i]]
+                out[i] = x[i] + y[i]
         elif operation == Operation.SUB:
             for i in range(length):
-                out[i] = memory[program[a + i]] - memory[program[b + i]]
+                out[i] = x[i] - y[i]
         elif operation == Operation.DIV:
             for i in range(length):
-                out[i] = memory[program[a + i]] / memory[program[b + i]]
+                out[i] = x[i] / y[i]
         elif operation == Operation.NEG:
             for i in range(length):
-                out[i] = -memory[program[a + i]]
-        elif operation == Operation.COPY:
-            for i in range(length):
-                out[i] = memory[program[a + i]]
+                out[i] = -x[i]
         elif operation == Operation.SWITCH:
             for i in range(length):
-                out[i] = memory[program[(b if memory[program[a + i]] != 0 else c) + i]]
-        elif operation == Operation.SUM:
+                out[i] = y[i] if x[i] != 0 else z[i]
+        elif operation == Operation.FILL:
+            value = x[0]
+            for i in range(length):
+                out[i] = value
+        elif operation == Operation.GATHER:
+            for i in range(length):
+                out[i] = memory[program[a + i]]
+        elif operation == Operation.SUM and b < _LONG_SUM:
             for i in range(length):
                 total = 0.0
                 for term in range(a + i * b, a + (i + 1) * b):
                     total += memory[program[term]]
                 out[i] = total
+        elif operation == Operation.SUM:
+            for i in range(length):
+                out[i] = _sum_at(memory, advance(program, a + i * b), b)
         elif operation == Operation.MATMUL:
             rows, depth, columns = program[c], program[c + 1], program[c + 2]
             _matmul(
-                numba.carray(advance(memory, a), (rows, depth)),
-                numba.carray(advance(memory, b), (depth, columns)),
+                numba.carray(x, (rows, depth)),
+                numba.carray(y, (depth, columns)),
                 numba.carray(out, (rows, columns)),
             )
         elif operation == Operation.CALL:
             _call(b, advance(program, a), memory)
         else:
             for i in range(length):
-                out[i] = _scalar(operation, memory[program[a + i]], memory[program[b + i]])
+                out[i] = _scalar(operation, x[i], y[i])
 
 
 @compiled
