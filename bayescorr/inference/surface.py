@@ -17,6 +17,8 @@ _FLAT, _FLAT_FAR_OUT = 1e-6, 1e-3
 its boundary when the search stops."""
 _FAR = 5.5
 """On a parameter's unbounded scale, how far out a flat direction counts as its boundary."""
+_NEAR_ONE = 7.0
+"""The logit of rho that counts as one, since the quadrature cannot follow it much further."""
 _PENALTY = 1e3
 
 
@@ -26,6 +28,18 @@ def _objective(problem: Problem) -> Objective:
     def evaluate(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         results = tape(points)
         return results["value"], results["gradient"]
+
+    return evaluate
+
+
+def _walled(objective: Objective, coordinates: list[str]) -> Objective:
+    """The same, but falling away where a rho has passed `_NEAR_ONE`."""
+    is_rho = np.array([name.split("[")[0] == "loading" for name in coordinates])
+
+    def evaluate(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        value, gradient = objective(points)
+        beyond = np.maximum(points - _NEAR_ONE - 1, 0) * is_rho
+        return value - (beyond**2).sum(axis=1), gradient - 2 * beyond
 
     return evaluate
 
@@ -68,7 +82,8 @@ class Surface:
         if not names:
             return Peak(start, float(objective(start[None])[0][0]), np.zeros((0, 0)), True)
         starts = [start, np.where(np.equal(names, "skew"), -start, start)][: 1 + ("skew" in names)]
-        peak = max((maximise(objective, s, _TOLERANCE) for s in starts), key=lambda p: p.value)
+        walled = _walled(objective, names)
+        peak = max((maximise(walled, s, _TOLERANCE) for s in starts), key=lambda p: p.value)
         if not peak.converged:
             raise ModelError(
                 "The likelihood has no maximum that could be found; it may grow without limit, as "
@@ -110,9 +125,10 @@ class Surface:
         loose = np.linalg.norm(axes[:, flat].T @ link_slopes, axis=0) > 0.02
 
         side = np.sign(link) * (loose & (np.abs(link) > _FAR))
-        # The quadrature cannot follow rho all the way to one, so near enough counts as there.
         near_one = (
-            np.isin(self._names, ("rho", "loading")) & (link > 7) & (np.abs(slopes).sum(0) > 0)
+            np.isin(self._names, ("rho", "loading"))
+            & (link > _NEAR_ONE)
+            & (np.abs(slopes).sum(0) > 0)
         )
         side[near_one] = 1
         for name in ("pd", "threshold"):
@@ -176,7 +192,7 @@ class Surface:
         centre = float(self._link(values)[0, entry])
         shift = self._link(values + np.nan_to_num(self.errors) * 1e-3)[0, entry] - centre
         width = float(np.clip(1e3 * abs(shift), 1e-4, 1.0)) if shift else 1.0
-        reach = 7.0 if self._names[entry] in ("rho", "loading") and direction > 0 else 30.0
+        reach = _NEAR_ONE if self._names[entry] in ("rho", "loading") and direction > 0 else 30.0
         if self._side[entry] or np.isnan(self.errors[entry]):
             centre = -direction * (
                 8.0 if np.isinf(self._low[entry]) else 16.0 if direction > 0 else 7.0

@@ -64,9 +64,16 @@ def test_a_grade_without_defaults_is_on_the_boundary(cerep):
     assert free.lr_test(result).df == 1
 
 
+@pytest.mark.parametrize(
+    ("obligors", "bad", "periods"), [(20, 2, 6), (20, 1, 6), (5, 2, 4), (200, 2, 8), (2, 1, 3)]
+)
+def test_when_all_or_none_default_the_pd_is_the_share_of_bad_periods(obligors, bad, periods):
+    result = bc.mle(panels.table([obligors] * periods, obligors * (np.arange(periods) < bad)))
+    assert (result.params["rho"].item(), "rho" in result.boundary) == (1, True)
+    assert result.params["pd"].item() == pytest.approx(bad / periods, rel=0.05)
+
+
 def test_other_boundaries_are_labelled():
-    all_or_nothing = bc.mle(panels.table([20] * 6, [0, 20, 0, 0, 20, 0]))
-    assert (all_or_nothing.params["rho"].item(), "rho" in all_or_nothing.boundary) == (1, True)
     out_of_order = bc.mle(
         panels.table([[200, 200]] * 4, [[9, 2], [3, 1], [20, 9], [5, 5]]),
         bc.Model(thresholds="ordered"),
