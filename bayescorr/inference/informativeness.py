@@ -37,6 +37,8 @@ def _one_sided(design: Design, posterior: xr.Dataset) -> tuple[list[str], list[s
             )
         elif len(design.coords.get("grade", ())) > 1:
             advice = ' thresholds="ordered" keeps a grade\'s PD between those of its neighbours.'
+        elif not defaults.any() and not {"pd", "threshold"} & set(design.model.priors):
+            advice = ' That bound may be too low: the model "low_default" has a more prudent prior.'
     names, notes = [], []
     for chosen, cause, bound in (
         (~defaults & survivors, "No default was seen", ": the data only bound it from above"),

@@ -3,7 +3,14 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.validation import calibration, demey, gordy_heitfield, kupiec, miu_ozdemir
+from benchmarks.validation import (
+    calibration,
+    demey,
+    gordy_heitfield,
+    kupiec,
+    low_default,
+    miu_ozdemir,
+)
 
 STUDIES = {
     "gordy-heitfield": gordy_heitfield.reproduce,
@@ -12,6 +19,7 @@ STUDIES = {
     "miu-ozdemir": miu_ozdemir.reproduce,
     "miu-ozdemir-known": miu_ozdemir.posterior_known,
     "miu-ozdemir-unknown": miu_ozdemir.posterior_unknown,
+    "low-default": lambda _: low_default.run(),
     "calibration": calibration.run,
 }
 

@@ -49,12 +49,14 @@ TABLE_5 = {
 }
 
 
+def cell_name(obligors, periods, pd):
+    return f"{obligors or 'infinite'}, {periods}, {100 * pd:g}%"
+
+
 def scenarios(cells):
     model = bc.Model(dynamics="ar1")
     return {
-        f"{n or 'infinite'}, {periods}, {100 * pd:g}%": Scenario(
-            model, {"pd": pd, "rho": RHO, "phi": PHI}, periods, n
-        )
+        cell_name(n, periods, pd): Scenario(model, {"pd": pd, "rho": RHO, "phi": PHI}, periods, n)
         for n, periods, pd in cells
     }
 
@@ -129,30 +131,35 @@ def reproduce(options):
     )
 
 
-def _posterior(options, name, fixed):
-    cells = scenarios(CELLS)
-    estimator = Posterior(bc.Model(dynamics="ar1", fixed=fixed))
-    ours = monte_carlo(cells, {"posterior": estimator}, **options(f"miu-ozdemir-{name}")).summary()
-    rows = []
-    for cell, paper in zip(cells, TABLE_7["finite"].split(), strict=True):
-        row = ours.loc[cell, "posterior", "pd"]
-        error = f"{100 - 100 * row['coverage']:.1f} ({100 * row['coverage_se']:.1f})"
-        rows.append(
-            [
-                cell,
-                paper,
-                error,
-                f"{100 * row['too_low']:.1f}",
-                f"{row['failed']:.0f}, {row['unconverged']:.0f}",
-            ]
-        )
-    header = ["Obligors, T, PD", "Paper's exact likelihood", "Posterior (s.e.)", "Of which too low"]
-    show(f"Two-tailed error in percent, rho and phi {name}", [*header, "Failed, unconverged"], rows)
+def _errors(row):
+    return (
+        f"{100 - 100 * row['coverage']:.1f} ({100 * row['coverage_se']:.1f})",
+        f"{100 * row['too_low']:.1f}",
+        f"{row['failed']:.0f}, {row['unconverged']:.0f}",
+    )
+
+
+def _posterior(options, name, models):
+    cells, estimators = scenarios(CELLS), {label: Posterior(m) for label, m in models.items()}
+    ours = monte_carlo(cells, estimators, **options(f"miu-ozdemir-{name}")).summary()
+    rows = [
+        [cell, paper, *(text for label in models for text in _errors(ours.loc[cell, label, "pd"]))]
+        for cell, paper in zip(cells, TABLE_7["finite"].split(), strict=True)
+    ]
+    header = ["Obligors, T, PD", "Paper's exact likelihood"]
+    for label in models:
+        header += [f"{label} (s.e.)", "Too low", "Failed, unconverged"]
+    show(f"Two-tailed error in percent, rho and phi {name}", header, rows)
 
 
 def posterior_known(options):
-    _posterior(options, "known", {"rho": RHO, "phi": PHI})
+    known = {"dynamics": "ar1", "fixed": {"rho": RHO, "phi": PHI}}
+    models = {
+        "Default prior": bc.Model(**known),
+        "`low_default`": bc.Model.load("low_default").replace(**known),
+    }
+    _posterior(options, "known", models)
 
 
 def posterior_unknown(options):
-    _posterior(options, "unknown", {})
+    _posterior(options, "unknown", {"Default priors": bc.Model(dynamics="ar1")})

@@ -9,6 +9,7 @@ from numba.core.event import install_recorder
 
 import bayescorr as bc
 from bayescorr.inference import problem
+from benchmarks.validation import low_default
 from tests import oracles, panels
 
 REFERENCE = json.loads((oracles.FILES / "single_factor.json").read_text())
@@ -25,6 +26,22 @@ def test_the_posterior_matches_the_reference(cerep, integration):
         )
         assert (np.abs(ours["mean"] - theirs["mean"]) < 4 * error + 5e-4).all()
         np.testing.assert_allclose(ours["sd"], theirs["sd"], rtol=0.08)
+
+
+@pytest.mark.parametrize("prior", low_default.LOG_PRIORS)
+@pytest.mark.parametrize("defaults", [[0] * 10, [0, 0, 2, 1, 0, 0, 0, 0, 0, 0]])
+def test_a_low_default_posterior_matches_a_grid(prior, defaults):
+    model = bc.Model() if prior == "default" else bc.Model.load(prior)
+    known = {"rho": low_default.RHO, "phi": low_default.PHI}
+    fit = bc.fit(
+        panels.table([100] * 10, defaults), model.replace(dynamics="ar1", fixed=known), seed=1
+    )
+    draws, found = fit.idata["posterior"]["pd"].values, fit.diagnostics
+    for level in (0.5, 0.975):
+        exact = low_default.mass_below(np.quantile(draws, level), np.array([defaults]), 100)[prior]
+        error = np.sqrt(level * (1 - level) / found.table.loc["pd", ["ess", "ess_tail"]].min())
+        assert exact.item() == pytest.approx(level, abs=4 * error)
+    assert ("low_default" in str(found)) == (prior == "default" and not any(defaults))
 
 
 def assert_converged(fit, least=1000):
