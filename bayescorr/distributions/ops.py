@@ -9,7 +9,16 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from bayescorr.compat import PortableOp
-from bayescorr.numerics import cells, evidence, filtering, mixture, quantile, standardise, two_level
+from bayescorr.numerics import (
+    cells,
+    evidence,
+    filtering,
+    mixture,
+    quantile,
+    series,
+    standardise,
+    two_level,
+)
 from bayescorr.numerics.jit import Kernel
 
 Tensor: TypeAlias = Any
@@ -22,7 +31,7 @@ class KernelOp(PortableOp):
     derivatives with respect to the first inputs, computed in the same pass.
     """
 
-    __props__ = ("kernel", "differentiable")
+    __props__: tuple[str, ...] = ("kernel", "differentiable")
     differentiable_outputs = 1
 
     def __init__(self, kernel: Kernel, differentiable: int = 0) -> None:
@@ -72,13 +81,18 @@ class KernelOp(PortableOp):
 
 
 class Standardise(KernelOp):
-    """`standardise`, whose derivative is a kernel of its own."""
+    """A kernel that gives values, their log Jacobian, and what its ``reverse`` kernel needs."""
 
+    __props__ = (*KernelOp.__props__, "reverse")
     differentiable_outputs = 2
 
+    def __init__(self, kernel: Kernel, reverse: Kernel) -> None:
+        super().__init__(kernel, len(kernel.inputs))
+        self.reverse = reverse
+
     def gradients(self, outputs: Sequence[Tensor], cotangents: Sequence[Tensor]) -> list[Tensor]:
-        x, _, band, half = outputs
-        return list(KernelOp(standardise.standardise_pullback)(x, band, half, *cotangents))
+        x, _, *kept = outputs
+        return list(KernelOp(self.reverse)(x, *kept, *cotangents))
 
 
 class LowerInverse(KernelOp):
@@ -101,5 +115,6 @@ nested_factors = KernelOp(two_level.two_level, 4)
 ar1_factor = KernelOp(filtering.ar1_factor, 3)
 matching_intercept = KernelOp(quantile.matching_intercept, 3)
 period_evidence = KernelOp(evidence.evidence)
-standardised = Standardise(standardise.standardise, 3)
+standardised = Standardise(standardise.standardise, standardise.standardise_pullback)
+standardised_series = Standardise(series.standardise_series, series.standardise_series_pullback)
 lower_inverse = LowerInverse(standardise.lower_inverse, 1)

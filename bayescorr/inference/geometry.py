@@ -75,6 +75,8 @@ def whitened(problem: Problem) -> Problem:
     if not routines.size:
         return problem
 
+    found = evaluate(peak.point[None])
+    problem = problem.with_data(**{name: found[name][0] for name in routines.scope.modal})
     root = _cholesky_of_inverse(peak.curvature)
     up, down = np.split(_reach(objective, peak, np.vstack([root.T, -root.T])), 2)
     bend = np.hypot(_REACH, 1) - 1

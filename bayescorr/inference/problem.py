@@ -74,6 +74,7 @@ class Routines:
             outputs["gradient"] = self._posterior_gradients[1][0] + guide
         if graph.probits is not None:
             outputs["probits"] = graph.probits
+        outputs |= scope.modal
         return Routine([*self.coordinates, *scope.latents, *self.sites], outputs)
 
     @cached_property

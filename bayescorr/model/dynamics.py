@@ -25,7 +25,17 @@ class Dynamics:
 
     carry: Tensor
     """The correlation with the period before."""
-    persistent: bool
+    phi: Tensor | None = None
+
+    @property
+    def persistent(self) -> bool:
+        return self.phi is not None
+
+    @property
+    def variance_of_mean(self) -> Tensor:
+        """Of the best estimate of the series' level, were the periods consecutive."""
+        phi = 0.0 if self.phi is None else self.phi
+        return (1 + phi) / (self.carry.type.shape[0] * (1 - phi) + 2 * phi)
 
     @property
     def innovation_variance(self) -> Tensor:
@@ -49,8 +59,7 @@ def dynamics(scope: Scope) -> Dynamics:
     """Independent periods, or an AR(1) that decays across any gap in the periods."""
     periods = scope.design.n_periods
     if scope.design.model.dynamics == "iid":
-        return Dynamics(pt.as_tensor(np.zeros((periods, 1))), persistent=False)
+        return Dynamics(pt.as_tensor(np.zeros((periods, 1))))
     phi = scope.parameter("phi", (), 0.3)
-    scope.report("phi", phi)
     carry = pt.concatenate([np.zeros(1), phi ** scope.data("gaps", lambda design: design.gaps)])
-    return Dynamics(carry.reshape((periods, 1)), persistent=True)
+    return Dynamics(carry.reshape((periods, 1)), phi)

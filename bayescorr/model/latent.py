@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescorr.distributions.ops import Tensor, cell_terms, standardised
+from bayescorr.distributions.ops import Tensor, cell_terms, standardised, standardised_series
 from bayescorr.model.dynamics import Dynamics, earlier
 from bayescorr.model.laws import SkewNormal, log_scale_density
 from bayescorr.model.likelihoods import Cells
@@ -103,15 +103,12 @@ def standard_series(
     """
     periods, factors = unit.type.shape
     if across is None:
-        blocks = [
-            time.precision_below * free * earlier(free),
-            (time.precision + known) * free + 1 - free,
-        ]
-        band = pt.stack([block.T for block in blocks[not time.persistent :]], axis=-1)
-        flat = (factors * periods, 1)
-        x, log_jacobian, *_ = standardised(
-            band.reshape((*flat, band.type.shape[-1])), shift.T.reshape(flat), unit.T.reshape(flat)
+        diagonal = (time.precision + known) * free + 1 - free
+        below = time.precision_below * free * earlier(free)
+        end_to_end = (
+            part.T.reshape((factors * periods,)) for part in (diagonal, below, shift, unit)
         )
+        x, log_jacobian, *_ = standardised_series(*end_to_end)
         return x.reshape((factors, periods)).T * free, log_jacobian.sum()
     rows = free[:, :, None]
     lower = across * np.tri(factors) * time.precision[:, :, None] * rows * free[:, None, :]

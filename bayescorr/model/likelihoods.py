@@ -66,12 +66,13 @@ def cells(scope: Scope, structure: Structure) -> Cells:
     slope = design.grouped(structure.slope)
     scaled = design.grouped(structure.intercept)[:, None] * everywhere
     cuts = scaled - slope * structure.explained.mean[:, :, None]
-    slope = slope * pt.sqrt(1 - structure.explained.variance)[:, None] * everywhere
+    slope = slope * pt.sqrt(1 - structure.explained.variance)[:, None]
     noise = None if structure.noise is None else design.grouped(structure.noise)
     if design.model.likelihood == "asymptotic":
         # The probit of an observed rate is the bucket's probit, so their gap is noise or nothing.
         cuts = cuts - scope.data("observed_probit", lambda d: d.grouped(d.observations.probit))
         if noise is not None:
             constant = constant - (gaussian * pt.log(noise)).sum(axis=(1, 2))
-            cuts, scaled, slope, noise = cuts / noise, scaled / noise, slope / noise, None
-    return Cells(cuts, scaled, slope, counts, gaussian, constant, noise)
+            sharpness, noise = 1 / noise, None
+            cuts, scaled, slope = cuts * sharpness, scaled * sharpness, slope * sharpness
+    return Cells(cuts, scaled, slope * everywhere, counts, gaussian, constant, noise)

@@ -53,6 +53,7 @@ class Scope:
         self.noise_inputs: dict[Tensor, str] = {}
         self.beliefs: dict[str, Belief] = {}
         self.reported: dict[str, Reported] = {}
+        self.modal: dict[str, Tensor] = {}
         self.primitives: list[Primitive] = []
         self.stated_priors: dict[str, str] = {}
         self.used: set[str] = set()
@@ -66,6 +67,11 @@ class Scope:
         value = np.asarray(recipe(self.design), dtype=float)
         self.recipes[name] = recipe
         return pt.specify_shape(pm.Data(name, value, model=self.pymc), value.shape)
+
+    def at_mode(self, name: str, tensor: Tensor) -> Tensor:
+        """A constant: zero at first, and the tensor's value at the mode once that is known."""
+        self.modal[name] = tensor
+        return self.data(name, lambda _: np.zeros(tensor.type.shape))
 
     @cached_property
     def whitening(self) -> tuple[Tensor, Tensor, Tensor]:
@@ -125,12 +131,12 @@ class Scope:
         *,
         floor: Tensor | None = None,
         ceiling: float = np.inf,
-        affine: tuple[Tensor, Tensor] | None = None,
+        place: Callable[[Tensor], Tensor] | None = None,
     ) -> Tensor:
         """A parameter over ``dims``, fixed or sampled under its prior as the model says.
 
-        ``floor`` and ``ceiling`` narrow a bounded range. Where the range is the whole line, the
-        parameter is ``affine[0] + affine[1] * coordinate``.
+        ``floor`` and ``ceiling`` narrow a bounded range. Where the range is the whole line,
+        ``place`` maps the free entries' coordinates to their values, and adds its own Jacobian.
         """
         belief, shape = self.belief(quantity, dims), self.design.shape_of(dims)
         free = np.flatnonzero(belief.free)
@@ -148,12 +154,11 @@ class Scope:
 
         names = self.design.entry_names(belief.name, dims)
         raw = self.coordinates([names[i] for i in free], first_guess)
-        if belief.unbounded and affine is not None:
-            offset, scale = (part.reshape((len(names),))[free] for part in affine)
-            values, log_slope = offset + scale * raw, pt.log(scale)
+        if belief.unbounded and place is not None:
+            values = place(raw)
         else:
             values, log_slope = _constrain(raw, low, high, floor)
-        self.add_jacobian(log_slope)
+            self.add_jacobian(log_slope)
         self.weigh(belief, values)
         source = np.where(belief.free, len(names) + belief.free.cumsum() - 1, np.arange(len(names)))
         return pt.concatenate([np.nan_to_num(belief.fixed), values])[source].reshape(shape)

@@ -79,7 +79,13 @@ def assemble(scope: Scope) -> Structure:
         noise = scope.parameter("noise", design.bucket_dims, 0.3).reshape(design.buckets)
         scope.report("noise", noise, design.bucket_dims)
         noise_variance = noise * noise
-    guide = Guide(pt.sqrt(1 - rough_rho), rough_rho / (1 - rough_rho) + noise_variance)
+    time, swing = dynamics(scope), rough_rho / (1 - rough_rho)
+    in_step = set(loading.dims) <= set(design.factor_dims)
+    guide = Guide(
+        stretch=pt.sqrt(1 - rough_rho),
+        variance=swing + noise_variance,
+        blur=swing * time.variance_of_mean if in_step else None,
+    )
     probits = thresholds(scope, guide)
     rho = loading.at(probits[0])
     slope = pt.sqrt(rho / (1 - rho))
@@ -107,6 +113,6 @@ def assemble(scope: Scope) -> Structure:
     else:
         intercept, cuts = probits / pt.sqrt(1 - rho), probits
     _report_thresholds(scope, cuts, factor_law.mean_rate(intercept / blur, blurred_slope))
-    return Structure(
-        intercept, slope, noise, factor_law, linkage, dynamics(scope), explained, whole
-    )
+    if time.persistent:
+        scope.report("phi", time.phi)
+    return Structure(intercept, slope, noise, factor_law, linkage, time, explained, whole)

@@ -33,6 +33,9 @@ class Guide:
     """About ``sqrt(1 - rho)``."""
     variance: Tensor
     """About the variance of the bucket's probit from period to period."""
+    blur: Tensor | None
+    """About the variance that the factor gives that probit's mean over all the periods; None
+    unless it gives the same to all its buckets."""
 
 
 @dataclass(frozen=True)
@@ -104,17 +107,48 @@ def _quiet_depth(design: Design) -> np.ndarray:
     return ndtri(np.maximum(share, 0.5))
 
 
+def _with_steady_level(scope: Scope, intercept: Tensor, guide: Guide) -> Tensor:
+    """The intercepts, with their common level under each factor stretched about its mode.
+
+    The factor's mean over the periods blurs that level, the more so the higher rho and phi are,
+    which would make a funnel. The stretch follows the blur, so the coordinates keep one spread.
+    """
+    design = scope.design
+    weight = scope.data("level_information", lambda d: d.grouped(d.observations.information + 0.5))
+    total = weight.sum(axis=1)
+    level, blur = (
+        (design.grouped(part) * weight).sum(axis=1) / total for part in (intercept, guide.blur)
+    )
+    spread = pt.sqrt(blur + 1 / total)
+    usual = scope.at_mode("level_spread", spread)
+    excess = (usual > 0) * (spread - usual) / (usual + pt.eq(usual, 0))
+    scope.add_jacobian(pt.log1p(excess))
+    scope.log_guide = scope.log_guide + pt.log(spread).sum()  # the Jacobian that is to come
+    return intercept + design.per_factor(excess * (level - scope.at_mode("level", level)))
+
+
 def _free(scope: Scope, guide: Guide) -> Tensor:
     design = scope.design
     # Where most periods show no default, the data pin that depth rather than the intercept.
     softness = 0.02 if design.model.likelihood == "asymptotic" else 0.3
     widening = pt.sqrt(guide.variance + softness) - np.sqrt(0.2 + softness)
     offset = -scope.data("quiet_depth", _quiet_depth) * widening
+    free = scope.belief("threshold", design.bucket_dims).free
+
+    def place(raw: Tensor) -> Tensor:
+        if guide.blur is not None and free.all():  # a fixed threshold would pin the level
+            raw = _with_steady_level(scope, raw.reshape(design.buckets), guide).reshape(free.shape)
+        shift, stretch = (
+            part.reshape(free.shape)[np.flatnonzero(free)] for part in (offset, guide.stretch)
+        )
+        scope.add_jacobian(pt.log(stretch))
+        return stretch * (shift + raw)
+
     threshold = scope.parameter(
         "threshold",
         design.bucket_dims,
         lambda design: design.observations.pooled_probits,
-        affine=(guide.stretch * offset, guide.stretch),
+        place=place,
     )
     return threshold.reshape((1, *design.buckets))
 

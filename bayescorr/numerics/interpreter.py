@@ -3,7 +3,7 @@
 A *program* is one array of integers: a header, instructions, then the operands' addresses.
 Memory is one array of floats: constants, inputs, then every intermediate result. An instruction
 ``(operation, length, out, a, b, c)`` writes ``length`` consecutive results from ``out`` on. An
-elementwise one reads as many consecutive values from ``a``, ``b`` and ``c``, so its loop vectorises.
+elementwise one reads as many consecutive values from ``a``, ``b`` and ``c``, so it vectorises.
 """
 
 import math

@@ -46,6 +46,9 @@ def check(kind, choices):
     problem = problem.with_data(
         centre=problem.start, mixing=0.1 * np.eye(size), lean=np.full(size, 0.2)
     )
+    problem = problem.with_data(
+        **{name: problem.data[name] + 0.2 for name in problem.routines.scope.modal}
+    )
     tape = problem.lower(problem.routines.posterior)
     point, direction = rng.normal(0, 0.5, (2, size + problem.latent_size))
     value, *gradient = tape(
