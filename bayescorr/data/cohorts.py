@@ -10,8 +10,9 @@ from bayescorr.data.grades import agency_rank, default_labels, letter_grade, wit
 from bayescorr.data.histories import History, load_history
 from bayescorr.data.panel import Panel
 from bayescorr.data.periods import label_at
-from bayescorr.data.reading import as_labels
-from bayescorr.data.tidy import MAX_CELLS, Rows, panel_from_rows
+from bayescorr.data.readers.sheets import as_labels
+from bayescorr.data.rows import MEASURES, Rows
+from bayescorr.data.tidy import MAX_CELLS, panel_from_rows
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import DataError
 
@@ -262,7 +263,9 @@ def cohorts(
         raise DataError(
             f"{records.source}: nobody has a grade at the start of any period from {span}."
         )
-    rows = Rows(frame if records.segments else frame.drop(columns="segment"), records.source, notes)
+    frame = frame if records.segments else frame.drop(columns="segment")
+    cells = {str(n): c.to_numpy(float if n in MEASURES else object) for n, c in frame.items()}
+    rows = Rows(cells, records.source, notes)
     withdrawal = [WITHDRAWN] * bool(counts[:, -1].any())
     return panel_from_rows(
         rows,

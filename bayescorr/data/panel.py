@@ -1,7 +1,7 @@
 """The validated history that every model is fitted to."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from hashlib import sha256
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescorr.data.periods import Label, describe_length, parse_period, position
+from bayescorr.data.rows import COVARIATES, DIMS, MEASURES
 from bayescorr.display import (
     choose_from,
     counted,
@@ -20,10 +21,6 @@ from bayescorr.display import (
     text_table,
 )
 from bayescorr.errors import DataError
-
-DIMS = ("period", "segment", "grade", "to_grade")
-MEASURES = ("obligors", "defaults", "default_rate", "count")
-COVARIATES = "covariate_values"
 
 
 class Panel:
@@ -244,6 +241,15 @@ class Panel:
 
     def _repr_html_(self) -> str:
         return html_card(f"Panel of {self.headline()}", html_table(*self._overview()), self.notes)
+
+
+def labelled(arrays: Mapping[str, Any], labels: Mapping[str, Sequence[Any]]) -> xr.Dataset:
+    """A dataset of ``(dims, values)`` by name, whose labels are whole numbers or Python's text."""
+    coords = {
+        dim: np.array(values, dtype=object if isinstance(values[0], str) else np.int64)
+        for dim, values in labels.items()
+    }
+    return xr.Dataset(arrays, coords)
 
 
 def make_panel(

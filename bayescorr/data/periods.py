@@ -11,7 +11,6 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 Label: TypeAlias = int | str
@@ -31,14 +30,14 @@ _MONTHS = [
 
 def parse_period(value: Any) -> Label | dt.date | None:
     """A period's label; a date, whose meaning depends on its neighbours; or None."""
-    if isinstance(value, pd.Period):
+    if hasattr(value, "start_time"):  # a pandas Period
         if value.freqstr.startswith(("Y-DEC", "Q-DEC", "M")):
             return parse_period(str(value))
         return value.start_time.date()
     if isinstance(value, np.datetime64):
-        value = pd.Timestamp(value)
+        value = value.astype("datetime64[D]").item()
     if isinstance(value, dt.date):
-        return None if pd.isna(value) else dt.date(value.year, value.month, value.day)
+        return dt.date(value.year, value.month, value.day) if value == value else None  # NaT
     if isinstance(value, Real) and not isinstance(value, bool):
         value = int(float(value)) if float(value).is_integer() else ""
     text = str(value).strip().casefold()

@@ -1,31 +1,27 @@
-"""`read`: any table of defaults, rates or migrations as a `Panel`."""
+"""`read`: any table of defaults, rates or migrations as a `Panel`.
+
+A file is read and checked before pandas and xarray are imported, so that a refusal is quick.
+"""
 
 import io
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-
-from bayescorr.data.panel import MEASURES, Panel
 from bayescorr.data.readers.choosing import choose
 from bayescorr.data.readers.delimited import text_sheet
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.parsing import parse
-from bayescorr.data.readers.sheets import (
-    MAX_BYTES,
-    Row,
-    Sheet,
-    as_text,
-    check_rows,
-    clean,
-    frame_sheet,
-)
+from bayescorr.data.readers.sheets import MAX_BYTES, Sheet, as_labels
 from bayescorr.data.readers.workbooks import is_workbook, workbook_sheets
 from bayescorr.data.tidy import panel_from_rows
 from bayescorr.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayescorr.data.panel import Panel
 
 
 def existing_file(source: str | os.PathLike[str], limit: int) -> Path:
@@ -39,101 +35,16 @@ def existing_file(source: str | os.PathLike[str], limit: int) -> Path:
     return path
 
 
-def _parquet(raw: bytes, name: str) -> pd.DataFrame:
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
-        check_rows(file.metadata.num_rows, name)
-        return file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError) as error:
-        raise DataError(f"{name} is a damaged Parquet file: {error}") from None
-
-
-def file_sheets(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> list[Sheet]:
+def _file_sheets(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> list[Sheet]:
     """By what the bytes are, whatever the file is called."""
     if raw.startswith(b"PAR1"):
+        from bayescorr.data.readers.frames import parquet_sheet
+
         notes.append("Read as Parquet.")
-        return [frame_sheet(_parquet(raw, name))]
+        return [parquet_sheet(raw, name)]
     if is_workbook(raw):
         return workbook_sheets(raw, name, notes)
     return [text_sheet(raw, name, encoding, notes)]
-
-
-def _array_frame(arrays: Mapping[str, Any], labels: Mapping[str, Any]) -> pd.DataFrame:
-    """Arrays over ``[period]``, ``[period, grade]`` or ``[period, segment, grade]`` as rows."""
-    try:
-        full = dict(
-            zip(arrays, np.broadcast_arrays(*map(np.asarray, arrays.values())), strict=True)
-        )
-    except ValueError:
-        raise DataError(f"The arrays of {' and '.join(arrays)} have different shapes.") from None
-    shape = next(iter(full.values())).shape
-    keys = (
-        ["segment", "grade"]
-        if len(shape) - ("count" in arrays) > 2
-        else ["segment" if "segment" in labels else "grade"]
-    )
-    dims = ["period", *keys, "to_grade"][: len(shape)]
-    if not shape or len(dims) < len(shape) or (dims[-1] == "to_grade") != ("count" in arrays):
-        raise DataError(
-            "Arrays run over period, then any segment and grade, then for a count the end state."
-        )
-    axes = [list(labels.get(dim, range(1, n + 1))) for dim, n in zip(dims, shape, strict=True)]
-    for dim, axis, length in zip(dims, axes, shape, strict=True):
-        if len(axis) != length:
-            raise DataError(f"{dim} has {len(axis)} labels, but the arrays have {length}.")
-    index = pd.MultiIndex.from_product(axes, names=dims)
-    return pd.DataFrame(
-        {name: values.ravel() for name, values in full.items()}, index
-    ).reset_index()
-
-
-def _in_memory(source: Any, columns: dict[str, Any]) -> list[Sheet]:
-    """Arrays take their labels from ``columns``, which is emptied if so."""
-    if isinstance(source, Mapping) and all(isinstance(v, pd.DataFrame) for v in source.values()):
-        return [frame_sheet(frame, str(name)) for name, frame in source.items()]
-    nested = isinstance(source, list | tuple) and source and isinstance(source[0], list | tuple)
-    if nested and any(isinstance(cell, str) for cell in source[0]):
-        return [Sheet("", [Row(f"row {i}", [*map(clean, row)]) for i, row in enumerate(source)])]
-    records = isinstance(source, list) and source and isinstance(source[0], Mapping)
-    flat = isinstance(source, Mapping) and all(np.ndim(values) <= 1 for values in source.values())
-    structured = isinstance(source, np.ndarray) and source.dtype.names
-    if (
-        isinstance(source, pd.DataFrame | pd.Series)
-        or records
-        or structured
-        or (flat and not set(source) <= set(MEASURES))
-    ):
-        try:
-            return [frame_sheet(pd.DataFrame(source))]
-        except ValueError as error:
-            raise DataError(f"The columns do not make a table: {error}.") from None
-    if isinstance(source, np.ndarray | list | tuple):
-        source = {"default_rate": source}
-    if not isinstance(source, Mapping | None):
-        raise TypeError(f"Expected a path, a DataFrame or arrays, not {type(source).__name__}.")
-    given = {**(source or {}), **columns}
-    columns.clear()
-    if not (arrays := {name: given.pop(name) for name in MEASURES if name in given}):
-        raise TypeError("Give a source, or arrays as obligors= and defaults=, or default_rate=.")
-    return [frame_sheet(_array_frame(arrays, given))]
-
-
-def as_labels(given: Any) -> tuple[str, ...] | None:
-    if given is None:
-        return None
-    return tuple(
-        as_text(clean(label)) for label in ([given] if isinstance(given, str | int) else given)
-    )
-
-
-def _ordered_categories(source: Any, grades: set[str]) -> tuple[str, ...] | None:
-    for dtype in source.dtypes if isinstance(source, pd.DataFrame) else ():
-        ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
-        if ordered and grades <= set(labels := as_labels(dtype.categories) or ()):
-            return labels
-    return None
 
 
 def read(
@@ -147,7 +58,7 @@ def read(
     default_rate: Any = None,
     to_grade: Any = None,
     count: Any = None,
-    covariates: Sequence[str] | pd.DataFrame | None = None,
+    covariates: "Sequence[str] | pd.DataFrame | None" = None,
     ignore: Sequence[str] = (),
     sheet: str | int | Sequence[str] | None = None,
     table: int | None = None,
@@ -162,7 +73,7 @@ def read(
     period_months: int | None = None,
     default: str | Sequence[str] | None = None,
     withdrawn: str | Sequence[str] | None = None,
-) -> Panel:
+) -> "Panel":
     """A validated panel of default counts, default rates or rating migrations.
 
     Most files need no argument. Where one is ambiguous, the error names the argument that settles
@@ -203,12 +114,13 @@ def read(
     DataError
         Naming the place and the cause.
     """
-    if isinstance(source, Panel):
-        return source
     if period_months is not None and (not isinstance(period_months, int) or period_months < 1):
         raise DataError(f"period_months is a whole number of months, not {period_months!r}.")
-    named = {"period": period, "grade": grade, "segment": segment, "to_grade": to_grade}
-    named |= {
+    named = {
+        "period": period,
+        "grade": grade,
+        "segment": segment,
+        "to_grade": to_grade,
         "obligors": obligors,
         "defaults": defaults,
         "default_rate": default_rate,
@@ -216,44 +128,47 @@ def read(
     }
     columns = {role: value for role, value in named.items() if value is not None}
     notes: list[str] = []
+    scales: list[tuple[str, ...]] = []
     if isinstance(source, str | os.PathLike):
         path = existing_file(source, MAX_BYTES)
-        name, sheets = path.name, file_sheets(path.read_bytes(), path.name, encoding, notes)
+        name, sheets = path.name, _file_sheets(path.read_bytes(), path.name, encoding, notes)
     elif isinstance(source, io.IOBase):
         name, raw = Path(str(getattr(source, "name", "the stream"))).name, source.read()
-        sheets = file_sheets(raw.encode() if isinstance(raw, str) else raw, name, encoding, notes)
+        sheets = _file_sheets(raw.encode() if isinstance(raw, str) else raw, name, encoding, notes)
     else:
-        name = "DataFrame" if isinstance(source, pd.DataFrame) else "arrays"
-        sheets = _in_memory(source, columns)
+        from bayescorr.data.panel import Panel
+        from bayescorr.data.readers import frames
+
+        if isinstance(source, Panel):
+            return source
+        name = "DataFrame" if hasattr(source, "columns") else "arrays"
+        sheets, scales = frames.memory_sheets(source, columns), frames.ordered_categories(source)
         if grade_order is None and not isinstance(grade, str | None):
             grade_order = [*grade, *(() if to_grade is None else to_grade)]
 
-    attached = covariates if isinstance(covariates, pd.DataFrame) else None
-    listed_covariates = as_labels(covariates) if attached is None else None
+    attached: Any = covariates if hasattr(covariates, "columns") else None
     options = Options(
-        columns,
-        listed_covariates or (),
-        as_labels(ignore) or (),
-        across,
-        unit,
-        decimal,
-        dayfirst,
-        blank,
-        negative,
+        columns=columns,
+        covariates=as_labels(covariates if attached is None else None) or (),
+        ignore=as_labels(ignore) or (),
+        across=across,
+        unit=unit,
+        decimal=decimal,
+        dayfirst=dayfirst,
+        blank=blank,
+        negative=negative,
     )
     records = choose(sheets, name, options, sheet, table)
     rows, series = parse(records, name, sheets[0].delimiter, options, notes)
     order = as_labels(grade_order)
-    if order is None and "grade" in rows.frame:
-        order = _ordered_categories(source, set(rows.frame["grade"]))
+    if order is None and "grade" in rows:
+        order = next((scale for scale in scales if set(rows["grade"]) <= set(scale)), None)
     panel = panel_from_rows(
         rows,
+        series,
         grade_order=order,
         period_months=period_months or records.period_months,
         default=as_labels(default),
         withdrawn=as_labels(withdrawn),
     )
-    for table_of_series in (series, attached):
-        if table_of_series is not None and len(table_of_series.columns):
-            panel = panel.with_covariates(table_of_series)
-    return panel
+    return panel if attached is None or not attached.shape[1] else panel.with_covariates(attached)

@@ -13,7 +13,8 @@ import numpy as np
 import xarray as xr
 
 from bayescorr.compat import pm
-from bayescorr.data.panel import COVARIATES, Panel
+from bayescorr.data.panel import Panel
+from bayescorr.data.rows import COVARIATES
 from bayescorr.display import counted, is_interactive
 from bayescorr.errors import ModelError
 from bayescorr.inference.diagnostics import MIN_ESS, Diagnostics, diagnose

@@ -91,6 +91,23 @@ def test_help_and_reading_do_not_import_pymc(tmp_path):
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=False).returncode == 0
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("year,grade,obligors,defaults\n2009,BB,27,31\n", "only 27 obligors"),
+        ("Year;BB;B\n2008;1;4\n2009;2;9\n", "no unit"),
+        ("year,from,to,count\n2009,A,A,5\n2009,A,D,\n", "is blank"),
+    ],
+)
+def test_a_bad_file_is_refused_before_pandas_is_imported(tmp_path, text, cause):
+    (tmp_path / "bad.csv").write_text(text)
+    command = [sys.executable, "-X", "importtime", "-m", "bayescorr", "fit", "bad.csv"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert (done.returncode, cause in done.stderr) == (1, True)
+    assert imported & {"numpy", "pandas", "xarray", "scipy"} == {"numpy"}
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_a_fit_and_returns_no_partial_result():
     script = (

@@ -1,9 +1,9 @@
 """Which of a source's tables to read, and how several make one."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Sequence
-
-import pandas as pd
+from typing import Any
 
 from bayescorr.data.readers.columns import KEYS, Columns, Records
 from bayescorr.data.readers.dates import is_calendar_period
@@ -51,10 +51,20 @@ def _read(table: Table, source: str, options: Options, measure: str | None = Non
     records = records_of(columns)
     records.period_months = columns.period_months
     if table.sheet.name:
-        records.frame["place"] = f"sheet {table.sheet.name!r}, " + records.frame["place"]
+        places = records.columns["place"]
+        records.columns["place"] = [f"sheet {table.sheet.name!r}, {place}" for place in places]
     if table.skipped:
         records.notes.append(f"Taken as titles or remarks: {listed(table.skipped, 6)}.")
     return records
+
+
+def _by_cell(records: Records, keys: list[str]) -> dict[tuple[str, ...], list[dict[str, Any]]]:
+    """The rows under each combination of keys; more than one is a duplicate, refused later."""
+    found = defaultdict(list)
+    for cells in zip(*records.columns.values(), strict=True):
+        row = dict(zip(records.columns, cells, strict=True))
+        found[tuple(as_text(row[key]) for key in keys)].append(row)
+    return found
 
 
 def _paired(
@@ -65,23 +75,22 @@ def _paired(
     sizes, events = (
         _read(tables[measures.index(m)], source, options, m) for m in ("obligors", other)
     )
-    keys = [key for key in KEYS if key in sizes.frame]
-    if keys != [key for key in KEYS if key in events.frame] or "obligors" not in sizes.frame:
+    keys = [key for key in KEYS if key in sizes.columns]
+    if keys != [key for key in KEYS if key in events.columns] or "obligors" not in sizes.columns:
         raise DataError(
             f"{source}: the tables of obligors and of {other} are laid out differently."
         )
-    for frame in (sizes.frame, events.frame):
-        frame[keys] = frame[keys].map(as_text).astype(object)
-    merged = sizes.frame[[*keys, "obligors", "place"]].merge(
-        events.frame, how="outer", on=keys, suffixes=("_size", ""), sort=False
-    )
-    order = {label: i for i, label in enumerate(pd.unique(sizes.frame[keys[-1]]))}
-    merged = merged.sort_values(
-        keys[-1], key=lambda labels: labels.map(order), kind="stable", ignore_index=True
-    )
-    merged["place"] = merged["place"].fillna(merged.pop("place_size"))
-    merged = merged.astype(object).where(merged.notna(), None)
-    return Records(merged, f"{sizes.layout}, in two tables", notes=sizes.notes + events.notes)
+    cohorts, outcomes = _by_cell(sizes, keys), _by_cell(events, keys)
+    rows = [
+        {name: size.get(name) for name in ("obligors", "place")}
+        | event
+        | dict(zip(keys, cell, strict=True))
+        for cell in cohorts | outcomes
+        for size in cohorts.get(cell, [{}])
+        for event in outcomes.get(cell, [{}])
+    ]
+    columns = {name: [row.get(name) for row in rows] for name in ("obligors", *events.columns)}
+    return Records(columns, f"{sizes.layout}, in two tables", notes=sizes.notes + events.notes)
 
 
 def _stacked(tables: list[Table], source: str, options: Options) -> Records | None:
@@ -90,13 +99,13 @@ def _stacked(tables: list[Table], source: str, options: Options) -> Records | No
         parts = [_read(table, source, options) for table in tables]
     except DataError:
         return None
-    periods = [set(part.frame["period"]) for part in parts]
-    alike = len({tuple(part.frame.columns) for part in parts}) == 1
+    periods = [set(part.columns["period"]) for part in parts]
+    alike = len({frozenset(part.columns) for part in parts}) == 1
     if not alike or any(len(p) > 1 for p in periods) or len(set.union(*periods)) < len(parts):
         return None
-    frame = pd.concat([part.frame for part in parts], ignore_index=True)
+    columns = {name: [c for part in parts for c in part.columns[name]] for name in parts[0].columns}
     return dataclasses.replace(
-        parts[0], frame=frame, extras={}, layout=f"{parts[0].layout} for each period"
+        parts[0], columns=columns, extras={}, layout=f"{parts[0].layout} for each period"
     )
 
 

@@ -4,8 +4,6 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
-
 from bayescorr.data.periods import parse_period
 from bayescorr.data.readers import vocabulary as vocab
 from bayescorr.data.readers.dates import is_calendar_period, span_in
@@ -23,19 +21,15 @@ KEYS = ("period", "quarter", "month", "segment", "grade", "to_grade")
 class Records:
     """Raw cells under the standard names, with the ``place`` that each row came from."""
 
-    frame: pd.DataFrame
+    columns: dict[str, list[Any]]
     layout: str
     extras: dict[str, list[Cell]] = field(default_factory=dict)
-    """Other columns, which may be covariates, as long as ``frame``."""
+    """Other columns of the same length, which may be covariates."""
     notes: list[str] = field(default_factory=list)
     period_months: int | None = None
     """Where a title gives the length of the period."""
     trusted: bool = False
     """Whether the rates are in this package's own tidy form, where they are fractions."""
-
-
-def as_objects(columns: dict[str, list[Any]]) -> pd.DataFrame:
-    return pd.DataFrame({name: pd.Series(cells, dtype=object) for name, cells in columns.items()})
 
 
 def _transposed(table: Table) -> Table:

@@ -5,7 +5,7 @@ from typing import Any
 
 from bayescorr.data.grades import agency_rank, default_labels, withdrawal_labels
 from bayescorr.data.readers import vocabulary as vocab
-from bayescorr.data.readers.columns import KEYS, Columns, Records, as_objects
+from bayescorr.data.readers.columns import KEYS, Columns, Records
 from bayescorr.data.readers.sheets import as_text
 from bayescorr.data.readers.wide import wide_records
 
@@ -73,9 +73,7 @@ def _long(found: Columns) -> Records | None:
         if found.names[i] != role
     )
     layout = f"one row a cell ({named})" if named else "one row a cell"
-    return Records(
-        as_objects(columns), layout, found.extras(found.rest + found.covariates), trusted=trusted
-    )
+    return Records(columns, layout, found.extras(found.rest + found.covariates), trusted=trusted)
 
 
 def _is_matrix(found: Columns) -> bool:
@@ -112,9 +110,7 @@ def _matrix(found: Columns) -> Records:
         "count": cells,
     }
     notes = [f"Not used: {found.names[i]!r}, as cohorts are the sums of their rows." for i in sizes]
-    return Records(
-        as_objects(columns), "a migration matrix", found.extras(found.covariates, len(ends)), notes
-    )
+    return Records(columns, "a migration matrix", found.extras(found.covariates, len(ends)), notes)
 
 
 def records_of(found: Columns) -> Records:

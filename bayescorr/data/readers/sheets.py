@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
 
-import pandas as pd
-
+from bayescorr.data.periods import parse_period
 from bayescorr.errors import DataError
 
 MAX_BYTES = 100 * 2**20
@@ -22,7 +21,7 @@ class Formatted(float):
     """A number that a workbook shows as a percentage, and so holds as a fraction."""
 
 
-Cell: TypeAlias = str | float | dt.date | pd.Period | None
+Cell: TypeAlias = str | float | dt.date | None
 
 
 @dataclass(frozen=True)
@@ -51,18 +50,30 @@ def clean(value: Any) -> Cell:
         if not value.isascii() or "\x1a" in value:
             value = unicodedata.normalize("NFC", value).translate(_PLAIN)
         return " ".join(value.split()) or None
-    if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
-        return None
-    if isinstance(value, Formatted | dt.date | pd.Period):
-        return value
+    if isinstance(value, Formatted | dt.date | None):
+        return value if value == value else None  # NaT is a date that differs from itself
     if isinstance(value, Real) and not isinstance(value, bool):
-        return float(value)
-    return str(value)
+        return float(value) if value == value else None
+
+    import pandas as pd  # slow to import, and a file holds none of its types
+
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return None
+    start = parse_period(value) if isinstance(value, pd.Period) else None
+    return start if isinstance(start, dt.date) else str(value)
 
 
 def as_text(cell: Cell) -> str:
     """A cell as a label: a whole number has no decimals."""
     return "" if cell is None else f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def as_labels(given: Any) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    return tuple(
+        as_text(clean(label)) for label in ([given] if isinstance(given, str | int) else given)
+    )
 
 
 def check_rows(count: int, source: str) -> None:
@@ -71,27 +82,3 @@ def check_rows(count: int, source: str) -> None:
             f"{source} has more than {MAX_ROWS:,} rows, the limit for a panel. For the ratings of "
             "individual obligors, use bayescorr.cohorts."
         )
-
-
-def frame_sheet(frame: pd.DataFrame, name: str = "") -> Sheet:
-    """A DataFrame's header levels and rows. An index counts as data unless it numbers the rows."""
-    check_rows(len(frame), "The DataFrame")
-    index, levels = frame.index, frame.columns.nlevels
-    numbered = index.nlevels == 1 and index.name is None and pd.api.types.is_integer_dtype(index)
-    years = numbered and len(index) > 0 and index.min() >= 1800 and index.max() < 2300
-    keys = [] if numbered and not years else list(range(index.nlevels))
-    keys = [
-        key for key in keys if index.names[key] is None or index.names[key] not in frame.columns
-    ]
-    rows = []
-    for level in range(levels):
-        corner = [index.names[key] if level == levels - 1 else None for key in keys]
-        rows.append(
-            Row("the header", [*map(clean, [*corner, *frame.columns.get_level_values(level)])])
-        )
-    columns = [index.get_level_values(key) for key in keys]
-    columns += [frame.iloc[:, i] for i in range(frame.shape[1])]
-    places = index if numbered else range(len(frame))
-    for place, *cells in zip(places, *columns, strict=True):
-        rows.append(Row(f"row {place}", [*map(clean, cells)]))
-    return Sheet(name, rows, header_rows=levels)

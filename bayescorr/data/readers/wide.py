@@ -4,7 +4,7 @@ import re
 
 from bayescorr.data.grades import agency_rank
 from bayescorr.data.readers import vocabulary as vocab
-from bayescorr.data.readers.columns import Columns, Records, as_objects
+from bayescorr.data.readers.columns import Columns, Records
 from bayescorr.data.readers.numbers import is_figure
 from bayescorr.data.readers.sheets import as_text
 from bayescorr.display import listed
@@ -123,20 +123,20 @@ def wide_records(found: Columns) -> Records:
         bucket = buckets.setdefault(tuple(labels.get(depth, "total") for depth in dims), {})
         if bucket.setdefault(measure or implied, i) != i:
             raise found.error(f"two columns are called {found.names[i]!r}.")
-    frame = found.keys(len(buckets))
+    cells = found.keys(len(buckets))
     for position, dim in enumerate(dims.values()):
-        frame[dim] = [labels[position] for labels in buckets] * len(found.table.rows)
+        cells[dim] = [labels[position] for labels in buckets] * len(found.table.rows)
     for measure in {name for bucket in buckets.values() for name in bucket}:
         at = [bucket.get(measure) for bucket in buckets.values()]
-        frame[measure] = [
+        cells[measure] = [
             None if i is None else row.cells[i] for row in found.table.rows for i in at
         ]
         if measure == "default_rate":
-            frame["unit"] = [None if i is None else found.unit(i) for i in at] * len(
+            cells["unit"] = [None if i is None else found.unit(i) for i in at] * len(
                 found.table.rows
             )
     across = " and ".join(f"{dim}s" for dim in dims.values())
     layout = "periods across" if found.turned else f"{across} across" if across else "one series"
     names = [repr(found.names[i]) if found.names[i] else "a column without a name" for i in unused]
     notes = [f"Not used: {listed(names)}."] * bool(unused)
-    return Records(as_objects(frame), layout, found.extras(found.covariates, len(buckets)), notes)
+    return Records(cells, layout, found.extras(found.covariates, len(buckets)), notes)
