@@ -68,7 +68,8 @@ class Rows:
 
     def describe(self, row: int) -> str:
         """``row 14 (2009, BB)``."""
-        return f"{self['place'][row]} ({', '.join(str(self[dim][row]) for dim in self.dims)})"
+        labels = [str(self[dim][row]) for dim in self.dims if self[dim][row] not in (None, "")]
+        return self["place"][row] + f" ({', '.join(labels)})" * bool(labels)
 
     def refuse(self, wrong: np.ndarray, cause: str | Callable[[int], str]) -> None:
         """Raise for the first of the ``wrong`` rows, if there is one."""

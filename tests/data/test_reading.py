@@ -188,6 +188,12 @@ def test_wide_rates_with_totals(read):
     )
 
 
+def test_remarks_beside_wide_rates_are_not_used(read):
+    panel = read("year,BB (%),B (%),Remarks\n2001,2.96,11.53,recession\n2002,2.89,8.21,\n")
+    assert panel == read("year,BB (%),B (%)\n2001,2.96,11.53\n2002,2.89,8.21\n")
+    assert "Not used: 'Remarks'." in panel.notes
+
+
 def test_wide_counts(read, tmp_path):
     tables = {name: wide(COUNTS, name) for name in ("obligors", "defaults")}
     both, expected = pd.concat(tables, axis=1), bc.read(COUNTS)

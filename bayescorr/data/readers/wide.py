@@ -14,6 +14,10 @@ _IN_HOUSE_GRADE = re.compile(
 )
 
 
+def _is_grade(name: str) -> bool:
+    return bool(agency_rank(name) or _IN_HOUSE_GRADE.fullmatch(name))
+
+
 def _describe(found: Columns, column: int) -> tuple[dict[int, str], str | None]:
     """A value column's label at each header level, and its measure."""
     labels, measure = {}, None
@@ -40,9 +44,7 @@ def _dims(found: Columns, described: list[tuple[dict[int, str], str | None]]) ->
     for depth in sorted({depth for labels, _ in described for depth in labels}, reverse=True):
         names = {labels.get(depth, "") for labels, _ in described}
         plain = [n for n in names if not vocab.is_total(n) and not vocab.is_group_of_grades(n)]
-        odd = [
-            name for name in plain if not agency_rank(name) and not _IN_HOUSE_GRADE.fullmatch(name)
-        ]
+        odd = [name for name in plain if not _is_grade(name)]
         stated = found.options.across if not dims else None
         if stated is None and found.level_roles[depth:] and found.level_roles[depth] in free:
             stated = found.level_roles[depth]
@@ -85,15 +87,9 @@ def wide_records(found: Columns) -> Records:
     stated = {measure for _, measure in described}
     implied = found.measure or "default_rate"
     by_key = {"grade", "segment"} & found.roles.keys() or worded
+    plain = [vocab.without_unit(found.names[i]) for i in columns]
     unknown_long = (
-        by_key
-        and stated == {None}
-        and not all(
-            agency_rank(found.names[i])
-            or _IN_HOUSE_GRADE.fullmatch(found.names[i])
-            or vocab.is_total(found.names[i])
-            for i in columns
-        )
+        by_key and stated == {None} and not all(_is_grade(n) or vocab.is_total(n) for n in plain)
     )
     counts = {"obligors", "defaults"}
     lopsided = len(stated & counts) == 1 and "default_rate" not in stated and found.measure is None
