@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from bayescorr.data.panel import Panel
 from bayescorr.display import listed
-from bayescorr.evaluation.replicates import Replicator
+from bayescorr.evaluation.replicates import Histories, Replicator
 from bayescorr.evaluation.scoring import LeaveOneOut
 from bayescorr.evaluation.statistics import pattern, whole_history
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit, outcomes_of
 from bayescorr.model.design import settle
-from bayescorr.model.outcomes import Outcomes
+from bayescorr.model.outcomes import SAMPLE_DIMS, Outcomes
 from bayescorr.model.spec import Model, as_model
 
 LEVEL = 0.01
@@ -73,37 +74,38 @@ def _whole_history(
         yield _row(check, label, float(observed[0]), values)
 
 
-def _each_period(
-    fit: Fit,
+def _one_period(
     source: Replicator,
-    outcomes: Outcomes,
-    rng: np.random.Generator,
-    progress: bool | None,
+    replicated: Histories,
+    weights: np.ndarray,
+    label: Any,
 ) -> Iterator[dict[str, Any]]:
-    state, observed = LeaveOneOut.of(fit), source.observed()
+    """The source and its replicates cover that period alone."""
+    observed = source.observed()
+    level, levels = (source.pooled(histories.rate)[:, 0] for histories in (observed, replicated))
+    yield _row("LOO-PIT", label, level[0], levels, weights)
+    if (cells := source.present[0]).sum() > 1:
+        distances, distance = pattern(
+            replicated.score[:, 0, cells], observed.score[0, 0, cells], weights
+        )
+        yield _row("pattern across buckets", label, distance, distances, weights, sides=1)
+
+
+def _each_period(
+    fit: Fit, outcomes: Outcomes, rng: np.random.Generator, progress: bool | None
+) -> Iterator[dict[str, Any]]:
+    state, design = LeaveOneOut.of(fit), outcomes.design
     state.refit(fit, state.doubtful, progress)
-    log_weights = state.psis.log_weights.transpose("period", "chain", "draw").values.reshape(
-        len(source.present), -1
-    )
-    shared = source.draw(outcomes, rng, given_others=True)
-    level, shared_level = source.pooled(observed.rate)[0], source.pooled(shared.rate)
-    for t in np.flatnonzero(source.present.any(axis=1)).tolist():
+    log_weights = state.psis.log_weights.transpose("period", *SAMPLE_DIMS).values
+    shared = Replicator(design).draw(outcomes, rng, given_others=True)
+    for t in np.flatnonzero(design.observations.present.any(axis=(1, 2))).tolist():
+        source = Replicator(design, period := slice(t, t + 1))
         if t in state.doubtful:
             replicated = source.draw(state.refits[t].outcomes, rng, given_others=True)
-            levels, weights = source.pooled(replicated.rate), np.ones(len(replicated.rate))
+            weights = np.full(len(replicated.rate), 1 / len(replicated.rate))
         else:
-            replicated, levels, weights = (
-                shared,
-                shared_level,
-                np.exp(log_weights[t] - log_weights[t].max()),
-            )
-        weights, period, cells = weights / weights.sum(), fit.panel.periods[t], source.present[t]
-        yield _row("LOO-PIT", period, level[t], levels[:, t], weights)
-        if cells.sum() > 1:
-            distances, distance = pattern(
-                replicated.score[:, t, cells], observed.score[0, t, cells], weights
-            )
-            yield _row("pattern across buckets", period, distance, distances, weights, sides=1)
+            replicated, weights = shared.during(period), softmax(log_weights[t].ravel())
+        yield from _one_period(source, replicated, weights, fit.panel.periods[t])
 
 
 def _findings(rows: list[dict[str, Any]], subject: str) -> Findings:
@@ -136,14 +138,12 @@ def check(fit: Fit, *, seed: int | None = None, progress: bool | None = None) ->
     rng = np.random.default_rng(fit.seed if seed is None else seed)
     rows = list(_whole_history(source, outcomes.thinned(_REPLICATES), rng))
     if len(fit.panel.periods) > 1:
-        rows += _each_period(fit, source, outcomes, rng, progress)
+        rows += _each_period(fit, outcomes, rng, progress)
     return _findings(rows, "The model")
 
 
 def prior_outcomes(panel: Panel, model: Model, count: int, rng: np.random.Generator) -> Outcomes:
-    from bayescorr.inference.problem import (
-        Problem,  # brings in PyMC, which a posterior check does without
-    )
+    from bayescorr.inference.problem import Problem  # PyMC, which a posterior check does without
 
     return Problem.of(settle(panel, model), "latent").draw_prior(count, rng)[1]
 

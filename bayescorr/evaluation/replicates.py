@@ -23,25 +23,28 @@ class Histories:
     empty: np.ndarray
     """The share of the cell's states that nobody reached."""
 
+    def during(self, periods: slice) -> "Histories":
+        return Histories(self.rate[:, periods], self.score[:, periods], self.empty[:, periods])
+
 
 class Replicator:
-    """Draws histories with the design's cohorts, gaps and censoring."""
+    """Draws histories with the design's cohorts, gaps and censoring, or only some ``periods``."""
 
-    def __init__(self, design: Design) -> None:
-        self.design, seen = design, design.observations
-        self.present = seen.present.reshape(design.n_periods, -1)
+    def __init__(self, design: Design, periods: slice = slice(None)) -> None:
+        self.design, self._periods = design, periods
+        self._seen = seen = design.observations.during(periods)
+        self.present = seen.present.reshape(len(seen.present), -1)
         self.is_rates, self.is_migrations = seen.bound is not None, bool(seen.states)
+        # A bound that was only inferred says nothing of a panel in which no rate is zero.
+        self._censors = design.observations.censored or design.model.censor_at is not None
         if self.is_migrations:
             self.obligors = seen.counts.sum(axis=0).reshape(self.present.shape)
         else:
-            self._series = Series.of(design.panel)
-            self.obligors = self._series.obligors
+            series = Series.of(design.panel)
+            self._rate, self.obligors = series.rate[periods], series.obligors[periods]
+            self._censors |= bool(np.isfinite(series.obligors).any())
         self.weight = self.present * (
             1.0 if design.panel.kind == "rates" else np.nan_to_num(self.obligors)
-        )
-        # A bound that was only inferred says nothing of a panel in which no rate is zero.
-        self._censors = (
-            seen.censored or design.model.censor_at is not None or np.isfinite(self.obligors).any()
         )
 
     def _masked(self, *arrays: np.ndarray) -> Histories:
@@ -49,7 +52,7 @@ class Replicator:
         return Histories(*(np.where(self.present, array, np.nan) for array in flat))
 
     def _from_rates(self, rates: np.ndarray) -> Histories:
-        seen = self.design.observations
+        seen = self._seen
         rates = seen.censor(rates) if self._censors else rates
         bound = seen.bound if self._censors and seen.bound is not None else 1e-300
         least = np.minimum(bound, 0.5) / 2
@@ -75,8 +78,8 @@ class Replicator:
 
     def observed(self) -> Histories:
         if self.is_rates:
-            return self._from_rates(self._series.rate.reshape(1, -1, *self.design.buckets))
-        return self._from_counts(np.moveaxis(self.design.observations.counts, 0, -1)[None])
+            return self._from_rates(self._rate.reshape(1, -1, *self.design.buckets))
+        return self._from_counts(np.moveaxis(self._seen.counts, 0, -1)[None])
 
     def draw(
         self, outcomes: Outcomes, rng: np.random.Generator, given_others: bool = False
@@ -85,12 +88,11 @@ class Replicator:
 
         With ``given_others``, each period's are drawn given the fitted factors of the others.
         """
-        counts, parts = self.design.observations.counts, []
+        counts, parts = self._seen.counts, []
         step = max(_CELLS_AT_ONCE // counts.size, 1)
         for chunk in (outcomes.take(slice(i, i + step)) for i in range(0, len(outcomes), step)):
-            rates = chunk.draw_rates(
-                rng, chunk.each_period_afresh(rng) if given_others else chunk.fresh_economy(rng)
-            )
+            economy = chunk.each_period_afresh(rng) if given_others else chunk.fresh_economy(rng)
+            rates = chunk.draw_rates(rng, economy.during(self._periods))
             if self.is_rates:
                 parts.append(self._from_rates(rates[..., 0]))
             else:

@@ -1,6 +1,6 @@
 """Counts, rates and migrations as the cells of `bayescorr.numerics.cells`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,16 @@ class Observations:
     states: tuple[str, ...] = ()
     """For migrations, the states from best to worst."""
     notes: tuple[str, ...] = ()
+
+    def during(self, periods: slice) -> "Observations":
+        return replace(
+            self,
+            counts=self.counts[:, periods],
+            gaussian=self.gaussian[periods],
+            probit=self.probit[periods],
+            constant=self.constant[periods],
+            bound=None if self.bound is None else self.bound[periods],
+        )
 
     @property
     def censored(self) -> bool:

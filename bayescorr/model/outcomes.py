@@ -27,6 +27,9 @@ class Economy:
     state: np.ndarray
     """The unexplained part of the factor, before any t scale."""
 
+    def during(self, periods: slice) -> "Economy":
+        return Economy(self.factor[:, periods], self.scale[:, periods], self.state[:, periods])
+
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
