@@ -1,4 +1,7 @@
-"""File to summary in plain PyMC, with about 2,000 effective draws: the peer for a whole process."""
+"""File to summary in plain PyMC: the peer for a whole process.
+
+Its 20,000 draws give under 1,000 effective ones, so the comparison is kind to it.
+"""
 
 import sys
 

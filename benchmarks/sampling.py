@@ -8,6 +8,7 @@ import importlib.util
 import time
 from dataclasses import dataclass
 
+import loky
 import numpy as np
 import nutpie
 from arviz_stats.base import array_stats
@@ -24,6 +25,10 @@ from benchmarks.tables import show
 from benchmarks.workloads import WORKLOADS
 
 PARAMETERS = ("loading", "threshold", "cut", "phi", "noise", "correlation")
+NUMPYRO = "NumPyro, dense"
+_NUMPYRO_START_UP = 60
+_MOST_EFFECTIVE = 4000 * np.log10(4000)
+"""ArviZ's cap on the effective draws of 4,000, which bounds the rate of a peer that timed out."""
 
 
 @dataclass
@@ -145,10 +150,13 @@ def with_pymc(name, data, tuned, limit):
             )
 
 
-def with_numpyro(name, data):
+def _run_numpyro(name, data):
     import jax
+    import numpyro
     from numpyro.infer import MCMC, NUTS, init_to_uniform, init_to_value
 
+    numpyro.set_host_device_count(4)
+    numpyro.enable_x64()
     start = (
         init_to_value(values={"threshold": data["start"]}) if "start" in data else init_to_uniform
     )
@@ -165,7 +173,7 @@ def with_numpyro(name, data):
         key: np.asarray(values) for key, values in mcmc.get_samples(group_by_chain=True).items()
     }
     return Result(
-        "NumPyro, dense",
+        NUMPYRO,
         draws,
         int(mcmc.get_extra_fields()["diverging"].sum()),
         seconds - sum(compiling),
@@ -173,32 +181,40 @@ def with_numpyro(name, data):
     )
 
 
-def run(names, tuned, limit, without_numpyro):
-    use_numpyro = names and tuned and importlib.util.find_spec("numpyro")
-    if use_numpyro:
-        import numpyro
+def with_numpyro(name, data, limit):
+    """In a process of its own, as JAX cannot be interrupted."""
+    pool = loky.ProcessPoolExecutor(1)
+    try:
+        return pool.submit(_run_numpyro, name, data).result(limit + _NUMPYRO_START_UP)
+    except TimeoutError:
+        return NUMPYRO
+    finally:
+        pool.shutdown(kill_workers=True)
 
-        numpyro.set_host_device_count(4)
-        numpyro.enable_x64()
-    for name in names:
-        panel, model = WORKLOADS[name]()
-        data, own = peers.arrays(panel, model), ours(panel, model)
-        results = [*own, *with_pymc(name, data, tuned, limit)]
-        results += [with_numpyro(name, data)] if use_numpyro and name not in without_numpyro else []
-        rows = [
-            [r, *[""] * 2, f"over {limit:g}", *[""] * 4]
-            if isinstance(r, str)
-            else [
-                r.name,
-                f"{r.ess:,.0f}",
-                r.divergences,
-                f"{r.seconds:.2f}",
-                f"{r.rate:,.1f}",
-                " / ".join(f"{o.rate / r.rate:,.1f}" for o in own),
-                f"{r.compile_seconds:.1f}",
-                f"{own[0].distance_from(r):.1f}",
-            ]
-            for r in results
-        ]
-        header = ["Sampler", "Effective draws", "Divergences", "Seconds", "Draws a second"]
-        show(name, [*header, "Ratio, sampling / whole", "Compile, s", "Gap in loading, s.e."], rows)
+
+def _row(result, own, limit):
+    if isinstance(result, str):
+        best = _MOST_EFFECTIVE / limit
+        ratios = " / ".join(f"{o.rate / best:,.1f}" for o in own)
+        return [result, "", "", f"over {limit:g}", f"under {best:,.1f}", f"over {ratios}", "", ""]
+    return [
+        result.name,
+        f"{result.ess:,.0f}",
+        result.divergences,
+        f"{result.seconds:.2f}",
+        f"{result.rate:,.1f}",
+        " / ".join(f"{o.rate / result.rate:,.1f}" for o in own),
+        f"{result.compile_seconds:.1f}",
+        f"{own[0].distance_from(result):.1f}",
+    ]
+
+
+def run(name, tuned, limit):
+    panel, model = WORKLOADS[name]()
+    data, own = peers.arrays(panel, model), ours(panel, model)
+    results = [*own, *with_pymc(name, data, tuned, limit)]
+    if tuned and importlib.util.find_spec("numpyro"):
+        results.append(with_numpyro(name, data, limit))
+    header = ["Sampler", "Effective draws", "Divergences", "Seconds", "Draws a second"]
+    header += ["Ratio, sampling / whole", "Compile, s", "Gap in loading, s.e."]
+    show(name, header, [_row(result, own, limit) for result in results])

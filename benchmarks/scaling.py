@@ -4,6 +4,7 @@ import gc
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +60,9 @@ def refits(count=500):
     rng, sizes = np.random.default_rng(1), []
     for number in range(count + 1):
         panel = bc.read(obligors=300, defaults=rng.binomial(300, 0.05 * rng.lognormal(0, 0.4, 10)))
-        bc.fit(panel, seed=number, chains=2, draws=600)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", bc.ConvergenceWarning)  # short on purpose
+            bc.fit(panel, seed=number, chains=2, draws=600)
         if number % (count // 5) == 0:
             gc.collect()
             sizes.append(f"{psutil.Process().memory_info().rss >> 20}")

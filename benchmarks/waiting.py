@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import bayescorr as bc
@@ -160,27 +161,23 @@ def cross_validation():
     )
 
 
-def workers(replications=300):
-    scenario = bc.studies.Scenario(
-        None, {"pd": [0.0015, 0.01, 0.05], "loading": 0.45}, 20, [400, 250, 100]
-    )
+def workers():
+    params = {"pd": [0.0015, 0.01, 0.05], "loading": 0.45}
+    scenario = bc.studies.Scenario(None, params, 20, [400, 250, 100])
     os.environ["BAYESCORR_THREADS"] = "1"  # one worker means one core
 
-    def study(count, size=replications):
-        bc.studies.monte_carlo(
-            scenario,
-            {"posterior": bc.studies.Posterior()},
-            size,
-            seed=1,
-            workers=count,
-            progress=False,
-        )
+    def seconds(fits, count):
+        study = partial(bc.studies.monte_carlo, scenario, {"posterior": bc.studies.Posterior()})
+        return best_of(1, lambda: study(fits, seed=1, workers=count, progress=False))
 
-    study(1, 2)
-    one, two = (best_of(1, lambda c=count: study(c)) for count in (1, 2))
+    seconds(2, 1)
+    times = {fits: [seconds(fits, count) for count in (1, 2)] for fits in (300, 1500)}
     del os.environ["BAYESCORR_THREADS"]
     show(
-        f"A study of {replications} fits, start-up included",
-        ["One worker, s", "Two, s", "Speed-up"],
-        [[f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]],
+        "A study, with the start-up of its workers",
+        ["Fits", "One worker, s", "Two, s", "Speed-up"],
+        [
+            [f"{n:,}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
+            for n, (one, two) in times.items()
+        ],
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks.validation import (
     calibration,
+    decisions,
     demey,
     gordy_heitfield,
     kupiec,
@@ -21,6 +22,7 @@ STUDIES = {
     "miu-ozdemir-unknown": miu_ozdemir.posterior_unknown,
     "low-default": lambda _: low_default.run(),
     "calibration": calibration.run,
+    "decisions": decisions.run,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

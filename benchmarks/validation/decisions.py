@@ -29,8 +29,9 @@ def conclusions(panel, rng):
     return found
 
 
-def run(replications=15):
-    study = monte_carlo(TRUTHS, {"all": conclusions}, replications, seed=1)
+def run(options):
+    study = monte_carlo(TRUTHS, {"all": conclusions}, **options("decisions"))
+    replications = study.replications
     shares = study.summary()["mean"].droplevel(1).unstack().loc[list(TRUTHS)]
     columns = ["free first", "free clear", "ar1 first", "ar1 clear", "flagged"]
     header = [
