@@ -83,6 +83,12 @@ def _boundaries(first_day: int, last_day: int, start_month: int, horizon: int) -
     return np.arange(first + (start_month - 1 - first) % np.gcd(horizon, 12), last + 1, horizon)
 
 
+def _label_form(start_month: int, horizon: int) -> str:
+    if horizon % 12 == 0 and start_month == 1:
+        return "year"
+    return "quarter" if horizon == 3 and start_month % 3 == 1 else "month"
+
+
 def _stable_order(key: np.ndarray) -> np.ndarray:
     """Sorting numbers that carry their own position is several times quicker than `argsort`."""
     bits = len(key).bit_length()
@@ -225,13 +231,7 @@ def cohorts(
     days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int32)
     counts = _count_moves(records, state_of[records.rating], len(states), days)[:, :, :-2]
 
-    form = (
-        "year"
-        if horizon % 12 == 0 and start_month == 1
-        else "quarter"
-        if horizon == 3 and start_month % 3 == 1
-        else "month"
-    )
+    form = _label_form(start_month, horizon)
     axes: dict[str, list[Any]] = {
         "period": [label_at(int(month) + 12 * 1970, form) for month in months[:-1]],
         "segment": records.segments or [""],

@@ -45,9 +45,8 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
             )
         if fit._design.model.likelihood != base._design.model.likelihood:
             raise ModelError(
-                f"Of {first!r} and {name!r}, one gives a density of rates and the other "
-                "a probability "
-                "of counts. They are on different scales, so cannot be compared."
+                f"Of {first!r} and {name!r}, one gives a density of rates and the other a "
+                "probability of counts. They are on different scales, so cannot be compared."
             )
         if not np.array_equal(fit._design.observations.probit, base._design.observations.probit):
             raise ModelError(
@@ -124,9 +123,9 @@ def compare(
         details[name]["reliable"] &= fit.diagnostics.ok
 
     order = sorted(named, key=lambda name: -pointwise[name].sum())
-    periods, weights = len(pointwise[order[0]]), stacking_weights(pointwise)
-    if periods < 2:
+    if (periods := len(pointwise[order[0]])) < 2:
         raise ModelError("A comparison needs at least two periods to predict.")
+    weights = stacking_weights(pointwise)
     # The Bayesian bootstrap: a few periods often dominate a difference, which misleads a t test.
     rows, resamples = {}, np.random.default_rng(0).dirichlet(np.ones(periods), _RESAMPLES)
     for rank, name in enumerate(order):

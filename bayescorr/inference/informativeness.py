@@ -83,10 +83,9 @@ def _shrunk_correlations(design: Design) -> list[str]:
     if count < 4 or design.n_periods > _PERIODS_PER_FACTOR * count:
         return []
     return [
-        f"With {count} factors on {counted(design.n_periods, 'period')}, the prior "
-        "pulls the factor "
-        "correlations towards zero, which understates concentration. Fit "
-        'factors="nested" beside it.'
+        f"With {count} factors on {counted(design.n_periods, 'period')}, the prior pulls the "
+        'factor correlations towards zero, which understates concentration. Fit factors="nested" '
+        "beside it."
     ]
 
 

@@ -15,7 +15,6 @@ from bayescorr.errors import ModelError
 from bayescorr.inference.estimates import Estimates
 from bayescorr.inference.nesting import require_nested
 from bayescorr.inference.problem import Problem
-from bayescorr.inference.sampling import labelled
 from bayescorr.inference.summary import entries, printed, select, tails
 from bayescorr.inference.surface import Surface
 from bayescorr.model.design import Design, settle
@@ -56,7 +55,7 @@ class MaximumLikelihood(Estimates):
         self.panel, self.model, self._surface = panel, model, surface
         self.loglik = surface.peak.value
         self.params, self.stderr = (
-            labelled(surface.problem.design, surface.unflatten(values))
+            surface.problem.design.dataset(surface.unflatten(values))
             for values in (surface.estimates, surface.errors)
         )
         self.boundary, self.unidentified = surface.boundary, surface.unidentified

@@ -23,7 +23,7 @@ from bayescorr.inference.informativeness import prior_driven
 from bayescorr.inference.nuts import Settings, run_nuts
 from bayescorr.inference.problem import Problem
 from bayescorr.inference.result import Fit, warn_unless_converged
-from bayescorr.model.design import Design, settle
+from bayescorr.model.design import settle
 from bayescorr.model.graph import build_graph, integration_for
 from bayescorr.model.spec import Model, as_model
 from bayescorr.version import VERSION
@@ -51,23 +51,6 @@ class Run:
         return self.problem.lower(self.problem.routines.densities)(self.inputs)
 
 
-def _coordinates(design: Design, dims: set[str]) -> dict[str, np.ndarray]:
-    return {
-        dim: np.array(labels, dtype=object if isinstance(labels[0], str) else np.int64)
-        for dim, labels in design.coords.items()
-        if dim in dims
-    }
-
-
-def labelled(
-    design: Design, variables: dict[str, tuple[tuple[str, ...], np.ndarray]]
-) -> xr.Dataset:
-    """A dataset with the design's labels on whichever of its dims the variables have."""
-    data = xr.Dataset(variables)
-    numbered = {dim: np.arange(data.sizes[dim]) for dim in ("chain", "draw") if dim in data.dims}
-    return data.assign_coords(numbered | _coordinates(design, set(map(str, data.dims))))
-
-
 def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Run:
     """Run NUTS once on a whitened problem."""
     routines = problem.routines
@@ -87,7 +70,7 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Ru
         name: (("chain", "draw", *item.dims), values[name].copy())
         for name, item in (routines.scope.reported | routines.graph.paths).items()
     }
-    return Run(problem, settings, inputs, labelled(problem.design, variables), statistics)
+    return Run(problem, settings, inputs, problem.design.dataset(variables), statistics)
 
 
 def _next_settings(
@@ -244,10 +227,10 @@ def _inference_data(run: Run) -> xr.DataTree:
     groups = {
         "posterior": run.posterior,
         "sample_stats": run.statistics,
-        "log_likelihood": labelled(
-            design, {name: (("chain", "draw", "period"), densities["log_likelihood"])}
+        "log_likelihood": design.dataset(
+            {name: (("chain", "draw", "period"), densities["log_likelihood"])}
         ),
-        "log_prior": labelled(design, {"parameters": (("chain", "draw"), densities["log_prior"])}),
+        "log_prior": design.dataset({"parameters": (("chain", "draw"), densities["log_prior"])}),
         "observed_data": observed.drop_attrs(),
     }
     return xr.DataTree.from_dict(groups)

@@ -1,4 +1,4 @@
-"""The file that holds a fit: one netCDF4 file, with no pickle in it. See ``docs/files.md``."""
+"""The file that holds a fit: one netCDF4 file, with no pickle in it. See ``docs/api.md``."""
 
 import json
 import os

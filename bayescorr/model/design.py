@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, labelled
 from bayescorr.data.periods import gaps
 from bayescorr.display import bucket_labels, choose_from, entry_names, listed
 from bayescorr.errors import ModelError
@@ -91,12 +92,16 @@ class Design:
     def entry_names(self, name: str, dims: tuple[str, ...]) -> list[str]:
         return entry_names(name, [self.coords[dim] for dim in dims])
 
+    def dataset(self, variables: dict[str, tuple[tuple[str, ...], np.ndarray]]) -> xr.Dataset:
+        """``(dims, values)`` by name, with the design's labels; other dims are numbered."""
+        sizes = xr.Dataset(variables).sizes
+        numbered = {str(dim): range(size) for dim, size in sizes.items() if dim not in self.coords}
+        return labelled(variables, numbered | {d: c for d, c in self.coords.items() if d in sizes})
+
     def standard_scores(self, values: np.ndarray | None = None) -> np.ndarray:
         """Covariates in standard deviations from their mean in the panel; by default, its own."""
-        history = self.covariates
-        return ((history if values is None else values) - history.mean(axis=0)) / history.std(
-            axis=0
-        )
+        values = self.covariates if values is None else values
+        return (values - self.covariates.mean(axis=0)) / self.covariates.std(axis=0)
 
     @cached_property
     def covariate_correlation(self) -> np.ndarray:

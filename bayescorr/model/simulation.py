@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescorr.data.grades import default_labels
-from bayescorr.data.panel import Panel, make_panel
+from bayescorr.data.panel import Panel, labelled, make_panel
 from bayescorr.data.periods import implied_months, parse_period, position
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
@@ -118,6 +118,19 @@ def _labels_of(value: Any, depth: int) -> list[list[str]]:
     return [list(value), *_labels_of(next(iter(value.values())), depth - 1)]
 
 
+def _period_labels(periods: Any) -> tuple[list[Any], int | None]:
+    """The labels, and the months in a period if they say."""
+    if isinstance(periods, int | np.integer):
+        if periods > 0:
+            return list(range(1, periods + 1)), None
+    elif periods is not None:
+        labels: list[Any] = [parse_period(label) for label in periods]
+        alike = {type(label) for label in labels} in ({int}, {str})
+        if alike and (np.diff([position(label) for label in labels]) > 0).all():
+            return labels, implied_months(labels)
+    raise ModelError("periods is a count, or increasing labels such as years or '2008Q3'.")
+
+
 def _template(
     model: Model,
     periods: Any,
@@ -126,16 +139,7 @@ def _template(
     segments: Sequence[str] | None,
 ) -> Panel:
     """A panel of the wanted shape in which nothing has happened yet."""
-    labels = list(range(1, periods + 1)) if isinstance(periods, int | np.integer) else periods
-    times: list[Any] = [parse_period(label) for label in (() if labels is None else labels)]
-    numbered = isinstance(periods, int | np.integer)
-    valid = times and all(
-        isinstance(label, type(times[0])) and isinstance(label, int | str) for label in times
-    )
-    if numbered and periods > 0:
-        times = labels
-    elif not valid or (np.diff([position(label) for label in times]) <= 0).any():
-        raise ModelError("periods is a count, or increasing labels such as years or '2008Q3'.")
+    times, months = _period_labels(periods)
 
     name = next((name for name in SAME_PARAMETER[0] if name in model.fixed), None)
     if name is None:
@@ -156,9 +160,8 @@ def _template(
         for dim, given in (("segment", segments), ("grade", grades))
         if given is not None
     }
-    coords = {"period": np.array(times, dtype=object if isinstance(times[0], str) else np.int64)}
-    coords |= {dim: np.array(values, dtype=object) for dim, values in axes.items()}
-    data = xr.Dataset(coords=coords)
+    coords = {"period": times, **axes}
+    data = labelled({}, coords)
     dims, shape = tuple(coords), tuple(map(len, coords.values()))
     if obligors is None and (states or model.likelihood in ("binomial", "multinomial")):
         raise ModelError("Simulating counts or migrations needs obligors.")
@@ -168,7 +171,7 @@ def _template(
         sizes = freeze(obligors, "obligors")
         n = by_label(
             sizes,
-            {"period": times, **axes} if isinstance(sizes, tuple | float) else axes,
+            coords if isinstance(sizes, tuple | float) else axes,
             "obligors",
         )
         if np.isnan(n).any() or any(size < 0 or size % 1 for size in numbers_in(sizes)):
@@ -179,7 +182,6 @@ def _template(
             data = data.assign_coords(to_grade=np.array(states, dtype=object))
         else:
             data["obligors"], data["defaults"] = (dims, n), (dims, np.zeros(shape))
-    months = None if numbered else implied_months(times)
     return make_panel(
         data, source="template", period_months=months, default=default_labels(states[-1:])
     )

@@ -212,6 +212,7 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
                 rotation=90,
                 ha="right",
                 va="top",
+                bbox={"color": "white", "pad": 0.5},  # Basel's curve may pass behind it
             )
             room = np.log(at[i]) + np.log(grid[-1] / grid[0]) / 45
     percent(ax.xaxis, log=True)

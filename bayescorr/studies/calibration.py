@@ -42,28 +42,16 @@ class _Ranks:
 
         names = select(posterior, None)
         labels, draws = entries(posterior, names)
-        true = (
-            posterior[names]
-            .isel(chain=0, draw=0)
-            .copy(data={name: truth.values[name][0] for name in names})
-        )
-        pairs = dict(
-            zip(
-                labels,
-                zip(np.moveaxis(draws, -1, 0), entries(true, names)[1], strict=True),
-                strict=True,
-            )
-        )
+        point = truth.design.dataset({n: (truth.dims[n], truth.values[n][0]) for n in names})
+        true = entries(point, names)[1]
+        pairs = {label: (draws[..., i], true[i]) for i, label in enumerate(labels)}
         first = posterior["factor"].values.reshape(*draws.shape[:2], -1)[..., 0]
         pairs["factor, first period"] = first, economy.factor.flat[0]
         spread = np.sqrt(np.diag(truth.residual_covariance[0]))
         at_truth = np.concatenate([primitives[0], (economy.state / spread).ravel()])
-        pairs["log-likelihood"] = (
-            dataclasses.replace(run, inputs=run.inputs[:, thinning])
-            .densities()["log_likelihood"]
-            .sum(-1),
-            run.problem.lower(run.problem.routines.pointwise_at)(at_truth)["log_likelihood"].sum(),
-        )
+        sampled = dataclasses.replace(run, inputs=run.inputs[:, thinning]).densities()
+        exact = run.problem.lower(run.problem.routines.pointwise_at)(at_truth)
+        pairs["log-likelihood"] = sampled["log_likelihood"].sum(-1), exact["log_likelihood"].sum()
         return {
             name: float(((values < value).sum() + rng.uniform()) / (values.size + 1))
             for name, (values, value) in pairs.items()

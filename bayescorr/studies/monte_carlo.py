@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -34,8 +34,7 @@ class Scenario:
 
     @cached_property
     def _point(self) -> Outcomes:
-        shape = self.periods, self.obligors, self.grades, self.segments, self.covariates, self.like
-        return true_point(self.model, self.params, *shape)
+        return true_point(**{item.name: getattr(self, item.name) for item in fields(self)})
 
     def _truths(self) -> dict[str, float]:
         """By name; a value common to all buckets answers to the bare name, and so to any label."""
@@ -148,10 +147,7 @@ def monte_carlo(
     if replications < 1 or not named or not estimators:
         raise ValueError("A study needs at least one scenario, estimator and replication.")
     truths = {name: scenario._truths() for name, scenario in named.items()}
-    fresh = {
-        name: Scenario(**{k: v for k, v in vars(s).items() if k != "_point"})
-        for name, s in named.items()
-    }
+    fresh = {name: replace(scenario) for name, scenario in named.items()}  # without their caches
     tasks = [(name, number) for number in range(replications) for name in named]
     job = _Replication(
         fresh, {str(name): estimator for name, estimator in estimators.items()}, seed

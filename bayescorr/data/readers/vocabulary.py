@@ -5,29 +5,36 @@ import re
 from bayescorr.data.readers.sheets import Cell, as_text
 
 _SYNONYMS = {
-    "period": "period, year, yr, date, time, cohort, cohort year, cohort date, vintage, fiscal "
-    "year, fy, "
-    "calendar year, observation date, observation year, reporting date, reference date, as of, "
-    "as of date, year end, start date, jahr, annee, année",
+    "period": (
+        "period, year, yr, date, time, cohort, cohort year, cohort date, vintage, fiscal year, "
+        "fy, calendar year, observation date, observation year, reporting date, reference date, "
+        "as of, as of date, year end, start date, jahr, annee, année"
+    ),
     "quarter": "quarter, qtr",
     "month": "month",
-    "grade": "grade, grades, rating, ratings grade, rating grade, rating class, rating category, "
-    "credit rating, risk grade, risk class, internal rating, class, bucket, pool, "
-    "from, from grade, "
-    "from rating, rating from, grade from, start rating, start grade, initial rating, "
-    "from to, bop eop",
-    "segment": "segment, sector, industry, country, region, portfolio, asset class, product, "
-    "business line",
+    "grade": (
+        "grade, grades, rating, ratings grade, rating grade, rating class, rating category, "
+        "credit rating, risk grade, risk class, internal rating, class, bucket, pool, from, "
+        "from grade, from rating, rating from, grade from, start rating, start grade, "
+        "initial rating, from to, bop eop"
+    ),
+    "segment": (
+        "segment, sector, industry, country, region, portfolio, asset class, product, business line"
+    ),
     "to_grade": "to, to grade, to rating, rating to, grade to, end rating, end grade, final rating",
-    "obligors": "obligor, obligors, issuer, issuers, n, firms, companies, borrowers, accounts, "
-    "loans, "
-    "customers, counterparties, entities, names, ratings, rated, population, cohort "
-    "size, size, at risk",
-    "defaults": "default, defaults, defaulted, defaulters, d, k, def, ndef, bads, failures, "
-    "defaulted obligors, defaulted issuers",
-    "default_rate": "default rate, default rates, dr, odr, odf, rate, rates, pd, default "
-    "frequency, "
-    "observed default rate, annual default rate, charge off rate, bad rate",
+    "obligors": (
+        "obligor, obligors, issuer, issuers, n, firms, companies, borrowers, accounts, loans, "
+        "customers, counterparties, entities, names, ratings, rated, population, cohort size, "
+        "size, at risk"
+    ),
+    "defaults": (
+        "default, defaults, defaulted, defaulters, d, k, def, ndef, bads, failures, "
+        "defaulted obligors, defaulted issuers"
+    ),
+    "default_rate": (
+        "default rate, default rates, dr, odr, odf, rate, rates, pd, default frequency, "
+        "observed default rate, annual default rate, charge off rate, bad rate"
+    ),
     "count": "count, counts, transitions, migrations, moves, frequency",
 }
 _ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.split(", ")}
