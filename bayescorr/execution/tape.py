@@ -97,16 +97,19 @@ class Recorder:
         """The addresses of constants; unless ``contiguous``, zeros and ones share theirs."""
         values = np.asarray(values, dtype=float)
         flat = values.ravel()
-        if flat.size == 1 and flat[0] in (0, 1):
+        if flat.size == 1 and flat.item() in (0, 1):
             return values.astype(np.int64)
-        own = np.full(flat.shape, True) if contiguous else (flat != 0) & (flat != 1)
-        stored = flat[own]
-        first = self._seen.setdefault(stored.tobytes(), len(self._constants))
-        if first == len(self._constants):
-            self._constants = np.concatenate([self._constants, stored])
-        addresses = (flat == 1).astype(np.int64)
-        addresses[own] = np.arange(first, first + len(stored))
+        if contiguous or flat.size == 1:
+            return self._stored(flat).reshape(values.shape)
+        addresses, own = (flat == 1).astype(np.int64), (flat != 0) & (flat != 1)
+        addresses[own] = self._stored(flat[own])
         return addresses.reshape(values.shape)
+
+    def _stored(self, values: np.ndarray) -> Addresses:
+        first = self._seen.setdefault(values.tobytes(), len(self._constants))
+        if first == len(self._constants):
+            self._constants = np.concatenate([self._constants, values])
+        return np.arange(first, first + len(values))
 
     def _record(
         self, operation: Operation, size: int, reads: Sequence[Addresses], detail: Any = None
@@ -120,7 +123,8 @@ class Recorder:
 
     def elementwise(self, operation: Operation, *operands: Addresses) -> Addresses:
         shape = np.broadcast(*operands).shape
-        flat = [(a if a.shape == shape else np.broadcast_to(a, shape)).ravel() for a in operands]
+        spread = np.zeros(shape, np.int64)  # adding it is quicker than `broadcast_to`
+        flat = [(a if a.shape == shape else a + spread).ravel() for a in operands]
         if min(addresses.min(initial=_FIRST_VARIABLE) for addresses in operands) > ONE:
             return self._on_each(operation, flat).reshape(shape)
         result = _shortcuts(operation, *flat)
@@ -238,7 +242,7 @@ class Recorder:
 
 def is_contiguous(addresses: Addresses) -> bool:
     flat = addresses.ravel()
-    return bool((flat[1:] - flat[:-1] == 1).all())
+    return len(flat) < 2 or flat.tobytes() == np.arange(flat[0], flat[0] + len(flat)).tobytes()
 
 
 def _shortcuts(operation: Operation, x: Addresses, *rest: Addresses) -> Addresses:

@@ -94,8 +94,8 @@ class Design:
 
     def dataset(self, variables: dict[str, tuple[tuple[str, ...], np.ndarray]]) -> xr.Dataset:
         """``(dims, values)`` by name, with the design's labels; other dims are numbered."""
-        sizes = xr.Dataset(variables).sizes
-        numbered = {str(dim): range(size) for dim, size in sizes.items() if dim not in self.coords}
+        sizes = {d: n for dims, x in variables.values() for d, n in zip(dims, x.shape, strict=True)}
+        numbered = {dim: range(size) for dim, size in sizes.items() if dim not in self.coords}
         return labelled(variables, numbered | {d: c for d, c in self.coords.items() if d in sizes})
 
     def standard_scores(self, values: np.ndarray | None = None) -> np.ndarray:

@@ -27,10 +27,13 @@ PAPER = {
     ("D", "binomial", True, "rho[2]"): (10.7, 4.3, 10.3),
     ("D", "binomial", True, "rho_inter"): (7.5, 3.7, 7.2),
 }
+# Table B does not come out at its stated 20 bp. This shows how near a larger PD comes.
+PAPER |= {("B at 50 bp", *key[1:]): value for key, value in PAPER.items() if key[0] == "B"}
 NESTED = {"pd": [0.02, 0.02], "rho": [0.2, 0.1], "rho_inter": 0.07}
 SCENARIOS = {
     "A": Scenario(None, {"pd": 0.02, "rho": 0.25}, 20, 200),
     "B": Scenario(None, {"pd": 0.002, "rho": 0.25}, 20, 200),
+    "B at 50 bp": Scenario(None, {"pd": 0.005, "rho": 0.25}, 20, 200),
     "C": Scenario(None, {"pd": [0.002, 0.01], "rho": 0.25}, 20, 100),
     "D": Scenario(bc.Model(factors="nested"), NESTED, 20, 200, segments=["1", "2"]),
 }
@@ -48,7 +51,7 @@ class GradesUnknown:
 
 
 def estimator(table, likelihood, known):
-    fixed = {"pd": 0.002 if table == "B" else 0.02} if known else {}
+    fixed = {"pd": {"B": 0.002, "B at 50 bp": 0.005}.get(table, 0.02)} if known else {}
     model = bc.Model(
         factors="nested" if table == "D" else "single", likelihood=likelihood, fixed=fixed
     )

@@ -5,7 +5,6 @@ from scipy.special import ndtri
 
 import bayescorr as bc
 from bayescorr.inference.correlations import correlation_matrix
-from bayescorr.inference.sampling import labelled
 from bayescorr.model.simulation import true_point
 from tests import panels
 
@@ -54,8 +53,8 @@ def test_default_correlations_match_simulation(choices, params):
     rng = np.random.default_rng(0)
     rates = point.draw_rates(rng, point.draw_economy(rng, np.ones(400_000)))[0, :, 0, :, 0]
     spread = np.sqrt(rates.mean(axis=0) * (1 - rates.mean(axis=0)))
-    values = labelled(
-        point.design, {name: (point.dims[name], value[0]) for name, value in point.values.items()}
+    values = point.design.dataset(
+        {name: (point.dims[name], value[0]) for name, value in point.values.items()}
     )
     np.testing.assert_allclose(rates.mean(axis=0), [0.05, 0.1, 0.2], rtol=0.01)
     np.testing.assert_allclose(

@@ -9,6 +9,8 @@ import pytest
 from scipy import stats
 
 import bayescorr as bc
+from bayescorr.execution.lowering import Routine
+from bayescorr.inference.geometry import whitened
 from bayescorr.inference.problem import Problem
 from bayescorr.model.design import settle
 from bayescorr.model.graph import integration_for
@@ -113,6 +115,26 @@ def test_the_sampler_runs_the_density_of_the_pymc_model(panel, model):
     np.testing.assert_allclose(
         np.concatenate([part.ravel() for part in gradient]), expected, rtol=1e-6, atol=1e-8
     )
+
+
+@pytest.mark.parametrize("factors", ["single", "independent"])
+def test_the_jacobian_is_that_of_the_map_to_the_parameters(factors):
+    design = settle(
+        panels.counts(6, segments=("x", "y")), bc.Model(factors=factors, dynamics="ar1")
+    )
+    problem = whitened(Problem.of(design, "latent"))
+    routines = problem.routines
+    assert (problem.data["level_spread"] > 0).all()
+    natural = problem.lower(routines.parameters)
+    jacobian = problem.lower(Routine(routines.coordinates, {"log": routines.scope.log_jacobian}))
+    point = problem.data["centre"] + np.random.default_rng(0).normal(0, 0.5, routines.size)
+    steps = 1e-5 * np.eye(routines.size)
+    above, below = natural(point + steps), natural(point - steps)
+    slopes = [
+        (above[n] - below[n]).reshape(len(steps), -1) for n in ("threshold", "loading", "phi")
+    ]
+    expected = np.linalg.slogdet(np.hstack(slopes) / 2e-5).logabsdet
+    assert jacobian(point)["log"] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.slow  # PyTensor compiles the whole graph

@@ -13,7 +13,7 @@ import bayescorr as bc
 from bayescorr.inference import problem
 from bayescorr.model import scope
 from bayescorr.studies import MLE, Moments, Posterior, Scenario, monte_carlo
-from benchmarks.validation import calibration
+from benchmarks.validation import calibration, gordy_heitfield
 from tests import panels
 
 SCENARIO = Scenario(None, {"pd": 0.03, "rho": 0.15}, 10, 200)
@@ -46,6 +46,17 @@ def test_results_depend_on_the_seed_alone():
     summary = here.summary().loc["scenario", "posterior", "rho"]
     assert summary["rmse"] == pytest.approx(np.sqrt(((rows["estimate"] - 0.15) ** 2).mean()))
     assert summary["coverage"] == ((rows["lower"] < 0.15) & (rows["upper"] > 0.15)).mean()
+
+
+def test_the_posterior_on_gordy_and_heitfields_design_in_small():
+    estimators = {"constant": Posterior(), "pooled": Posterior(bc.Model(loading="pooled"))}
+    study = monte_carlo(gordy_heitfield.scenarios([(20, 0.45)]), estimators, 25, seed=1, workers=1)
+    summary = study.summary().droplevel("scenario")
+    constant, pooled = summary.loc["constant", "loading"], summary.loc["pooled", "loading[A]"]
+    assert study.failures.empty
+    assert constant["coverage"] >= 21 / 25  # a 95% interval does worse 1 time in 140
+    assert constant["rmse"] < 0.0784 + 2 * constant["rmse_se"]  # their MLE3's
+    assert pooled["rmse"] < 0.75 * 0.1272 + 2 * pooled["rmse_se"]  # their MLE2's
 
 
 def test_failures_are_counted():
