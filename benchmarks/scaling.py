@@ -5,8 +5,10 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
+import loky
 import numpy as np
 import pandas as pd
 import psutil
@@ -21,52 +23,43 @@ from benchmarks.waiting import best_of
 from benchmarks.workloads import retail
 
 
-def _gradient_cost(integration, **size):
-    problem = whitened(
-        Problem.of(
-            settle(*retail(**{"periods": 30, "grades": 6, "obligors": 1000} | size)), integration
-        )
-    )
+def _gradient(integration, **size):
+    """A function that takes 100 gradients, and the bytes that one needs."""
+    design = settle(*retail(**{"periods": 30, "grades": 6, "obligors": 1000} | size))
+    problem = whitened(Problem.of(design, integration))
     tape = problem.lower(problem.routines.posterior)
     points = np.random.default_rng(0).normal(size=(100, tape.program[interpreter.INPUTS]))
-    return np.array(
-        [
-            best_of(15, lambda: tape(points)) / 100,
-            8 * tape.program[interpreter.MEMORY] + tape.program.nbytes,
-        ]
-    )
+    return partial(tape, points), 8 * tape.program[interpreter.MEMORY] + tape.program.nbytes
 
 
 def gradients():
-    rows = []
+    rows, sizes = [], ({}, {"periods": 300}, {"grades": 60}, {"obligors": 10**6})
     for integration in ("latent", "marginal"):
-        base = _gradient_cost(integration)
-        ratios = [
-            _gradient_cost(integration, **size) / base
-            for size in ({"periods": 300}, {"grades": 60}, {"obligors": 10**6})
-        ]
-        rows.append(
-            [
-                integration,
-                f"{1e6 * base[0]:.1f}",
-                *(f"{time:.1f}, {memory:.1f}" for time, memory in ratios),
-            ]
-        )
+        actions, memory = zip(*(_gradient(integration, **size) for size in sizes), strict=True)
+        # In turns, so that a slow spell of the machine falls on all of them.
+        time = np.min([[best_of(1, action) for action in actions] for _ in range(40)], axis=0)
+        ratios = [f"{time[i] / time[0]:.1f}, {memory[i] / memory[0]:.1f}" for i in (1, 2, 3)]
+        rows.append([integration, f"{1e4 * time[0]:.1f}", *ratios])
     header = ["Form", "30 x 6 x 1,000, µs", "10 x periods", "10 x buckets", "1,000 x obligors"]
     show("One gradient: ratios of time, memory", header, rows)
 
 
-def refits(count=500):
-    rng, sizes = np.random.default_rng(1), []
+def _resident_memory(count):
+    warnings.simplefilter("ignore", bc.ConvergenceWarning)  # the fits are short on purpose
+    rng, sizes = np.random.default_rng(1), {}
     for number in range(count + 1):
         panel = bc.read(obligors=300, defaults=rng.binomial(300, 0.05 * rng.lognormal(0, 0.4, 10)))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", bc.ConvergenceWarning)  # short on purpose
-            bc.fit(panel, seed=number, chains=2, draws=600)
+        bc.fit(panel, seed=number, chains=2, draws=600)
         if number % (count // 5) == 0:
             gc.collect()
-            sizes.append(f"{psutil.Process().memory_info().rss >> 20}")
-    show("Resident memory in MB, by refits so far", range(0, count + 1, count // 5), [sizes])
+            sizes[number] = psutil.Process().memory_info().rss >> 20
+    return sizes
+
+
+def refits():
+    with loky.ProcessPoolExecutor(1) as fresh:  # memory freed by other parts would hide a leak
+        sizes = fresh.submit(_resident_memory, 500).result()
+    show("Resident memory in MB, by refits so far", sizes, [sizes.values()])
 
 
 def peak_memory(statement):

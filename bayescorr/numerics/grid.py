@@ -20,6 +20,8 @@ _LOG_TOLERANCE = -20.0
 _LOG_KEEP = -22.0
 """Lower than the tolerance, so that a grid just trimmed is not found too narrow."""
 _ALIASING = 2 * math.pi**2
+_SHARP = 400.0
+"""The second difference of a bell that `refine` alone would take several passes to resolve."""
 
 
 @compiled
@@ -30,6 +32,36 @@ def largest(values: Array) -> float:
         if values[j] > peak or math.isnan(values[j]):
             peak = values[j]
     return peak
+
+
+@compiled
+def close_in(log_mass: Array, start: float, step: float) -> tuple[float, float, int]:
+    """A grid about a bell that is far narrower than a step; size 0 if there is no such bell.
+
+    The quartic through the five nodes at its top places it. That only saves `refine` some passes,
+    and `refine` mends a wrong guess.
+    """
+    top = 2
+    for j in range(2, len(log_mass) - 2):
+        top = j if log_mass[j] > log_mass[top] else top
+    peak = log_mass[top]
+    near_left, near_right = log_mass[top - 1] - peak, log_mass[top + 1] - peak
+    far_left, far_right = log_mass[top - 2] - peak, log_mass[top + 2] - peak
+    bend = -near_left - near_right
+    if not (_SHARP < bend < -2 * max(far_left, far_right) and peak >= largest(log_mass)):
+        return start, step, 0
+    third = (far_right - far_left) / 2 - (near_right - near_left)
+    fourth = far_left + far_right + 4 * bend
+    first, second = (near_right - near_left) / 2 - third / 6, -bend - fourth / 12
+    offset, curvature = 0.0, second
+    for _ in range(3):  # Newton's method on the quartic's slope
+        curvature = second + offset * (third + offset * fourth / 2)
+        slope = first + offset * (second + offset * (third / 2 + offset * fourth / 6))
+        offset -= slope / curvature
+    if not (abs(offset) < 1 and curvature < -_SHARP / 2):
+        return start, step, 0
+    reach = step * (9 / math.sqrt(-curvature) + 0.002)  # standard deviations, and a margin
+    return start + step * (top + offset) - reach, 2 * reach / (FIRST_SIZE - 1), FIRST_SIZE
 
 
 @compiled

@@ -15,6 +15,7 @@ from bayescorr.numerics.grid import (
     FIRST_START,
     FIRST_STEP,
     MAX_PASSES,
+    close_in,
     inner,
     normalise,
     pick,
@@ -74,7 +75,9 @@ def integrate(
         nodes, score = evaluate(cells, law, shape, start, step, size)
         if moved or passes == MAX_PASSES:
             break
-        start, step, wanted = refine(nodes[1], start, step, stiffness_of(law), MAX_SIZE)
+        start, step, wanted = close_in(nodes[1], start, step) if passes == 0 else (start, step, 0)
+        if wanted == 0:
+            start, step, wanted = refine(nodes[1], start, step, stiffness_of(law), MAX_SIZE)
         if wanted > 0:
             size, passes = wanted, passes + 1
         elif shift > 0:
