@@ -5,11 +5,11 @@ import json
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
 import bayescorr as bc
 from bayescorr.cli.inputs import check_outputs, is_saved_fit, read_panel, read_study
@@ -18,35 +18,47 @@ from bayescorr.errors import ConvergenceWarning, DataWarning
 if TYPE_CHECKING:
     from bayescorr.inference.result import Fit
 
-REFUSED, NOT_CONVERGED = 1, 3
+REFUSED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130
 
-app = typer.Typer(
-    help="Long-run default probabilities and asset correlations, with honest uncertainty.\n\n"
-    "The exit status is 0 on success, 1 for bad input, 2 for bad usage, and 3 if a fit "
-    "did not converge.",
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
+_FILE, _PATH = click.Path(dir_okay=False, path_type=Path), click.Path(path_type=Path)
+_COUNT = click.IntRange(min=1)
+_SOURCES = "SOURCES are saved fits; or one data file or dataset."
+
+_sources = click.argument("sources", nargs=-1, required=True)
+_models = click.option(
+    "--model", "models", multiple=True, help="A model's name or file; repeat it."
 )
+_read = click.option(
+    "--read", multiple=True, metavar="NAME=VALUE", help="An argument of bayescorr.read; repeat it."
+)
+_seed = click.option(
+    "--seed", type=click.IntRange(min=0), help="The same seed gives the same draws."
+)
+_draws = click.option("--draws", type=_COUNT, help="Per chain.")
+_report = click.option("--report", type=_FILE, help="Also write an HTML report.")
+_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, with rates as fractions.")
 
-Sources = Annotated[list[str], typer.Argument(help="Saved fits; or one data file or dataset.")]
-Models = Annotated[
-    list[str] | None, typer.Option("--model", help="A model's name or file; repeat it.")
-]
-Read = Annotated[
-    list[str] | None,
-    typer.Option("--read", metavar="NAME=VALUE", help="An argument of bayescorr.read; repeat it."),
-]
-Seed = Annotated[int | None, typer.Option(min=0, help="The same seed gives the same draws.")]
-Draws = Annotated[int | None, typer.Option(min=1, help="Per chain.")]
-Report = Annotated[Path | None, typer.Option(dir_okay=False, help="Also write an HTML report.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, with rates as fractions.")]
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:  # click would exit with 1, which means bad input here
+            sys.exit(INTERRUPTED)
+
+
+@click.group(cls=_Commands, context_settings={"show_default": True})
+def app() -> None:
+    """Long-run default probabilities and asset correlations, with honest uncertainty.
+
+    The exit status is 0 on success, 1 for bad input, 2 for bad usage, and 3 if a fit did not
+    converge.
+    """
 
 
 def _say(lines: Iterable[str], aside: bool = False) -> None:
     for line in lines:
-        typer.echo(textwrap.fill(line, 100), err=aside)
+        click.echo(textwrap.fill(line, 100), err=aside)
 
 
 def _plain(table: Any) -> Any:
@@ -54,11 +66,11 @@ def _plain(table: Any) -> Any:
 
 
 def _fits(
-    sources: list[str], models: list[str], read: list[str], aside: bool, **sampler: Any
+    sources: Sequence[str], models: Sequence[str], read: Sequence[str], aside: bool, **sampler: Any
 ) -> "dict[str, Fit]":
     if all(map(is_saved_fit, sources)):
         if models or read or any(value is not None for value in sampler.values()):
-            raise typer.BadParameter(
+            raise click.BadParameter(
                 "--model, --read and the sampler's options are for data, not saved fits."
             )
         stems = [Path(source).stem for source in sources]
@@ -66,7 +78,7 @@ def _fits(
         return {name: bc.load(source) for name, source in zip(names, sources, strict=True)}
     if len(sources) > 1:
         other = next(source for source in sources if not is_saved_fit(source))
-        raise typer.BadParameter(f"Give one data file, or only saved fits; {other} is not one.")
+        raise click.BadParameter(f"Give one data file, or only saved fits; {other} is not one.")
     panel = read_panel(sources[0], read)
     specifications = {name: bc.Model.load(name) for name in models} or {"default": bc.Model()}
     _say([*panel.notes, ""], aside)
@@ -83,40 +95,37 @@ def _finish(fits: "dict[str, Fit]", sound: bool = True) -> None:
     failed = {name: fit for name, fit in fits.items() if not fit.diagnostics.ok}
     _say((f"{name}: {fit.diagnostics.verdict}" for name, fit in failed.items()), aside=True)
     if failed or not sound:
-        raise typer.Exit(NOT_CONVERGED)
+        sys.exit(NOT_CONVERGED)
 
 
 @app.command()
+@click.argument("data")
+@click.option("--model", help="A name from 'bayescorr models', or a TOML file.")
+@_seed
+@click.option("--out", type=_FILE, help="Save the fit, as netCDF.")
+@_report
+@_json
+@_read
+@_draws
+@click.option("--tune", type=_COUNT, help="Per chain.")
+@click.option("--chains", type=_COUNT)
+@click.option("--target-accept", type=float, help="Nearer 1 means smaller steps.")
 def fit(
-    data: Annotated[str, typer.Argument(help="A file, or the name of a bundled dataset.")],
-    model: Annotated[
-        str | None, typer.Option(help="A name from 'bayescorr models', or a TOML file.")
-    ] = None,
-    seed: Seed = None,
-    out: Annotated[
-        Path | None, typer.Option(dir_okay=False, help="Save the fit, as netCDF.")
-    ] = None,
-    report: Report = None,
-    as_json: AsJson = False,
-    read: Read = None,
-    draws: Draws = None,
-    tune: Annotated[int | None, typer.Option(min=1, help="Per chain.")] = None,
-    chains: Annotated[int | None, typer.Option(min=1)] = None,
-    target_accept: Annotated[
-        float | None, typer.Option(help="Nearer 1 means smaller steps.")
-    ] = None,
+    data: str,
+    model: str | None,
+    out: Path | None,
+    report: Path | None,
+    as_json: bool,
+    read: Sequence[str],
+    **sampler: Any,
 ) -> None:
-    """Fit a model, and print its estimates and a verdict on convergence."""
+    """Fit a model, and print its estimates and a verdict.
+
+    DATA is a file, or the name of a bundled dataset.
+    """
     models = [model] if model else []
     check_outputs([data, *models], out, report)
-    sampler = {
-        "seed": seed,
-        "draws": draws,
-        "tune": tune,
-        "chains": chains,
-        "target_accept": target_accept,
-    }
-    fits = _fits([data], models, read or [], as_json, **sampler)
+    fits = _fits([data], models, read, as_json, **sampler)
     (result,) = fits.values()
     if as_json:
         found = result.diagnostics
@@ -135,94 +144,105 @@ def fit(
                 for name in ("ok", "verdict", "divergences", "prior_driven", "notes")
             },
         }
-        typer.echo(json.dumps(output, indent=2))
+        click.echo(json.dumps(output, indent=2))
     else:
-        typer.echo(result)
+        click.echo(result)
     if out:
         result.save(out)
     _write_report(fits, report)
     _finish(fits)
 
 
-@app.command()
+@app.command(epilog=_SOURCES)
+@_sources
+@_models
+@_seed
+@click.option("--method", default="loo", help="loo, or lfo to predict from the past only.")
+@_report
+@_json
+@_read
+@_draws
 def compare(
-    sources: Sources,
-    models: Models = None,
-    seed: Seed = None,
-    method: Annotated[str, typer.Option(help="loo, or lfo to predict from the past only.")] = "loo",
-    report: Report = None,
-    as_json: AsJson = False,
-    read: Read = None,
-    draws: Draws = None,
+    sources: Sequence[str],
+    models: Sequence[str],
+    method: str,
+    report: Path | None,
+    as_json: bool,
+    read: Sequence[str],
+    **sampler: Any,
 ) -> None:
-    """Rank models by how well they predict a period that they have not seen."""
-    if max(len(set(sources)), len(set(models or []))) < 2:
-        raise typer.BadParameter("Give two or more saved fits, or data and --model twice or more.")
-    check_outputs([*sources, *(models or [])], report)
-    fits = _fits(sources, models or [], read or [], as_json, seed=seed, draws=draws)
+    """Rank models by how well they predict an unseen period."""
+    if max(len(set(sources)), len(set(models))) < 2:
+        raise click.BadParameter("Give two or more saved fits, or data and --model twice or more.")
+    check_outputs([*sources, *models], report)
+    fits = _fits(sources, models, read, as_json, **sampler)
     table = bc.compare(fits, method=method)
     if as_json:
-        typer.echo(json.dumps({"models": _plain(table), "verdict": table.verdict}, indent=2))
+        click.echo(json.dumps({"models": _plain(table), "verdict": table.verdict}, indent=2))
     else:
-        typer.echo(table.to_string(float_format="{:.2f}".format))
+        click.echo(table.to_string(float_format="{:.2f}".format))
         _say(["", table.verdict])
     _write_report(fits, report)
     _finish(fits, bool(table["reliable"].all()))
 
 
-@app.command()
+@app.command(epilog=_SOURCES)
+@_sources
+@click.option("--out", type=_FILE, default="report.html", help="The HTML file.")
+@click.option("--tables", type=_PATH, help="Also write an .xlsx file, or a folder of CSV.")
+@_models
+@_seed
+@_read
+@_draws
 def report(
-    sources: Sources,
-    out: Annotated[Path, typer.Option(dir_okay=False, help="The HTML file.")] = Path("report.html"),
-    tables: Annotated[
-        Path | None, typer.Option(help="Also write an .xlsx file, or a folder of CSV.")
-    ] = None,
-    models: Models = None,
-    seed: Seed = None,
-    read: Read = None,
-    draws: Draws = None,
+    sources: Sequence[str],
+    out: Path,
+    tables: Path | None,
+    models: Sequence[str],
+    read: Sequence[str],
+    **sampler: Any,
 ) -> None:
     """Write a self-contained HTML report on one fit or several."""
-    check_outputs([*sources, *(models or [])], out, tables)
-    fits = _fits(sources, models or [], read or [], False, seed=seed, draws=draws)
+    check_outputs([*sources, *models], out, tables)
+    fits = _fits(sources, models, read, False, **sampler)
     _write_report(fits, out, tables)
     _finish(fits)
 
 
 @app.command()
-def models(
-    name: Annotated[str | None, typer.Argument(help="Print this model's file.")] = None,
-) -> None:
-    """List the bundled models."""
+@click.argument("name", required=False)
+def models(name: str | None) -> None:
+    """List the bundled models, or print the file of the one named."""
     from bayescorr.model.spec import bundled_models
 
     files = bundled_models()
     if name is not None:
         bc.Model.load(name)
-        typer.echo(files.get(name, Path(name)).read_text(encoding="utf-8"), nl=False)
+        click.echo(files.get(name, Path(name)).read_text(encoding="utf-8"), nl=False)
         return
     for each in files:
-        typer.echo(f"{each:{max(map(len, files))}}  {bc.Model.load(each).description}")
+        click.echo(f"{each:{max(map(len, files))}}  {bc.Model.load(each).description}")
 
 
 @app.command()
+@click.argument("design", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--workers", type=_COUNT, help="Local processes.")
+@click.option("--scheduler", help="A Dask scheduler's address.")
+@click.option("--checkpoint", type=_PATH, help="Keeps progress; run again to resume.")
+@click.option("--out", type=_PATH, help="Write an .xlsx file, or a folder of CSV.")
 def study(
-    design: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A TOML file.")],
-    workers: Annotated[int | None, typer.Option(min=1, help="Local processes.")] = None,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
-    checkpoint: Annotated[
-        Path | None, typer.Option(help="Keeps progress; run again to resume.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(help="Write an .xlsx file, or a folder of CSV.")
-    ] = None,
+    design: Path,
+    workers: int | None,
+    scheduler: str | None,
+    checkpoint: Path | None,
+    out: Path | None,
 ) -> None:
-    """Compare estimators on synthetic panels."""
+    """Compare estimators on synthetic panels. DESIGN is a TOML file."""
     check_outputs([str(design)], checkpoint, out)
     result = bc.studies.monte_carlo(
         **read_study(design), workers=workers, client=scheduler, checkpoint=checkpoint
     )
-    typer.echo(result.summary().to_string(float_format="{:.4g}".format, na_rep=""))
+    click.echo(result.summary().to_string(float_format="{:.4g}".format, na_rep=""))
     _say(
         f"{count} times: {error}"
         for error, count in result.failures["error"].value_counts().items()
@@ -249,5 +269,5 @@ def main() -> None:
             warnings.simplefilter("ignore", DataWarning)
             app(prog_name="bayescorr")
     except (ValueError, OSError, ImportError) as error:
-        typer.echo(f"Error: {error}", err=True)
+        click.echo(f"Error: {error}", err=True)
         sys.exit(REFUSED)

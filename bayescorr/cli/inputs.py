@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,7 @@ def _value(text: str) -> Any:
         return text
 
 
-def read_panel(data: str, settings: list[str]) -> "Panel":
+def read_panel(data: str, settings: Sequence[str]) -> "Panel":
     """A file, read with ``NAME=VALUE`` arguments; or a bundled dataset."""
     names = list(inspect.signature(bc.read).parameters)[1:]
     options = {}

@@ -70,6 +70,19 @@ def test_bad_input_exits_with_1_and_says_why(run, tmp_path, line, message):
     assert (status, message in err) == (1, True)
 
 
+@pytest.mark.parametrize("line", ["", "fit", "fit data.csv --draws 0", "compare data.csv"])
+def test_bad_usage_exits_with_2(run, line):
+    assert run(line)[0] == 2
+
+
+def test_an_interrupted_command_exits_with_130(run, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(bc, "fit", interrupt)
+    assert run("fit data.csv")[0] == 130
+
+
 def test_models_and_study(run, tmp_path):
     assert "gordy_heitfield_mle2" in run("models")[1]
     assert 'dynamics = "ar1"' in run("models kupiec_ar1")[1]
