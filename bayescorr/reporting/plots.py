@@ -206,7 +206,7 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
             ax.annotate(
                 text(fit._design.bucket_labels[i], 16),
                 (at[i], upper[i]),
-                (-3, 0),
+                (-5, 0),
                 textcoords="offset points",
                 fontsize=8,
                 rotation=90,
