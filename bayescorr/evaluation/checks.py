@@ -75,10 +75,7 @@ def _whole_history(
 
 
 def _one_period(
-    source: Replicator,
-    replicated: Histories,
-    weights: np.ndarray,
-    label: Any,
+    source: Replicator, replicated: Histories, weights: np.ndarray, label: Any
 ) -> Iterator[dict[str, Any]]:
     """The source and its replicates cover that period alone."""
     observed = source.observed()

@@ -155,10 +155,10 @@ class Recorder:
         if flat.max() < _FIRST_VARIABLE:
             return self.constant(self._constants[addresses], contiguous=True)
         if (flat == flat[0]).all():
-            return self._record(Operation.FILL, len(flat), [flat[:1]], len(flat)).reshape(
-                addresses.shape
-            )
-        return self._record(Operation.GATHER, len(flat), [flat]).reshape(addresses.shape)
+            copy = self._record(Operation.FILL, len(flat), [flat[:1]], len(flat))
+        else:
+            copy = self._record(Operation.GATHER, len(flat), [flat])
+        return copy.reshape(addresses.shape)
 
     def matmul(self, left: Addresses, right: Addresses) -> Addresses:
         """The product of two contiguous matrices."""

@@ -70,6 +70,7 @@ class Scope:
 
     def at_mode(self, name: str, tensor: Tensor) -> Tensor:
         """A constant: zero at first, and the tensor's value at the mode once that is known."""
+        name = f"{name}_at_mode"
         self.modal[name] = tensor
         return self.data(name, lambda _: np.zeros(tensor.type.shape))
 

@@ -114,17 +114,19 @@ def _with_steady_level(scope: Scope, intercept: Tensor, guide: Guide) -> Tensor:
     which would make a funnel. The stretch follows the blur, so the coordinates keep one spread.
     """
     design = scope.design
-    weight = scope.data("level_information", lambda d: d.grouped(d.observations.information + 0.5))
+    weight = scope.data(
+        "intercept_level_weight", lambda d: d.grouped(d.observations.information + 0.5)
+    )
     total = weight.sum(axis=1)
     level, blur = (
         (design.grouped(part) * weight).sum(axis=1) / total for part in (intercept, guide.blur)
     )
     spread = pt.sqrt(blur + 1 / total)
-    usual = scope.at_mode("level_spread", spread)
+    usual = scope.at_mode("intercept_spread", spread)
     excess = (usual > 0) * (spread - usual) / (usual + pt.eq(usual, 0))
     scope.add_jacobian(pt.log1p(excess))
     scope.log_guide = scope.log_guide + pt.log(spread).sum()  # the Jacobian that is to come
-    return intercept + design.per_factor(excess * (level - scope.at_mode("level", level)))
+    return intercept + design.per_factor(excess * (level - scope.at_mode("intercept_level", level)))
 
 
 def _free(scope: Scope, guide: Guide) -> Tensor:

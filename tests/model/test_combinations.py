@@ -124,7 +124,7 @@ def test_the_jacobian_is_that_of_the_map_to_the_parameters(factors):
     )
     problem = whitened(Problem.of(design, "latent"))
     routines = problem.routines
-    assert (problem.data["level_spread"] > 0).all()
+    assert (problem.data["intercept_spread_at_mode"] > 0).all()
     natural = problem.lower(routines.parameters)
     jacobian = problem.lower(Routine(routines.coordinates, {"log": routines.scope.log_jacobian}))
     point = problem.data["centre"] + np.random.default_rng(0).normal(0, 0.5, routines.size)
