@@ -20,6 +20,7 @@ from bayescorr.inference.result import Fit, warn_unless_converged
 from bayescorr.model.outcomes import Outcomes
 
 _REFIT_DRAWS = 750
+_INFLUENTIAL_K = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +98,11 @@ class LeaveOneOut:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
             self.psis = psis_loo(tree, pointwise=True, reff=float(min(efficiency, 1.0)))
-        self.doubtful = np.flatnonzero(
-            ~(self.psis.pareto_k.values <= self.psis.good_k) & ~self.constant
-        )
+        self.within = logsumexp(pointwise, axis=0) - np.log(len(pointwise))
+        # k is itself noisy, and a chance low one flatters a period that the fit leans on.
+        influential = self.within - self.psis.elpd_i.values > 1
+        limit = np.where(influential, min(self.psis.good_k, _INFLUENTIAL_K), self.psis.good_k)
+        self.doubtful = np.flatnonzero(~(self.psis.pareto_k.values <= limit) & ~self.constant)
         self.refits: dict[int, _Refit] = {}
 
     @classmethod
@@ -151,12 +154,11 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
             f"The Pareto k of {listed(left)} is too high to trust. Use refit=True.", stacklevel=2
         )
 
-    within = (logsumexp(pointwise, axis=0) - np.log(len(pointwise))).sum()
     result = dataclasses.replace(
         state.psis,
         elpd=float(elpd.sum()),
         se=standard_error(elpd.values),
-        p=float(within - elpd.sum()),
+        p=float(state.within.sum() - elpd.sum()),
         elpd_i=elpd,
         pareto_k=pareto_k,
         warning=bool(left or unsound),
