@@ -60,9 +60,10 @@ def _set_sums_aside(rows: Rows) -> None:
 
 def _require_labels(rows: Rows, measures: list[str]) -> None:
     for dim in rows.dims:
-        empty = np.logical_and.reduce([rows.among(name, [None]) for name in measures])
-        rows.drop(rows.among(dim, [None, ""]) & empty)
-        rows.refuse(rows.among(dim, [None, ""]), f"the {dim} is blank.")
+        if (unlabelled := rows.among(dim, [None, ""])).any():
+            empty = np.logical_and.reduce([rows.among(name, [None]) for name in measures])
+            rows.refuse(unlabelled & ~empty, f"the {dim} is blank.")
+            rows.drop(unlabelled)
     if not len(rows):
         raise DataError(f"{rows.source} has no rows of data.")
 
