@@ -175,7 +175,7 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
     )
     grid = np.geomspace(at.min() / 3, min(3 * at.max(), 1), 100)
     if fit.panel.period_months == 12:
-        ax.plot(grid, basel_correlation(grid), color=REFERENCE, label="Basel, corporate")
+        ax.plot(grid, basel_correlation(grid), color=REFERENCE, label="Basel, corporate", zorder=1)
     lower, upper = np.quantile(values, _BAND, axis=0)
     ax.vlines(
         at,
@@ -212,7 +212,8 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
                 rotation=90,
                 ha="right",
                 va="top",
-                bbox={"color": "white", "pad": 0.5},  # Basel's curve may pass behind it
+                bbox={"color": "white", "pad": 0.5},
+                zorder=1.5,  # over Basel's curve, and under a neighbour's interval
             )
             room = np.log(at[i]) + np.log(grid[-1] / grid[0]) / 45
     percent(ax.xaxis, log=True)
