@@ -71,6 +71,11 @@ def significant(value: float, digits: int = 3) -> str:
     return f"{value:,.{decimals}f}" if decimals <= digits + 4 else f"{value:.1e}"
 
 
+def percent(fraction: float, digits: int = 3) -> str:
+    """``0.0123`` as ``1.23%``."""
+    return f"{significant(100 * fraction, digits)}%"
+
+
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Aligned columns: the first to the left, the rest to the right."""
     lines = [header, *rows]

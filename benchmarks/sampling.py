@@ -14,12 +14,12 @@ import nutpie
 from arviz_stats.base import array_stats
 
 import bayescorr as bc
+from bayescorr.geometry.graph import integration_for
 from bayescorr.inference import sampling
-from bayescorr.inference.geometry import whitened
 from bayescorr.inference.nuts import Settings
 from bayescorr.inference.problem import Problem
+from bayescorr.inference.whitening import whitened
 from bayescorr.model.design import settle
-from bayescorr.model.graph import integration_for
 from benchmarks import peers
 from benchmarks.tables import show
 from benchmarks.workloads import WORKLOADS

@@ -14,10 +14,10 @@ import pandas as pd
 import psutil
 
 import bayescorr as bc
-from bayescorr.inference.geometry import whitened
+from bayescorr.execution import interpreter
 from bayescorr.inference.problem import Problem
+from bayescorr.inference.whitening import whitened
 from bayescorr.model.design import settle
-from bayescorr.numerics import interpreter
 from benchmarks.tables import show
 from benchmarks.waiting import best_of
 from benchmarks.workloads import retail

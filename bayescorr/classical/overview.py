@@ -14,18 +14,23 @@ from bayescorr.errors import DataError, ModelError
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit, outcomes_of
 from bayescorr.inference.summary import tails
+from bayescorr.model.outcomes import Outcomes
 
 _KUPIEC_FLOOR = 0.002
 _Column = tuple[str, str, np.ndarray]
 
 
+def _by_bucket(outcomes: Outcomes, name: str) -> np.ndarray:
+    """rho counts any noise, as the estimators that see one bucket at a time must."""
+    return outcomes.asset_correlation if name == "rho" else outcomes.by_bucket(name)
+
+
 def _by_likelihood(fit: Fit) -> Iterator[_Column]:
     from bayescorr.inference.likelihood import mle  # brings in PyMC, which the rest do without
-    from bayescorr.model.outcomes import Outcomes
 
     point = Outcomes.of(fit._design, mle(fit.panel, fit.model.replace(integration="auto")).params)
     for name in ("pd", "rho"):
-        yield name, "mle", point.by_bucket(name).ravel()
+        yield name, "mle", _by_bucket(point, name).ravel()
 
 
 def beside(fit: Fit, *, interval: float = 0.95) -> Findings:
@@ -37,12 +42,12 @@ def beside(fit: Fit, *, interval: float = 0.95) -> Findings:
     series, draws = Series.of(fit.panel), outcomes_of(fit)
     columns: list[_Column] = []
     for name in ("pd", "rho"):
-        values = draws.by_bucket(name).reshape(len(draws), -1)
+        values = _by_bucket(draws, name).reshape(len(draws), -1)
         summaries = values.mean(axis=0), *np.quantile(values, tails(interval), axis=0)
         columns += [
             (name, *pair) for pair in zip(("posterior", "lower", "upper"), summaries, strict=True)
         ]
-    rho = np.maximum(draws.by_bucket("rho").mean(axis=0), 1e-6).reshape(
+    rho = np.maximum(draws.asset_correlation.mean(axis=0), 1e-6).reshape(
         [len(a) for a in series.axes.values()]
     )
     phi = float(np.mean(draws.values.get("phi", 0.0)))
@@ -71,6 +76,8 @@ def beside(fit: Fit, *, interval: float = 0.95) -> Findings:
         "mode, gls and finite take rho and phi as known, at their posterior means. kupiec replaces "
         "a rate of zero by 20 bp."
     ]
+    if draws.design.model.noise:
+        notes.append("Every rho but kupiec's counts the noise.")
     baselines = {
         "mle": _by_likelihood(fit),
         "moments": by_moments(),

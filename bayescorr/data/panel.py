@@ -1,6 +1,7 @@
 """The validated history that every model is fitted to."""
 
 import json
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from hashlib import sha256
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescorr.data.periods import Label, describe_length, parse_period, position
+from bayescorr.data.periods import Label, describe_length, form_of, parse_period, position
 from bayescorr.data.rows import COVARIATES, DIMS, MEASURES
 from bayescorr.display import (
     choose_from,
@@ -20,7 +21,10 @@ from bayescorr.display import (
     significant,
     text_table,
 )
-from bayescorr.errors import DataError
+from bayescorr.errors import DataError, DataWarning
+
+HISTORY = "covariate_history"
+"""Every value that the covariates were given, where some lie outside the panel's periods."""
 
 
 class Panel:
@@ -114,6 +118,14 @@ class Panel:
         )
 
     @property
+    def covariate_history(self) -> pd.DataFrame:
+        """The covariates in every period that they were given for, in the panel or outside it."""
+        if HISTORY not in self._data:
+            return self.covariates
+        index = pd.Index(self._labels("history_period"), name="period")
+        return pd.DataFrame(self._data[HISTORY].values, index, self._labels("covariate"))
+
+    @property
     def digest(self) -> str:
         """A SHA-256 hash of the observations and their labels, covariates apart."""
         table = self._observations().to_csv(index=False, lineterminator="\n", float_format="%.14g")
@@ -180,7 +192,8 @@ class Panel:
     def with_covariates(self, series: pd.DataFrame) -> "Panel":
         """The panel with more per-period series: the columns of a table indexed by period.
 
-        Each must have a value for every period of the panel that a model is fitted to.
+        Each must have a value for every period of the panel that a model is fitted to. Rows for
+        other periods are kept as its history, which tells its long-run mean: give no forecasts.
         """
         keys = [column for column in ("period", "year") if column in series.columns]
         table = series.set_index(keys[0]) if keys else series
@@ -191,19 +204,43 @@ class Panel:
             raise DataError(
                 f"The covariates repeat {listed(table.index[table.index.duplicated()])}."
             )
-        merged = self.covariates
-        for name, values in table.reindex(merged.index).items():
-            if str(name) in (*DIMS, *MEASURES) or not pd.api.types.is_numeric_dtype(values):
+        merged = self.covariate_history
+        if strange := [label for label in table.index if not self._could_have(label)]:
+            warnings.warn(
+                f"The covariates' rows for {listed(strange, 4)} were left out: they are not "
+                f"periods like the panel's ({listed(self.periods, 4)}).",
+                DataWarning,
+                stacklevel=2,
+            )
+            table = table.drop(index=strange)
+        periods = sorted({*merged.index, *table.dropna(how="all").index}, key=position)
+        merged = merged.reindex(periods)
+        for name, values in table.reindex(periods).items():
+            numeric = pd.api.types.is_numeric_dtype(values) and not np.isinf(values).any()
+            if str(name) in (*DIMS, *MEASURES) or not numeric:
                 raise DataError(f"Covariate {name!r} needs numbers, and a name of its own.")
             merged[str(name)] = values.astype(float)
-        data = self._data.drop_dims("covariate", errors="ignore")
-        data[COVARIATES] = (("period", "covariate"), merged.to_numpy(dtype=float))
-        return Panel(data.assign_coords(covariate=np.array(merged.columns, dtype=object)))
+        arrays = {COVARIATES: (("period", "covariate"), merged.loc[list(self.periods)].to_numpy())}
+        labels = {"covariate": list(merged.columns)}
+        if len(periods) > len(self.periods):
+            arrays[HISTORY] = (("history_period", "covariate"), merged.to_numpy())
+            labels["history_period"] = periods
+        data = self._data.drop_dims(["covariate", "history_period"], errors="ignore")
+        return Panel(data.assign(labelled(arrays, labels)))
+
+    def _could_have(self, label: Any) -> bool:
+        """Whether a label names a period of the panel's kind, before, in or after it."""
+        first = self.periods[0]
+        if not isinstance(label, int | str) or isinstance(label, str) != isinstance(first, str):
+            return False
+        return isinstance(label, int) or form_of(label) == form_of(first)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Panel):
             return NotImplemented
-        return self.digest == other.digest and self.covariates.equals(other.covariates)
+        return self.digest == other.digest and self.covariate_history.equals(
+            other.covariate_history
+        )
 
     def __hash__(self) -> int:
         return hash(self.digest)

@@ -13,6 +13,10 @@ def normal_cdf(x: Tensor) -> Tensor:
     return pt.erfc(x * -np.sqrt(0.5)) * 0.5
 
 
+def normal_quantile(p: Tensor) -> Tensor:
+    return -np.sqrt(2) * pt.erfcinv(2 * p)
+
+
 def filled(value: Tensor, like: Tensor) -> Tensor:
     """``value`` broadcast to the shape of ``like``."""
     return pt.broadcast_to(value, like.shape)

@@ -9,8 +9,10 @@ from scipy.special import softmax
 
 from bayescorr.data.panel import Panel
 from bayescorr.display import listed
+from bayescorr.evaluation.remedies import explain
 from bayescorr.evaluation.replicates import Histories, Replicator
 from bayescorr.evaluation.scoring import LeaveOneOut
+from bayescorr.evaluation.stability import FALSE_ALARMS, TREND, Stability
 from bayescorr.evaluation.statistics import pattern, whole_history
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit, outcomes_of
@@ -62,16 +64,16 @@ def _row(
     }
 
 
-def _whole_history(
+def whole_history_rows(
     source: Replicator, outcomes: Outcomes, rng: np.random.Generator
 ) -> Iterator[dict[str, Any]]:
-    pairs = zip(
-        whole_history(source, source.observed()),
-        whole_history(source, source.draw(outcomes, rng)),
-        strict=True,
-    )
+    histories = source.observed(), source.draw(outcomes, rng)
+    pairs = zip(*(whole_history(source, each) for each in histories), strict=True)
     for (check, label, observed), (_, _, values) in pairs:
         yield _row(check, label, float(observed[0]), values)
+    pairs = zip(*(Stability(source, each).statistics() for each in histories), strict=True)
+    for (check, label, observed), (_, _, values) in pairs:
+        yield _row(check, label, float(observed[0]), values, sides=2 if check == TREND else 1)
 
 
 def _one_period(
@@ -105,22 +107,28 @@ def _each_period(
         yield from _one_period(source, replicated, weights, fit.panel.periods[t])
 
 
-def _findings(rows: list[dict[str, Any]], subject: str) -> Findings:
+def findings(rows: list[dict[str, Any]], source: Replicator, is_prior: bool = False) -> Findings:
     table = pd.DataFrame(rows)
     table = table.sort_values(
         "check", key=lambda names: pd.Series(pd.factorize(names)[0]), kind="stable"
     )
-    table["flagged"] = table["tail"] < LEVEL / table.groupby("check")["tail"].transform("size")
+    shared = LEVEL / table.groupby("check")["tail"].transform("size")
+    keys = zip(table["check"], table["label"], shared, strict=True)
+    table["flagged"] = table["tail"] < [
+        FALSE_ALARMS.get((c, label), level) for c, label, level in keys
+    ]
     flagged = table[table["flagged"]].sort_values("tail", kind="stable")
     problems = [
         f"{check} ({listed(labels, 5)})" if labels.iloc[0] else str(check)
         for check, labels in flagged.groupby("check", sort=False)["label"]
     ]
-    verdict = (
-        f"{subject} does not reproduce: {'; '.join(problems)}."
-        if problems
-        else f"No check tells the data from {subject.lower()}'s."
-    )
+    subject = "prior" if is_prior else "model"
+    if not problems:
+        verdict = f"No check tells the data from the {subject}'s."
+    else:
+        remedies = explain(flagged, Stability(source, source.observed()), source.design)
+        advice = "Widen the priors that bear on these." if is_prior else " ".join(remedies)
+        verdict = f"The {subject} does not reproduce: {'; '.join(problems)}. {advice}"
     return Findings.of(table.set_index(["check", "label"]), verdict)
 
 
@@ -128,15 +136,15 @@ def check(fit: Fit, *, seed: int | None = None, progress: bool | None = None) ->
     """Features of the data beside their range in histories simulated with fresh factors.
 
     Each row has the ``observed`` value; the ``predicted`` median with a 95% range; ``pit``, the
-    share of replicates below the observed; a ``tail`` probability; and ``flagged``, at the 1%
-    level within each check. ``docs/comparison.md`` describes the checks.
+    share of replicates below the observed; a ``tail`` probability; and ``flagged``.
+    ``docs/comparison.md`` describes the checks, and how often each flags a true model.
     """
     outcomes, source = outcomes_of(fit), Replicator(fit._design)
     rng = np.random.default_rng(fit.seed if seed is None else seed)
-    rows = list(_whole_history(source, outcomes.thinned(_REPLICATES), rng))
+    rows = list(whole_history_rows(source, outcomes.thinned(_REPLICATES), rng))
     if len(fit.panel.periods) > 1:
         rows += _each_period(fit, outcomes, rng, progress)
-    return _findings(rows, "The model")
+    return findings(rows, source)
 
 
 def prior_outcomes(panel: Panel, model: Model, count: int, rng: np.random.Generator) -> Outcomes:
@@ -151,4 +159,5 @@ def check_prior(
     """The whole-history rows of `check` under the prior: does it allow such data?"""
     rng = np.random.default_rng(seed)
     outcomes = prior_outcomes(panel, as_model(model), _REPLICATES, rng)
-    return _findings(list(_whole_history(Replicator(outcomes.design), outcomes, rng)), "The prior")
+    source = Replicator(outcomes.design)
+    return findings(list(whole_history_rows(source, outcomes, rng)), source, is_prior=True)

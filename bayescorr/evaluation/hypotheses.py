@@ -10,8 +10,10 @@ from bayescorr.data.grades import agency_rank
 from bayescorr.display import choose_from
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
+from bayescorr.inference.informativeness import why_rho_is_unknown
 from bayescorr.inference.result import Fit, outcomes_of
 from bayescorr.inference.summary import describe
+from bayescorr.model.mixing import capital_correlation
 from bayescorr.model.outcomes import Outcomes
 from bayescorr.numerics.vasicek import basel_correlation
 
@@ -41,8 +43,10 @@ def _usual_groups(grades: Sequence[str]) -> dict[str, Sequence[str]]:
     return {"better half": grades[: len(grades) // 2], "worse half": grades[len(grades) // 2 :]}
 
 
-def _between_groups(draws: Outcomes, groups: Mapping[str, Sequence[str]]) -> Iterator[_Claim]:
-    grades, rho = draws.design.panel.grades, draws.by_bucket("rho").mean(axis=1)
+def _between_groups(
+    draws: Outcomes, total: np.ndarray, groups: Mapping[str, Sequence[str]]
+) -> Iterator[_Claim]:
+    grades, rho = draws.design.panel.grades, total.mean(axis=1)
     for grade in (str(grade) for members in groups.values() for grade in members):
         if grade not in grades:
             raise ModelError(f"The panel has no grade {grade!r}. {choose_from(grade, grades)}")
@@ -61,29 +65,63 @@ def _between_groups(draws: Outcomes, groups: Mapping[str, Sequence[str]]) -> Ite
         )
 
 
-def _below_basel(draws: Outcomes) -> Iterator[_Claim]:
-    margin = (basel_correlation(draws.by_bucket("pd")) - draws.by_bucket("rho")).reshape(
-        len(draws), -1
-    )
+def _below_basel(draws: Outcomes, total: np.ndarray) -> Iterator[_Claim]:
+    margin = (basel_correlation(draws.by_bucket("pd")) - total).reshape(len(draws), -1)
     for name, values in zip(draws.design.bucket_labels, margin.T, strict=True):
         yield "rho is below Basel's", name, values, False
 
 
 def _within_and_between(draws: Outcomes) -> Iterator[_Claim]:
     design = draws.design
-    loading = np.sqrt(design.grouped(draws.by_bucket("rho"))).mean(axis=-1)
+    total = draws.asset_correlation
+    loading = design.grouped(draws.slope * np.sqrt(1 - total)).mean(axis=-1)
     matrix = (
         (draws.explained_covariance + draws.residual_covariance)
         * loading[:, :, None]
         * loading[:, None]
     )
-    within = np.einsum("nkk->nk", matrix)
-    excess = within - (matrix.sum(axis=2) - within) / (design.n_factors - 1)
+    between = (matrix.sum(axis=2) - np.einsum("nkk->nk", matrix)) / (design.n_factors - 1)
+    excess = design.grouped(np.sqrt(total)).mean(axis=-1) ** 2 - between
     assumed = design.model.factors != "correlated"
     # On average it holds for any correlation matrix; only its size is a finding.
     yield "correlation within exceeds between", "on average", excess.mean(axis=1), True
     for label, values in zip(design.coords[design.factor_dims[0]], excess.T, strict=True):
         yield "correlation within exceeds between", label, values, assumed
+
+
+def _of_correlations(
+    draws: Outcomes, groups: Mapping[str, Sequence[str]] | None, notes: list[str]
+) -> Iterator[_Claim]:
+    """Also adds to ``notes`` why a claim cannot be judged."""
+    panel, total = draws.design.panel, capital_correlation(draws)
+    varies = {*draws.dims["rho"], *draws.dims.get("noise", ())}
+    if "grade" in varies and len(panel.grades) > 1:
+        yield from _between_groups(
+            draws, total, _usual_groups(panel.grades) if groups is None else groups
+        )
+    elif groups is not None:
+        raise ModelError(
+            "This model has one rho for all grades. Fit loading='free' or 'pooled' with by='grade'."
+        )
+    elif len(panel.grades) > 1:
+        notes.append("This model has one rho for all grades, so cannot say whether it differs.")
+    if panel.period_months != 12:
+        notes.append(
+            "Basel's formula is for one-year PDs, which these periods are not known to give."
+        )
+    elif "pd" in draws.values and draws.design.model.loading != "basel":
+        yield from _below_basel(draws, total)
+    if draws.design.n_factors > 1:
+        yield from _within_and_between(draws)
+
+
+def _tally(name: str, probability: pd.Series) -> str:
+    count, holds, fails = len(probability), (probability >= 0.95).sum(), (probability <= 0.05).sum()
+    claim = name if name.startswith(("PD", "rho")) else name.capitalize()
+    if count == 1:
+        return f"{claim} ({probability.index[0][1]}) with probability {probability.iloc[0]:.0%}."
+    opposite = f"the opposite in {fails}" if fails else "the opposite in none"
+    return f"{claim}: the data show this in {holds} of {count} cases, and {opposite} (at 95%)."
 
 
 def hypotheses(
@@ -93,7 +131,8 @@ def hypotheses(
 
     The claims are that adjacent grades are in order, that rho differs between groups of grades,
     that it is below Basel's corporate formula, and that correlation within a sector exceeds that
-    between sectors. Where the model imposes a claim, ``assumed`` says so.
+    between sectors. Where the model imposes a claim, ``assumed`` says so. The rho here is the one
+    behind capital, so it counts any noise and fat tails.
 
     Parameters
     ----------
@@ -101,25 +140,12 @@ def hypotheses(
         By default investment and speculative grades, or else the two halves of the scale.
     """
     draws, model = outcomes_of(fit), fit._design.model
+    draws = draws if model.distribution == "normal" else draws.thinned(1000)
     claims, notes = list(_ordered(draws)) if "pd" in draws.values else [], []
-    if "grade" in draws.dims["rho"] and len(fit.panel.grades) > 1:
-        claims += _between_groups(
-            draws, _usual_groups(fit.panel.grades) if groups is None else groups
-        )
-    elif groups is not None:
-        raise ModelError(
-            "This model has one rho for all grades. Fit loading='free' or 'pooled' with by='grade'."
-        )
-    elif len(fit.panel.grades) > 1:
-        notes.append("This model has one rho for all grades, so cannot say whether it differs.")
-    if fit.panel.period_months != 12:
-        notes.append(
-            "Basel's formula is for one-year PDs, which these periods are not known to give."
-        )
-    elif "pd" in draws.values and model.loading != "basel":
-        claims += _below_basel(draws)
-    if draws.design.n_factors > 1:
-        claims += _within_and_between(draws)
+    if unknown := why_rho_is_unknown(draws.design):
+        notes.append(unknown)
+    else:
+        claims += _of_correlations(draws, groups, notes)
 
     index = pd.MultiIndex.from_tuples(
         [claim[:2] for claim in claims], names=["hypothesis", "label"]
@@ -137,9 +163,5 @@ def hypotheses(
     tested = table.loc[~table["assumed"].astype(bool), "probability"].groupby(
         "hypothesis", sort=False
     )
-    sentences = [
-        f"{str(name)[0].upper()}{str(name)[1:]}: at 95%, {(p >= 0.95).sum()} of "
-        f"{len(p)} hold and {(p <= 0.05).sum()} are reversed."
-        for name, p in tested
-    ]
+    sentences = [_tally(str(name), probability) for name, probability in tested]
     return Findings.of(table, " ".join(sentences + notes))

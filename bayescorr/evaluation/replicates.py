@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from bayescorr.data.series import Series
+from bayescorr.data.series import Series, masked_mean
 from bayescorr.model.design import Design
 from bayescorr.model.outcomes import Outcomes
 
@@ -22,6 +22,11 @@ class Histories:
     """The same on a scale where the factor acts evenly: a smoothed probit."""
     empty: np.ndarray
     """The share of the cell's states that nobody reached."""
+
+    @property
+    def deviation(self) -> np.ndarray:
+        """Of each score from its bucket's mean in that history; zero for a missing cell."""
+        return np.nan_to_num(self.score - masked_mean(self.score, 1)[:, None])
 
     def during(self, periods: slice) -> "Histories":
         return Histories(self.rate[:, periods], self.score[:, periods], self.empty[:, periods])

@@ -47,10 +47,10 @@ def whole_history(source: Replicator, histories: Histories) -> Iterator[Statisti
     design, present = source.design, source.present
     labels = design.bucket_labels
     seen = design.observations
-    eventful = (seen.present & ~seen.quiet).sum(axis=0).ravel()
+    eventful = (seen.present & ~seen.no_defaults).sum(axis=0).ravel()
     informative = (present.sum(axis=0) if source.is_migrations else eventful) >= 3
     informative = np.asarray(informative if informative.any() else present.any(axis=0))
-    deviation = np.nan_to_num(histories.score - masked_mean(histories.score, 1)[:, None])
+    deviation = histories.deviation
 
     def by_bucket(check: str, values: np.ndarray, least_periods: int) -> Iterator[Statistic]:
         for i in np.flatnonzero(present.sum(axis=0) >= least_periods):

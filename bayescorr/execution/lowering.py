@@ -18,8 +18,8 @@ from pytensor.tensor.elemwise import Elemwise
 
 from bayescorr.compat import gather_node
 from bayescorr.distributions.ops import KernelOp, Tensor
+from bayescorr.execution.interpreter import Operation as Op
 from bayescorr.execution.tape import ONE, ZERO, Addresses, Recorder, Tape, is_contiguous
-from bayescorr.numerics.interpreter import Operation as Op
 
 
 @dataclass(slots=True)
@@ -156,7 +156,13 @@ def _dot(tape: Recorder, left: Any, right: Any) -> _Recorded:
     by_vector = 1 in (_array(left).shape[0], _array(right).shape[1])
     if flipped and by_vector:  # reuse the storage that the untransposed matrix has
         return transposed(_dot(tape, transposed(right), transposed(left)))
-    return _Recorded(tape.matmul(_contiguous(tape, left), _contiguous(tape, right)))
+    matrices = (
+        tape.contiguous(value.addresses)
+        if isinstance(value, _Recorded)
+        else value.astype(float, copy=False)
+        for value in (left, right)
+    )
+    return _Recorded(tape.matmul(*matrices))
 
 
 def _apply(tape: Recorder, node: Any, values: list[Any]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""A recording of arithmetic that `bayescorr.numerics.interpreter` can replay.
+"""A recording of arithmetic that `bayescorr.execution.interpreter` can replay.
 
 An array on a tape is an array of addresses. Constants and repeated work are recognised as they
 are recorded, and instructions that no output needs are dropped at the end.
@@ -14,8 +14,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescorr.numerics import interpreter as machine
-from bayescorr.numerics.interpreter import Operation
+from bayescorr.execution import interpreter as machine
+from bayescorr.execution.interpreter import Operation
 from bayescorr.numerics.jit import Kernel, layout_of
 
 Addresses: TypeAlias = NDArray[np.int64]
@@ -39,7 +39,8 @@ class Tape:
     """A finished program, from a flat vector of inputs to named arrays."""
 
     program: NDArray[np.int64]
-    constants: NDArray[np.float64]
+    constants: Sequence[NDArray[np.float64]]
+    """The program holds their machine addresses, so they must live as long as it does."""
     shapes: dict[str, tuple[int, ...]]
 
     def __call__(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
@@ -83,6 +84,7 @@ class Recorder:
 
     def __init__(self) -> None:
         self._constants = np.array([0.0, 1.0])
+        self._matrices: list[np.ndarray] = []
         self._n_variables = 0
         self._instructions: list[_Instruction] = []
         self._seen: dict[Any, Any] = {}
@@ -160,11 +162,19 @@ class Recorder:
             copy = self._record(Operation.GATHER, len(flat), [flat])
         return copy.reshape(addresses.shape)
 
-    def matmul(self, left: Addresses, right: Addresses) -> Addresses:
-        """The product of two contiguous matrices."""
-        shape = (left.shape[0], right.shape[1])
-        lengths = (left.shape[0], left.shape[1], right.shape[1])
-        return self._record(Operation.MATMUL, prod(shape), [left, right], lengths).reshape(shape)
+    def matmul(self, left: np.ndarray, right: np.ndarray) -> Addresses:
+        """The product of two matrices, each either contiguous addresses or constant floats.
+
+        Constants stay outside the memory, which is filled afresh for every gradient.
+        """
+        shape, reads, outside = (left.shape[0], right.shape[1]), [], []
+        for matrix in (left, right):
+            if is_constant := matrix.dtype.kind == "f":
+                self._matrices.append(np.ascontiguousarray(matrix, dtype=float))
+            reads.append(np.array([ZERO]) if is_constant else matrix)
+            outside.append(self._matrices[-1].ctypes.data if is_constant else 0)
+        detail = (left.shape[0], left.shape[1], right.shape[1], *outside)
+        return self._record(Operation.MATMUL, prod(shape), reads, detail).reshape(shape)
 
     def call(self, kernel: Kernel, inputs: Sequence[Addresses]) -> list[Addresses]:
         """The outputs of a kernel, given contiguous inputs."""
@@ -206,15 +216,16 @@ class Recorder:
 
         code = np.zeros((len(live), machine.INSTRUCTION_WIDTH), dtype=np.int64)
         offset = _FIRST_VARIABLE - len(self._constants)
-        calls = []
+        calls, products = [], []
         for row, step in enumerate(live):
             if step.operation == Operation.MATMUL:
-                operands = [*map(start, step.reads), append(np.array(step.detail))]
+                operands = [*map(start, step.reads), append(np.zeros(5, np.int64))]
+                products.append((operands[-1], step.detail))
             elif step.operation == Operation.CALL:
-                kernel, shapes = step.detail
-                sizes = [prod(shape) for shape in shapes[len(step.reads) : -1]]
+                kernel, lengths = step.detail
+                sizes = [prod(shape) for shape in lengths[len(step.reads) : -1]]
                 firsts = [*map(start, step.reads), *(step.out + np.cumsum([0, *sizes]))]
-                operands = [append(layout_of(firsts, shapes)), 0]
+                operands = [append(layout_of(firsts, lengths)), 0]
                 calls.append((row, kernel))
             elif step.operation == Operation.SUM:
                 operands = [append(step.reads[0]), step.detail]
@@ -231,13 +242,16 @@ class Recorder:
             program[machine.HEADER_WIDTH + machine.INSTRUCTION_WIDTH * row + 4] = (
                 kernel.entry.address
             )
+        for at, detail in products:
+            program[at : at + len(detail)] = detail
         constants = self._constants
         program[machine.CODE_END] = code_end
         program[machine.MEMORY] = len(constants) + self._n_variables
         program[[machine.CONSTANTS, machine.CONSTANTS_AT]] = len(constants), constants.ctypes.data
         program[[machine.INPUTS, machine.OUTPUTS]] = n_inputs, len(results)
         program[[machine.OUTPUT_LIST, machine.MACHINE_AT]] = output_list, machine.machine().address
-        return Tape(program, constants, {name: a.shape for name, a in outputs.items()})
+        shapes = {name: addresses.shape for name, addresses in outputs.items()}
+        return Tape(program, [constants, *self._matrices], shapes)
 
 
 def is_contiguous(addresses: Addresses) -> bool:

@@ -1,18 +1,24 @@
 """Whether the draws can be trusted, in words."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
 
 from bayescorr.display import counted
+from bayescorr.execution.tape import available_cores
 from bayescorr.inference.summary import entries
+from bayescorr.model.catalogue import is_auxiliary
+from bayescorr.numerics.convergence import convergence
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
-_FEWEST_DRAWS = 8
+_FEWEST_DRAWS, _AT_ONCE = 8, 24
+_TAILS = (0.05, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +72,32 @@ class Diagnostics:
         return "\n".join([self.verdict, *self.notes])
 
 
-def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:
-    """Rank-normalised R-hat and effective draws, by ArviZ."""
-    from arviz_stats.base import array_stats  # slow to import; a file can be refused without it
+def convergence_of(draws: np.ndarray) -> np.ndarray:
+    """Effective draws in the bulk and the tails, and R-hat, of ``draws[variable, chain, draw]``."""
+    half, count = draws.shape[2] // 2, len(draws)
+    split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+    flat = split.reshape(count, -1)
+    size, order = flat.shape[1], flat.argsort(axis=1)
+    # An indicator of lying below a quantile is that of the draw just beneath it.
+    tails = np.take_along_axis(flat, order[:, [int(p * (size - 1)) for p in _TAILS]], axis=1)
+    scores = ndtri((np.arange(1, size + 0.5, 0.5) - 3 / 8) / (size + 1 / 4))
+    return np.column_stack(convergence(split, order, tails, scores))
 
-    labels, draws = entries(posterior, [str(name) for name in posterior.data_vars])
-    table = pd.DataFrame(np.nan, index=labels, columns=["ess", "ess_tail", "r_hat"])
-    chains, length = draws.shape[:2]
-    moving = np.ptp(draws, axis=(0, 1)) > 1e-13 * np.abs(draws[0, 0])
-    if length < _FEWEST_DRAWS or not moving.any():
-        return table
-    draws = np.ascontiguousarray(np.moveaxis(draws[..., moving], -1, 0))
-    # With one chain, its two halves stand in for chains.
-    compared = draws if chains > 1 else draws[..., : length // 2 * 2].reshape(len(draws), 2, -1)
-    with np.errstate(all="ignore"):  # a chain that never moved has no variance
-        table.loc[moving, "ess"] = array_stats.ess(draws, method="bulk")
-        table.loc[moving, "ess_tail"] = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
-        table.loc[moving, "r_hat"] = np.nan_to_num(
-            array_stats.rhat(compared), nan=np.inf, posinf=np.inf
-        )
-    return table
+
+def convergence_table(posterior: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
+    """Rank-normalised R-hat and effective draws. With one chain, its halves are compared."""
+    labels, draws = entries(posterior, names)
+    found = np.full((len(labels), 3), np.nan)
+    moving = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 1e-13 * np.abs(draws[0, 0]))
+    if draws.shape[1] >= _FEWEST_DRAWS and len(moving):
+        blocks = np.array_split(moving, -(-len(moving) // _AT_ONCE))
+        convergence.entry  # noqa: B018  # compiled before the threads want it
+        with ThreadPoolExecutor(available_cores()) as pool:
+            parts = pool.map(lambda block: convergence_of(np.moveaxis(draws, -1, 0)[block]), blocks)
+            found[moving] = np.concatenate(list(parts))
+        # A chain that never moved has no variance.
+        found[moving, 2] = np.nan_to_num(found[moving, 2], nan=np.inf, posinf=np.inf)
+    return pd.DataFrame(found, labels, ["ess", "ess_tail", "r_hat"])
 
 
 def diagnose(
@@ -94,7 +106,8 @@ def diagnose(
     prior_driven: Sequence[str] = (),
     notes: Sequence[str] = (),
 ) -> Diagnostics:
-    table, divergences = convergence_table(posterior), int(statistics["diverging"].sum())
+    names = [str(name) for name in posterior.data_vars if not is_auxiliary(str(name))]
+    table, divergences = convergence_table(posterior, names), int(statistics["diverging"].sum())
     problems = []
     if broken := [
         str(name) for name, draws in posterior.items() if not np.isfinite(draws.values).all()

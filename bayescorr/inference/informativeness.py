@@ -1,19 +1,22 @@
-"""The parameters that the data say little about."""
+"""What the data leave to the prior, in names and in sentences."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
 
-from bayescorr.display import counted, listed
-from bayescorr.model.beliefs import Belief
+from bayescorr.display import counted, listed, percent
+from bayescorr.inference.summary import NOT_PRINTED
 from bayescorr.model.design import Design
+from bayescorr.model.outcomes import Outcomes
+from bayescorr.model.parameters import Parameter
 from bayescorr.model.prior import scipy_twin
 
 _BARELY_NARROWED = 0.7
 """The posterior's interquartile range over the prior's, above which the data have said little."""
 _PERIODS_PER_FACTOR = 10
 """An LKJ prior on K factors weighs about as much as K periods in which they were unrelated."""
+_MANY_BUCKETS = 10
 _ALSO = {"threshold": "pd", "pd": "threshold", "loading": "rho", "rho": "loading"}
 
 
@@ -21,24 +24,40 @@ def _names(design: Design, name: str, dims: tuple[str, ...], chosen: np.ndarray)
     return np.array(design.entry_names(name, dims))[chosen.ravel()].tolist()
 
 
-def _one_sided(design: Design, posterior: xr.Dataset) -> tuple[list[str], list[str]]:
+def _varies(draws: xr.DataArray) -> np.ndarray:
+    return np.asarray(np.ptp(draws.values, axis=(0, 1)) > 1e-15)
+
+
+def why_rho_is_unknown(design: Design) -> str | None:
+    """A sentence, if the panel holds nothing from which an estimated rho could be told."""
+    model, seen = design.model, design.observations
+    fixed = (model.fixed.get(name) for name in ("rho", "loading"))
+    if model.loading == "basel" or any(isinstance(value, float | tuple) for value in fixed):
+        return None
+    outcomes = seen.counts.sum(axis=(1, 2, 3)) > 0
+    if not seen.gaussian.any() and outcomes.sum() < 2:
+        cause = "Every obligor had the same outcome" if outcomes[0] else "Without a default"
+        cause += ", so" if outcomes[0] else ","
+        return f"{cause} the data cannot tell rho: its figures come from the prior."
+    if seen.present.any(axis=(1, 2)).sum() < 2:
+        return (
+            "One period cannot tell rho, which is how much periods differ: its figures come from "
+            "the prior, and so does most of the PDs' uncertainty. Add periods, or fix rho."
+        )
+    return None
+
+
+def _one_sided(design: Design, posterior: xr.Dataset, borrows: bool) -> tuple[list[str], list[str]]:
     """Buckets whose data bound their PD from one side only, or not at all."""
     if "pd" not in posterior:
         return [], []
     seen, dims = design.observations, design.bucket_dims
-    moving = np.ptp(posterior["pd"].values, axis=(0, 1)).reshape(design.buckets) > 1e-15
+    moving = _varies(posterior["pd"]).reshape(design.buckets)
     defaults = (seen.counts[0] + seen.gaussian).sum(axis=0) > 0
     survivors = (seen.counts[1:].sum(axis=0) + seen.gaussian).sum(axis=0) > 0
-    advice = ""
-    if design.model.thresholds == "free" and design.model.likelihood != "multinomial":
-        if len(design.coords.get("segment", ())) > 1 and "grade" in dims:
-            advice = (
-                ' thresholds="pooled" borrows from other segments, "ordered" from other grades.'
-            )
-        elif len(design.coords.get("grade", ())) > 1:
-            advice = ' thresholds="ordered" keeps a grade\'s PD between those of its neighbours.'
-        elif not defaults.any() and not {"pd", "threshold"} & set(design.model.priors):
-            advice = ' That bound may be too low: the model "low_default" has a more prudent prior.'
+    advice = " The prior follows the other buckets." if borrows and defaults.any() else ""
+    if design.model.thresholds == "free" and len(seen.counts) == 2 and design.buckets[1] > 1:
+        advice += ' thresholds="ordered" keeps a grade\'s PD between those of its neighbours.'
     names, notes = [], []
     for chosen, cause, bound in (
         (~defaults & survivors, "No default was seen", ": the data only bound it from above"),
@@ -54,64 +73,90 @@ def _one_sided(design: Design, posterior: xr.Dataset) -> tuple[list[str], list[s
     return names, notes
 
 
-def _barely_narrowed(design: Design, posterior: xr.Dataset, belief: Belief) -> list[str]:
-    name = belief.name
-    if belief.prior is None or name not in posterior:
+def _barely_narrowed(design: Design, posterior: xr.Dataset, parameter: Parameter) -> list[str]:
+    name = parameter.variable[0].removeprefix("free_")
+    is_upper_level = name in NOT_PRINTED and name not in ("threshold", "loading", "threshold_level")
+    if parameter.prior is None or name not in posterior or is_upper_level or "_spread" in name:
         return []
-    if posterior[name][0, 0].size != belief.free.size:  # the prior is on a common level
-        name = {"threshold": "threshold_level", "loading": "loading_level"}.get(name, "")
-        if name not in posterior:
-            return []
-    draws = posterior[name].values.reshape(-1, belief.free.size)[:, belief.free]
-    prior = scipy_twin(belief.prior.name, belief.arguments)
+    draws = posterior[name].values.reshape(-1, parameter.free.size)[:, parameter.free]
+    prior = scipy_twin(parameter.prior.name, parameter.arguments)
     spread = np.subtract(*np.quantile(draws, [0.75, 0.25], axis=0))
-    chosen = belief.free.copy()
     # A posterior that has moved away from the prior has learnt something, however wide it is.
     stayed = np.abs(prior.cdf(np.median(draws, axis=0)) - 0.5) < 0.3
-    chosen[belief.free] = stayed & (spread > _BARELY_NARROWED * (prior.ppf(0.75) - prior.ppf(0.25)))
-    dims = tuple(map(str, posterior[name].dims[2:]))
-    twin = _ALSO.get(name, "")
-    return [
-        n for form in (name, twin) if form in posterior for n in _names(design, form, dims, chosen)
-    ]
+    chosen = parameter.free.copy()
+    chosen[chosen] = stayed & (spread > _BARELY_NARROWED * (prior.ppf(0.75) - prior.ppf(0.25)))
+    forms = [name, _ALSO.get(name)] if not parameter.quantity.endswith("_level") else [name]
+    return [n for f in forms if f in posterior for n in _names(design, f, parameter.dims, chosen)]
 
 
-def _shrunk_correlations(design: Design) -> list[str]:
-    model, count = design.model, design.n_factors
-    if model.factors != "correlated" or "factor_correlation" in model.fixed:
-        return []
-    if count < 4 or design.n_periods > _PERIODS_PER_FACTOR * count:
-        return []
-    return [
-        f"With {count} factors on {counted(design.n_periods, 'period')}, the prior pulls the "
-        'factor correlations towards zero, which understates concentration. Fit factors="nested" '
-        "beside it."
-    ]
+def _priors_that_add_up(design: Design, estimated: list[Parameter]) -> Iterator[str]:
+    for parameter in estimated:
+        count = int(parameter.free.sum())
+        if parameter.quantity.startswith(("threshold", "cut")) and count > _MANY_BUCKETS:
+            yield (
+                f"Separate priors on {count} values of {parameter.name} add up, and can pull the "
+                "common level of the PDs, and rho, far from the data. Set a fit under the default "
+                "priors beside this one."
+            )
+            break
+    count, is_lkj = design.n_factors, "factor_correlation" in design.model.priors
+    if is_lkj and count >= 4 and design.n_periods <= _PERIODS_PER_FACTOR * count:
+        yield (
+            f"With {count} factors on {counted(design.n_periods, 'period')}, an LKJ prior pulls "
+            "the factor correlations towards zero, which understates concentration. The default "
+            "prior does not."
+        )
+
+
+def _how_to_read(design: Design, posterior: xr.Dataset) -> Iterator[str]:
+    model = design.model
+    if model.noise:
+        total = Outcomes.of(design, posterior).asset_correlation.mean(axis=0)
+        span = " to ".join(dict.fromkeys(map(percent, (total.min(), total.max()))))
+        yield (
+            f"rho is the factor's part alone. With the noise, which capital counts too, the asset "
+            f"correlation within a bucket is {span}."
+        )
+    if model.breaks or model.has_trend:
+        yield f"The PDs are at today's level: that of {design.panel.periods[-1]}."
+    if "covariate_mean_error" in posterior:
+        yield (
+            f"The long-run mean of {listed(model.covariates)} is estimated from "
+            f"{design.covariate_series.span}, and the PDs' intervals include its error. A longer "
+            "history, given to panel.with_covariates, narrows them and corrects a benign sample."
+        )
+    if "phi" in posterior and not {"phi", "annual_phi"} & {*model.priors, *model.fixed}:
+        annual = posterior["annual_phi" if "annual_phi" in posterior else "phi"]
+        if design.hierarchical and (annual > 0.8).mean() > 0.3:
+            yield (
+                "The factor's persistence presses on the default prior's limit, 0.9 a year. The "
+                "history may have a break or a trend rather than a cycle: see bayescorr.check."
+            )
 
 
 def prior_driven(
-    design: Design, posterior: xr.Dataset, beliefs: Mapping[str, Belief]
+    design: Design, posterior: xr.Dataset, parameters: Iterable[Parameter]
 ) -> tuple[list[str], list[str]]:
-    """Their names, and sentences about them."""
-    names, notes = _one_sided(design, posterior)
+    """Their names, and sentences about them and about how to read the fit."""
+    estimated = list(parameters)
+    borrows = any(
+        parameter.name in ("threshold_mean", "worst_threshold") for parameter in estimated
+    )
+    names, notes = _one_sided(design, posterior, borrows)
+    if reason := why_rho_is_unknown(design):
+        dims, moving = tuple(map(str, posterior["rho"].dims[2:])), _varies(posterior["rho"])
+        names += [n for form in ("rho", "loading") for n in _names(design, form, dims, moving)]
+        notes.append(reason)
     vague = [
         name
-        for belief in beliefs.values()
-        for name in _barely_narrowed(design, posterior, belief)
+        for parameter in estimated
+        for name in _barely_narrowed(design, posterior, parameter)
         if name not in names
     ]
-    if not design.observations.counts[0].any() and not design.observations.gaussian.any():
-        dims = tuple(map(str, posterior["rho"].dims[2:]))
-        moving = np.ptp(posterior["rho"].values, axis=(0, 1)) > 0
-        if design.model.likelihood != "multinomial":
-            vague += [n for form in ("rho", "loading") for n in _names(design, form, dims, moving)]
-    vague = list(dict.fromkeys(vague))
-    if shown := [name for name in vague if name.split("[")[0] not in ("threshold", "loading")]:
-        advice = ' loading="pooled" or "constant" shares what is known.' * any(
-            "rho[" in n for n in shown
-        )
-        notes.append(
-            f"The data say little about {listed(shown)}: the posterior is close to the "
-            f"prior.{advice}"
-        )
-    return names + vague, notes + _shrunk_correlations(design)
+    if shown := [name for name in vague if name.split("[")[0] not in NOT_PRINTED]:
+        note = f"The data say little about {listed(shown)}: the posterior is close to the prior."
+        if any("rho[" in name for name in shown):
+            note += ' loading="pooled" or "constant" shares what is known.'
+        notes.append(note)
+    notes += [*_priors_that_add_up(design, estimated), *_how_to_read(design, posterior)]
+    return names + vague, notes

@@ -12,13 +12,13 @@ from scipy.special import chdtrc
 from bayescorr.data.panel import Panel
 from bayescorr.display import html_card, html_table, listed, text_table
 from bayescorr.errors import ModelError
+from bayescorr.geometry.graph import require_marginal_form
 from bayescorr.inference.estimates import Estimates
 from bayescorr.inference.nesting import require_nested
 from bayescorr.inference.problem import Problem
 from bayescorr.inference.summary import entries, printed, select, tails
 from bayescorr.inference.surface import Surface
 from bayescorr.model.design import Design, settle
-from bayescorr.model.graph import require_marginal_form
 from bayescorr.model.spec import Model, as_model
 
 
@@ -68,7 +68,7 @@ class MaximumLikelihood(Estimates):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader should know before using the estimates."""
-        notes = list(self._surface.problem.design.observations.notes)
+        notes = list(self._surface.problem.design.notes)
         for names, sentence in (
             (
                 self.boundary,
@@ -165,6 +165,6 @@ def mle(panel: Panel, model: Model | str | None = None) -> MaximumLikelihood:
         If the model has no marginal form, or the likelihood has no maximum.
     """
     model = as_model(model)
-    design = settle(panel, model.replace(priors={}))
+    design = settle(panel, model.replace(priors={}), hierarchical=False)
     _refuse_hopeless(design)
     return MaximumLikelihood(panel, model, Surface(Problem.of(design, "marginal")))

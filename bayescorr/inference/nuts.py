@@ -9,8 +9,8 @@ import pyarrow
 import xarray as xr
 
 from bayescorr.compat import nutpie_model
+from bayescorr.execution import interpreter
 from bayescorr.execution.tape import Tape, available_cores
-from bayescorr.numerics import interpreter
 
 _STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")} | {
     "tree_depth": "depth",

@@ -26,8 +26,18 @@ def curvature_at(objective: Objective, point: np.ndarray) -> np.ndarray:
     """Minus the Hessian, by central differences of the gradient."""
     steps = _DIFFERENCE * np.eye(len(point))
     below, above = np.split(objective(np.concatenate([point - steps, point + steps]))[1], 2)
+    return _symmetric(below, above, 2 * _DIFFERENCE)
+
+
+def rough_curvature_at(objective: Objective, point: np.ndarray) -> np.ndarray:
+    """The same by forward differences, at half the cost."""
+    gradients = objective(point + _DIFFERENCE * np.eye(len(point) + 1, len(point)))[1]
+    return _symmetric(gradients[-1], gradients[:-1], _DIFFERENCE)
+
+
+def _symmetric(below: np.ndarray, above: np.ndarray, distance: float) -> np.ndarray:
     with np.errstate(invalid="ignore", over="ignore"):
-        matrix = np.nan_to_num((below - above) / (2 * _DIFFERENCE), posinf=0.0, neginf=0.0)
+        matrix = np.nan_to_num((below - above) / distance, posinf=0.0, neginf=0.0)
     return (matrix + matrix.T) / 2
 
 

@@ -14,10 +14,10 @@ import pytensor.tensor as pt
 from bayescorr.distributions.ops import Tensor
 from bayescorr.execution.lowering import Routine
 from bayescorr.execution.tape import Tape
+from bayescorr.geometry.graph import build_graph
+from bayescorr.geometry.prior_draws import draw_primitives
 from bayescorr.model.design import Design
-from bayescorr.model.graph import build_graph
 from bayescorr.model.outcomes import Outcomes
-from bayescorr.model.prior_draws import draw_primitives
 
 _KEPT = 64
 
@@ -67,11 +67,14 @@ class Routines:
         """The same from the coordinates, the latent variables and the sites."""
         scope, graph = self.scope, self.graph
         outputs = {
-            "value": graph.log_likelihood + scope.log_prior + scope.log_jacobian + scope.log_guide
+            "value": graph.log_likelihood
+            + scope.log_prior
+            + scope.log_jacobian
+            + scope.mode_penalty
         }
         if self.size:
-            guide = _gradients([scope.log_guide], self.coordinates)[0]
-            outputs["gradient"] = self._posterior_gradients[1][0] + guide
+            penalty = _gradients([scope.mode_penalty], self.coordinates)[0]
+            outputs["gradient"] = self._posterior_gradients[1][0] + penalty
         if graph.probits is not None:
             outputs["probits"] = graph.probits
         outputs |= scope.modal
@@ -94,7 +97,7 @@ class Routines:
     def draws(self) -> Routine:
         """The posterior's variables, from the sampler's vectors and fresh random numbers."""
         scope, graph = self.scope, self.graph
-        outputs = {name: item.tensor for name, item in (scope.reported | graph.paths).items()}
+        outputs = {name: item.tensor for name, item in graph.posterior.items()}
         return Routine([*self.whitened, *scope.latents, *scope.noise_inputs], outputs)
 
     @cached_property
@@ -107,6 +110,11 @@ class Routines:
     def from_primitives(self) -> Routine:
         """The natural parameters, from the quantities on which the prior is stated."""
         return Routine([item.tensor for item in self.scope.primitives], self.parameters.outputs)
+
+    @cached_property
+    def margins(self) -> Routine:
+        """What the model restricts to be positive, from the same."""
+        return Routine(self.from_primitives.inputs, self.scope.margins or {"none": pt.ones(())})
 
     @cached_property
     def pointwise_at(self) -> Routine:
@@ -141,8 +149,8 @@ class Problem:
     @classmethod
     def of(cls, design: Design, integration: str) -> "Problem":
         routines = routines_for(design, integration)
-        recipes = routines.scope.recipes.items()
-        data = {name: np.asarray(recipe(design), dtype=float) for name, recipe in recipes}
+        sources = routines.scope.sources.items()
+        data = {name: np.asarray(source(design), dtype=float) for name, source in sources}
         return cls(design, integration, routines, data)
 
     def with_data(self, **changes: np.ndarray) -> "Problem":
@@ -160,7 +168,7 @@ class Problem:
     def draw_prior(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Outcomes]:
         """Independent draws from the prior: the primitives, and the parameters that follow."""
         scope = self.routines.scope
-        primitives = draw_primitives(scope, self.design, count, rng)
+        primitives = draw_primitives(scope, self.lower(self.routines.margins), count, rng)
         values = self.lower(self.routines.from_primitives)(primitives)
         return primitives, Outcomes(
             self.design, values, {n: item.dims for n, item in scope.reported.items()}

@@ -13,11 +13,13 @@ import xarray as xr
 from bayescorr.data.panel import Panel
 from bayescorr.display import html_card, html_table, text_table
 from bayescorr.errors import ConvergenceWarning
-from bayescorr.inference.diagnostics import Diagnostics, diagnose
+from bayescorr.inference.diagnostics import Diagnostics, convergence_table, diagnose
 from bayescorr.inference.estimates import Estimates
 from bayescorr.inference.storage import read_fit, write_fit
 from bayescorr.inference.summary import describe, entries, printed, select
+from bayescorr.model.catalogue import is_auxiliary
 from bayescorr.model.outcomes import Outcomes
+from bayescorr.model.prior import Prior
 from bayescorr.model.spec import Model
 
 
@@ -67,6 +69,11 @@ class Fit(Estimates):
         return dict(self._record["priors"])
 
     @property
+    def _priors_in_full(self) -> dict[str, Prior]:
+        recorded = self._record["priors_in_full"].items()
+        return {name: Prior.from_dict(prior) for name, prior in recorded if isinstance(prior, dict)}
+
+    @property
     def _parameters(self) -> xr.Dataset:
         return self._tree["posterior"].to_dataset()
 
@@ -92,8 +99,10 @@ class Fit(Estimates):
         self, var_names: str | Iterable[str] | None = None, interval: float = 0.95
     ) -> pd.DataFrame:
         posterior = self._parameters
-        table = describe(*entries(posterior, select(posterior, var_names)), interval)
-        return table.join(self.diagnostics.table[["ess", "r_hat"]])
+        names, known = select(posterior, var_names), self.diagnostics.table
+        if auxiliary := [name for name in names if is_auxiliary(name)]:
+            known = pd.concat([known, convergence_table(posterior, auxiliary)])
+        return describe(*entries(posterior, names), interval).join(known[["ess", "r_hat"]])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one netCDF file. An interrupted save leaves any old file whole."""

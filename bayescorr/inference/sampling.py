@@ -14,17 +14,17 @@ import xarray as xr
 
 from bayescorr.compat import pm
 from bayescorr.data.panel import Panel
-from bayescorr.data.rows import COVARIATES
 from bayescorr.display import counted, is_interactive
 from bayescorr.errors import ModelError
+from bayescorr.geometry.graph import build_graph, integration_for
 from bayescorr.inference.diagnostics import MIN_ESS, Diagnostics, diagnose
-from bayescorr.inference.geometry import whitened
 from bayescorr.inference.informativeness import prior_driven
 from bayescorr.inference.nuts import Settings, run_nuts
 from bayescorr.inference.problem import Problem
 from bayescorr.inference.result import Fit, warn_unless_converged
+from bayescorr.inference.upgrade import in_full, with_independent_priors
+from bayescorr.inference.whitening import whitened
 from bayescorr.model.design import settle
-from bayescorr.model.graph import build_graph, integration_for
 from bayescorr.model.spec import Model, as_model
 from bayescorr.version import VERSION
 
@@ -68,7 +68,7 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Ru
     values = problem.lower(routines.draws)(inputs)
     variables = {
         name: (("chain", "draw", *item.dims), values[name].copy())
-        for name, item in (routines.scope.reported | routines.graph.paths).items()
+        for name, item in routines.graph.posterior.items()
     }
     return Run(problem, settings, inputs, problem.design.dataset(variables), statistics)
 
@@ -200,15 +200,19 @@ def fit(
         {name for name, value in given.items() if value is None},
         np.random.default_rng(seed),
     )
-    vague, remarks = prior_driven(design, run.posterior, run.problem.routines.scope.beliefs)
-    notes = [*design.observations.notes, *remarks, *retries]
+    scope = run.problem.routines.scope
+    if not design.hierarchical:
+        model = with_independent_priors(panel, model, scope.priors)
+    vague, remarks = prior_driven(design, run.posterior, scope.estimated.values())
+    notes = [*design.notes, *remarks, *retries]
     sampler = dataclasses.asdict(run.settings) | {"integration": run.problem.integration}
     del sampler["progress"]
     record = {
         "seed": seed,
         "versions": _versions(),
         "sampler": sampler,
-        "priors": run.problem.routines.scope.stated_priors,
+        "priors": scope.described_priors(),
+        "priors_in_full": in_full(scope.priors),
         "prior_driven": vague,
         "notes": notes,
     }
@@ -223,7 +227,7 @@ def _inference_data(run: Run) -> xr.DataTree:
     name = {"binomial": "defaults", "asymptotic": "default_rate"}.get(
         str(design.model.likelihood), "count"
     )
-    observed = design.panel.to_xarray().drop_vars([COVARIATES, "covariate"], errors="ignore")
+    observed = design.panel.to_xarray().drop_dims(["covariate", "history_period"], errors="ignore")
     groups = {
         "posterior": run.posterior,
         "sample_stats": run.statistics,

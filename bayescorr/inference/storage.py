@@ -13,9 +13,11 @@ import xarray as xr
 
 from bayescorr.data.panel import Panel
 from bayescorr.errors import DataError
+from bayescorr.inference.upgrade import from_format_1, from_format_2, in_full
 from bayescorr.model.spec import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_MODEL_FROM = {1: from_format_1, 2: from_format_2}
 _GROUPS = ("posterior", "sample_stats", "log_likelihood", "panel")
 
 
@@ -90,7 +92,11 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Panel, Model, xr.DataTree, d
     ]:
         raise DataError(f"{file.name} is damaged: it has no {lacking[0]}.")
     panel = Panel(groups.pop("panel"))
-    model, record = Model.from_dict(json.loads(attrs.pop("model"))), json.loads(attrs.pop("record"))
+    if version not in _MODEL_FROM:
+        raise DataError(f"{file.name} is damaged: it has no format version.")
+    settings, record = (json.loads(attrs.pop(name)) for name in ("model", "record"))
+    model = _MODEL_FROM[version](panel, settings, record)
+    record.setdefault("priors_in_full", in_full(model.priors))
     idata = xr.DataTree.from_dict(groups)
     idata.attrs = attrs
     return panel, model, idata, record

@@ -8,11 +8,25 @@ import xarray as xr
 
 from bayescorr.display import choose_from, entry_names, significant
 from bayescorr.errors import ModelError
+from bayescorr.model.catalogue import is_auxiliary
 from bayescorr.model.outcomes import SAMPLE_DIMS
 
 IN_PERCENT = ("pd", "rho", "rho_conditional", "rho_inter", "migration")
 _LEADING = ("pd", "rho", "rho_conditional", "rho_inter")
-_NOT_PRINTED = ("threshold", "loading", "cut", "migration", "threshold_level")
+NOT_PRINTED = (
+    *(
+        "threshold",
+        "loading",
+        "cut",
+        "migration",
+        "threshold_level",
+        "threshold_mean",
+        "worst_threshold",
+    ),
+    *("threshold_slope", "threshold_curvature", "grade_spread", "segment_spread"),
+    *("step_coefficient", "noise_level", "noise_spread", "covariate_effect", "covariate_spread"),
+)
+"""Other forms of a printed parameter, and the upper levels of the default priors."""
 
 
 def tails(interval: float) -> tuple[float, float]:
@@ -26,7 +40,11 @@ def select(variables: xr.Dataset, names: str | Iterable[str] | None) -> list[str
     """The named variables; by default every parameter, the headline ones first."""
     known = [str(name) for name in variables.data_vars]
     if names is None:
-        parameters = [name for name in known if "period" not in variables[name].dims]
+        parameters = [
+            name
+            for name in known
+            if "period" not in variables[name].dims and not is_auxiliary(name)
+        ]
         return [n for n in _LEADING if n in parameters] + [
             n for n in parameters if n not in _LEADING
         ]
@@ -76,7 +94,7 @@ def printed(
     rows = []
     for label, row in table.iterrows():
         name = str(label).split("[")[0]
-        if name in _NOT_PRINTED:
+        if name in NOT_PRINTED:
             continue
         unit = 100 if name in IN_PERCENT else 1
         cells = [f"{label}{', %' if name in IN_PERCENT else ''}{marks.get(str(label), '')}"]

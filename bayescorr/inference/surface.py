@@ -47,7 +47,7 @@ def _walled(objective: Objective, coordinates: list[str]) -> Objective:
 def _settled_buckets(problem: Problem) -> np.ndarray:
     """-1 or 1 where a bucket's PD peaks at exactly 0 or 1, at which it adds nothing."""
     design, seen = problem.design, problem.design.observations
-    belief = problem.routines.scope.belief("threshold", design.bucket_dims)
+    free = problem.routines.scope.given("threshold", design.bucket_dims).free
     if design.model.likelihood == "multinomial":
         return np.zeros(design.buckets)
     defaults, survivors = (seen.counts + seen.gaussian).sum(axis=1) > 0
@@ -55,7 +55,7 @@ def _settled_buckets(problem: Problem) -> np.ndarray:
     if design.model.thresholds == "ordered":
         never = np.logical_and.accumulate(never, axis=1)
         always = np.logical_and.accumulate(always[:, ::-1], axis=1)[:, ::-1]
-    return ((always & defaults) * 1 - (never & survivors)) * belief.free.reshape(design.buckets)
+    return ((always & defaults) * 1 - (never & survivors)) * free.reshape(design.buckets)
 
 
 class Surface:

@@ -1,17 +1,13 @@
-"""Every parameter that takes a prior or a fixed value: its range and its default prior."""
+"""Every parameter that takes a prior or a fixed value, with its range."""
 
 from dataclasses import dataclass
 from math import inf
 
-from bayescorr.model.prior import Prior
-
 
 @dataclass(frozen=True)
-class Entry:
-    low: float
-    high: float
-    prior: Prior | None
-    """None where the default prior is on another form of the parameter, or depends on others."""
+class Range:
+    low: float = -inf
+    high: float = inf
     closed_below: bool = False
 
     def admits(self, value: float) -> bool:
@@ -19,28 +15,66 @@ class Entry:
         return self.low < value < self.high or (self.closed_below and value == self.low)
 
 
-_LOADING = Prior("Beta", alpha=1.5, beta=2)
+_REAL, _POSITIVE, _SPREAD = Range(), Range(0), Range(0, closed_below=True)
+_SHARE, _CORRELATION = Range(0, 1, closed_below=True), Range(-1, 1)
 
 CATALOGUE = {
-    "threshold": Entry(-inf, inf, Prior("Normal", mu=-2, sigma=1.5)),
-    "pd": Entry(0, 1, None),
-    "threshold_spread": Entry(0, inf, Prior("HalfNormal", sigma=0.5), closed_below=True),
-    "cut": Entry(-inf, inf, Prior("Normal", mu=0, sigma=3)),
-    "migration": Entry(0, 1 + 1e-12, None, closed_below=True),
-    "loading": Entry(0, 1, _LOADING, closed_below=True),
-    "rho": Entry(0, 1, None, closed_below=True),
-    "loading_level": Entry(0, 1, _LOADING),
-    "loading_spread": Entry(0, inf, Prior("HalfNormal", sigma=0.4), closed_below=True),
-    "loading_slope": Entry(-inf, inf, Prior("Normal", mu=0, sigma=0.25)),
-    "loading_curvature": Entry(-inf, inf, Prior("Normal", mu=0, sigma=0.1)),
-    "rho_inter": Entry(0, 1, None, closed_below=True),
-    "factor_correlation": Entry(-1, 1 + 1e-12, Prior("LKJCorr", eta=2)),
-    "phi": Entry(-1, 1, Prior("Uniform", lower=-1, upper=1)),
-    "nu": Entry(2, inf, Prior("Gamma", alpha=2, beta=0.1)),
-    "skew": Entry(-inf, inf, Prior("Normal", mu=0, sigma=2)),
-    "noise": Entry(0, inf, Prior("Gamma", alpha=3, beta=8)),
-    "beta": Entry(-1, 1, Prior("Normal", mu=0, sigma=0.5)),
+    "threshold": _REAL,
+    "pd": Range(0, 1),
+    "pd_probit": _REAL,
+    "threshold_mean": _REAL,
+    "threshold_slope": _REAL,
+    "threshold_curvature": _REAL,
+    "grade_spread": _SPREAD,
+    "segment_spread": _SPREAD,
+    "threshold_spread": _SPREAD,
+    "worst_threshold": _REAL,
+    "step_coefficient": _REAL,
+    "step_spread": _POSITIVE,
+    "cut": _REAL,
+    "migration": Range(0, 1 + 1e-12, closed_below=True),
+    "level_shift": _REAL,
+    "trend": _REAL,
+    "loading": _SHARE,
+    "rho": _SHARE,
+    "loading_level": Range(0, 1),
+    "loading_spread": _SPREAD,
+    "loading_slope": _REAL,
+    "loading_curvature": _REAL,
+    "rho_inter": _SHARE,
+    "factor_correlation": Range(-1, 1 + 1e-12),
+    "common_correlation": _CORRELATION,
+    "residual_correlation": _CORRELATION,
+    "phi": _CORRELATION,
+    "annual_phi": _CORRELATION,
+    "nu": Range(2),
+    "skew": _REAL,
+    "noise": _POSITIVE,
+    "noise_level": _POSITIVE,
+    "noise_spread": _SPREAD,
+    "beta": _CORRELATION,
+    "covariate_effect": _REAL,
+    "covariate_spread": _SPREAD,
+    "covariate_mean": _REAL,
+    "covariate_sd": _POSITIVE,
 }
 
-SAME_PARAMETER = (("threshold", "pd", "migration"), ("loading", "rho", "loading_level"))
+SAME_PARAMETER = (
+    ("threshold", "pd", "migration", "pd_probit"),
+    ("loading", "rho", "loading_level"),
+    ("phi", "annual_phi"),
+)
 """Forms of one quantity, of which a model may constrain one."""
+
+CORRELATION_MATRICES = ("factor_correlation", "residual_correlation")
+
+_AUXILIARY = {
+    *("pd_probit", "pd_level", "pd_probit_level", "rho_level", "segment_effect", "log_step"),
+    *("grade_log_step", "log_slope", "log_noise", "factor_effect", "covariate_mean_error"),
+    *("log_covariate_sd", "partial_correlation", "inner_cut"),
+}
+
+
+def is_auxiliary(name: str) -> bool:
+    """Whether a variable is in the posterior only so that PyMC can run the model from it."""
+    return name in _AUXILIARY or name.startswith("free_")

@@ -8,10 +8,13 @@ import numpy as np
 import xarray as xr
 
 from bayescorr.data.panel import Panel, labelled
-from bayescorr.data.periods import gaps
+from bayescorr.data.periods import Label, form_of, gaps, position
 from bayescorr.display import bucket_labels, choose_from, entry_names, listed
 from bayescorr.errors import ModelError
-from bayescorr.model.observations import Observations, observe
+from bayescorr.model.covariate_series import CovariateSeries
+from bayescorr.model.defaults import independent_by_default
+from bayescorr.model.observations import Observations, grid, observe
+from bayescorr.model.recovery import recover_counts
 from bayescorr.model.refusals import check_combination
 from bayescorr.model.spec import Model
 
@@ -27,10 +30,16 @@ class Design:
     """Arrays of buckets are ``[..., segment, grade]``, with length one for an absent dim."""
 
     panel: Panel
+    """As the likelihood sees it: counts, where those were recovered from rates."""
     model: Model
     """With ``by``, ``likelihood`` and ``noise`` decided."""
     coords: dict[str, tuple[Any, ...]]
     observations: Observations
+    covariate_series: CovariateSeries
+    hierarchical: bool
+    """False gives each parameter a prior of its own, as maximum likelihood needs."""
+    from_rates: bool
+    notes: tuple[str, ...]
 
     @property
     def bucket_dims(self) -> tuple[str, ...]:
@@ -61,30 +70,69 @@ class Design:
         return self.grid_shape(self.bucket_dims)
 
     @property
-    def sharp(self) -> bool:
+    def is_lone_series(self) -> bool:
+        """Whether the default prior is that of one series of defaults."""
+        return self.hierarchical and self.buckets == (1, 1) and "step" not in self.coords
+
+    @property
+    def periods_a_year(self) -> float:
+        """Periods that are only numbered count as years."""
+        return 12 / (self.panel.period_months or 12)
+
+    @property
+    def is_asymptotic(self) -> bool:
+        return self.model.likelihood == "asymptotic"
+
+    @property
+    def noiseless(self) -> bool:
         """Whether each observation is a rate without noise, which reveals its factor exactly."""
-        return self.model.likelihood == "asymptotic" and not self.model.noise
+        return self.is_asymptotic and not self.model.noise
 
     @property
     def cell_noise(self) -> bool:
         """Whether each cell has a residual that must be integrated out or sampled."""
-        return self.model.likelihood != "asymptotic" and bool(self.model.noise)
+        return not self.is_asymptotic and bool(self.model.noise)
 
     @cached_property
     def gaps(self) -> np.ndarray:
         return gaps(self.panel.periods, self.panel.period_months)
 
     @cached_property
-    def covariates(self) -> np.ndarray:
-        """The model's covariates by period, as they were given."""
-        return self.panel.covariates[list(self.model.covariates)].to_numpy(dtype=float)
+    def _times(self) -> np.ndarray:
+        return np.array([position(period) for period in self.panel.periods])
+
+    @cached_property
+    def portfolio_weights(self) -> np.ndarray:
+        """Each bucket's share of the obligors in the last period with any; for rates, equal."""
+        seen = self.observations
+        sizes = seen.counts.sum(axis=0)
+        if self.is_asymptotic:
+            sizes = np.ones((1, *self.buckets))
+            if "obligors" in self.panel.to_xarray():
+                known = np.nan_to_num(grid(self.panel, "obligors"))
+                sizes = known if (known[seen.present] > 0).all() else sizes
+        latest = next((row for row in sizes[::-1] if row.any()), np.ones(self.buckets))
+        return latest / latest.sum()
+
+    @property
+    def before_break(self) -> np.ndarray:
+        """Over ``[period, break]``."""
+        return self._times[:, None] < [position(label) for label in self.model.breaks or ()]
+
+    @property
+    def years_of_trend(self) -> np.ndarray:
+        """How long the trend runs between each period and the last."""
+        start = self.model.trend
+        first = self._times[0] if start is None or start is True else position(start)
+        a_year = 1 if form_of(self.panel.periods[0]) == "number" else 12
+        return (self._times[-1] - np.maximum(self._times, first)) / a_year
 
     @property
     def structure(self) -> tuple[Any, ...]:
         """Designs that agree on this share one graph and differ only in its data."""
         labels = tuple(item for item in self.coords.items() if item[0] != "period")
-        defaults = bool(self.panel.default_states)
-        return self.model, labels, self.n_periods, self.observations.censored, defaults
+        kind = self.observations.censored, bool(self.panel.default_states), self.hierarchical
+        return self.model, labels, self.n_periods, self.periods_a_year, kind
 
     def shape_of(self, dims: tuple[str, ...]) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in dims)
@@ -99,14 +147,9 @@ class Design:
         return labelled(variables, numbered | {d: c for d, c in self.coords.items() if d in sizes})
 
     def standard_scores(self, values: np.ndarray | None = None) -> np.ndarray:
-        """Covariates in standard deviations from their mean in the panel; by default, its own."""
-        values = self.covariates if values is None else values
-        return (values - self.covariates.mean(axis=0)) / self.covariates.std(axis=0)
-
-    @cached_property
-    def covariate_correlation(self) -> np.ndarray:
-        scores = self.standard_scores()
-        return scores.T @ scores / len(scores)
+        """Covariates in standard deviations from their history's mean; by default the panel's."""
+        series = self.covariate_series
+        return series.standard_scores(series.values if values is None else values)
 
     def grid_shape(self, dims: tuple[str, ...]) -> tuple[int, int]:
         """The shape over ``[segment, grade]`` of something that varies along ``dims``."""
@@ -150,44 +193,60 @@ def buckets_per_factor(panel: Panel, factors: str, by: str | None) -> int:
     return int(np.prod([n for dim, n in sizes.items() if factors == "single" or dim != by]))
 
 
-def _check_covariates(panel: Panel, model: Model) -> None:
-    table = panel.covariates
-    for name in model.covariates:
-        if name not in table:
-            known = choose_from(name, table) if len(table.columns) else ""
+def _check_dates(panel: Panel, model: Model) -> None:
+    """Refuse a break or a trend that the periods could not show."""
+    periods, times = panel.periods, [position(period) for period in panel.periods]
+    dated: list[tuple[str, Label]] = [("A break at", label) for label in model.breaks or ()]
+    if model.trend is not None:
+        dated.append(("A trend from", periods[0] if model.trend is True else model.trend))
+    for what, label in dated:
+        first, last = (1, len(times)) if "break" in what else (0, len(times) - 1)
+        comparable = (form_of(label) == "number") == (form_of(periods[0]) == "number")
+        after = np.searchsorted(times, position(label))
+        if not comparable or not first <= after < last:
             raise ModelError(
-                f"The panel has no covariate {name!r}. "
-                + (known or "Add it as a column of the data, or with panel.with_covariates.")
+                f"{what} {label} cannot be seen in periods that run from {periods[0]} to "
+                f"{periods[-1]}: it needs periods on both sides."
             )
-        if len(blank := table.index[~np.isfinite(table[name])]):
-            raise ModelError(
-                f"Covariate {name!r} has no value for {listed(blank)}. Supply it, or leave those "
-                "periods out with panel.sel."
-            )
-    values = table[list(model.covariates)].to_numpy(dtype=float)
-    spread = values.std(axis=0)
-    varies = (spread > 1e-12 * np.abs(values).max(axis=0)).all()
-    if not varies or np.linalg.matrix_rank((values - values.mean(0)) / spread) < len(spread):
-        raise ModelError(
-            f"Among the covariates {listed(model.covariates)}, one is constant or a combination "
-            "of the others, so its effect is not identified."
-        )
+    places = np.searchsorted(times, [position(label) for label in model.breaks or ()])
+    if len(set(places)) < len(places):
+        raise ModelError(f"Two of the breaks {listed(model.breaks or ())} have no period between.")
 
 
-def settle(panel: Panel, model: Model) -> Design:
+def _parameter_coords(panel: Panel, model: Model, states: tuple[str, ...]) -> dict[str, Any]:
+    """The dims that only parameters have."""
+    coords: dict[str, Any] = {"covariate": tuple(model.covariates), "break": model.breaks}
+    if model.factors == "correlated":
+        labels = getattr(panel, f"{model.by}s")
+        coords[f"other_{model.by}"] = labels
+        coords["pair"] = tuple(f"{a}, {b}" for i, a in enumerate(labels) for b in labels[:i])
+    if states:
+        coords |= {"to_grade": states, "boundary": states[1:], "step": states[-2:0:-1]}
+        terms = ("stay", "down", "down, distance", "down, grade", "up", "up, distance")
+        coords["step_term"] = terms
+    elif model.thresholds == "ordered":
+        coords |= {"step": panel.grades[1:], "step_term": ("level", "grade")}
+    return {dim: labels for dim, labels in coords.items() if labels}
+
+
+def settle(panel: Panel, model: Model, *, hierarchical: bool = True) -> Design:
     """Settle a model against a panel, or say why it does not suit it."""
     if not isinstance(panel, Panel):
         raise TypeError(f"Expected a Panel, not {type(panel).__name__}: use bayescorr.read.")
+    given, notes = panel, []
+    if independent_by_default.get():
+        hierarchical = False
+    else:
+        panel, notes = recover_counts(panel, model)
     model = _resolved(panel, model)
     labels = {"period": panel.periods, "segment": panel.segments, "grade": panel.grades}
     coords = {dim: labels[dim] for dim in panel.dims}
     check_combination(model, coords, buckets_per_factor(panel, model.factors, model.by))
-    if model.covariates:
-        _check_covariates(panel, model)
-        coords["covariate"] = tuple(model.covariates)
-    if model.factors == "correlated" and model.by:
-        coords[f"other_{model.by}"] = coords[model.by]
+    _check_dates(panel, model)
+    series = CovariateSeries.of(panel, tuple(model.covariates))
     observations = observe(panel, model)
-    if observations.states:
-        coords["to_grade"], coords["boundary"] = observations.states, observations.states[1:]
-    return Design(panel, model, coords, observations)
+    coords |= _parameter_coords(panel, model, observations.states)
+    every_note = (*notes, *observations.notes)
+    return Design(
+        panel, model, coords, observations, series, hierarchical, panel is not given, every_note
+    )

@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescorr.distributions.ops import Tensor
-from bayescorr.model.scope import Scope
+from bayescorr.model.builder import Builder
 
 
 def earlier(series: Tensor) -> Tensor:
@@ -55,11 +55,11 @@ class Dynamics:
         return -self.precision_below * earlier(series) - later(self.precision_below * series)
 
 
-def dynamics(scope: Scope) -> Dynamics:
-    """Independent periods, or an AR(1) that decays across any gap in the periods."""
-    periods = scope.design.n_periods
-    if scope.design.model.dynamics == "iid":
+def dynamics(model: Builder) -> Dynamics:
+    """Independent periods, or an AR(1) that decays across gaps (Miu and Ozdemir 2007, eq. 11)."""
+    periods = model.design.n_periods
+    if model.design.model.dynamics == "iid":
         return Dynamics(pt.as_tensor(np.zeros((periods, 1))))
-    phi = scope.parameter("phi", (), 0.3)
-    carry = pt.concatenate([np.zeros(1), phi ** scope.data("gaps", lambda design: design.gaps)])
+    phi = model.report("phi", model.parameter("phi"))
+    carry = pt.concatenate([np.zeros(1), phi ** model.data("gaps", lambda design: design.gaps)])
     return Dynamics(carry.reshape((periods, 1)), phi)

@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 
 from bayescorr.distributions.base import normal_cdf
 from bayescorr.distributions.ops import Tensor, cell_terms, matching_intercept, one_factor
-from bayescorr.model.scope import Scope
+from bayescorr.model.builder import Builder
 from bayescorr.numerics import evidence, laws
 from bayescorr.numerics.special import LOG_ROOT_TWO_PI
 
@@ -142,18 +142,15 @@ def log_scale_density(scale: Tensor, nu: Tensor) -> Tensor:
 
 
 _LAWS = {
-    "t": (Student, "nu", 12.0),
-    "multivariate_t": (MultivariateStudent, "nu", 30.0),
-    # The likelihood is stationary at a slant of zero, so the search starts beside it.
-    "skew_normal": (SkewNormal, "skew", -0.5),
+    "t": (Student, "nu"),
+    "multivariate_t": (MultivariateStudent, "nu"),
+    "skew_normal": (SkewNormal, "skew"),
 }
 
 
-def law(scope: Scope) -> Law:
+def law(model: Builder) -> Law:
     """The model's distribution, with its shape parameter."""
-    if scope.design.model.distribution == "normal":
+    if model.design.model.distribution == "normal":
         return Law(pt.zeros(()))
-    kind, name, start = _LAWS[scope.design.model.distribution]
-    shape = scope.parameter(name, (), start)
-    scope.report(name, shape)
-    return kind(shape)
+    kind, name = _LAWS[model.design.model.distribution]
+    return kind(model.parameter(name))

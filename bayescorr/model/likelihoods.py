@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescorr.distributions.ops import Tensor
-from bayescorr.model.scope import Scope
+from bayescorr.model.builder import Builder
 from bayescorr.model.structure import Structure
 
 
@@ -44,6 +44,14 @@ class Cells:
         )
 
 
+@dataclass(frozen=True)
+class Path:
+    """The factors of every period, before covariates: ``state / scale``."""
+
+    state: Tensor
+    scale: Tensor | None = None
+
+
 def in_rows(array: Tensor, *leading: int) -> Tensor:
     """A `Cells` array as kernels take it: ``[*leading, cut, bucket]`` or ``[*leading, bucket]``."""
     buckets = int(np.prod(array.type.shape[-3:]) // np.prod(leading))
@@ -54,25 +62,25 @@ def in_rows(array: Tensor, *leading: int) -> Tensor:
     return array.reshape((cuts, *leading, buckets)).transpose(*range(1, last + 1), 0, last + 1)
 
 
-def cells(scope: Scope, structure: Structure) -> Cells:
+def cells(model: Builder, structure: Structure) -> Cells:
     """Every period's observations, with the parameters that they depend on."""
-    design = scope.design
-    counts = scope.data("counts", lambda d: d.grouped(d.observations.counts))
-    gaussian = scope.data("exact", lambda d: d.grouped(d.observations.gaussian))
-    constant = scope.data("constant", lambda design: design.observations.constant)
+    design = model.design
+    counts = model.data("counts", lambda d: d.grouped(d.observations.counts))
+    gaussian = model.data("exact", lambda d: d.grouped(d.observations.gaussian))
+    constant = model.data("constant", lambda design: design.observations.constant)
     # Data, since PyTensor 2 rewrites a product with constant ones into a broadcast that can fail.
-    everywhere = scope.data("everywhere", lambda _: np.ones(gaussian.type.shape))
+    everywhere = model.data("everywhere", lambda _: np.ones(gaussian.type.shape))
 
     slope = design.grouped(structure.slope)
-    scaled = design.grouped(structure.intercept)[:, None] * everywhere
+    scaled = design.grouped(structure.intercept) * everywhere
     cuts = scaled - slope * structure.explained.mean[:, :, None]
     slope = slope * pt.sqrt(1 - structure.explained.variance)[:, None]
     noise = None if structure.noise is None else design.grouped(structure.noise)
     if design.model.likelihood == "asymptotic":
         # The probit of an observed rate is the bucket's probit, so their gap is noise or nothing.
-        cuts = cuts - scope.data("observed_probit", lambda d: d.grouped(d.observations.probit))
+        cuts = cuts - model.data("observed_probit", lambda d: d.grouped(d.observations.probit))
         if noise is not None:
             constant = constant - (gaussian * pt.log(noise)).sum(axis=(1, 2))
-            sharpness, noise = 1 / noise, None
-            cuts, scaled, slope = cuts * sharpness, scaled * sharpness, slope * sharpness
+            precision, noise = 1 / noise, None
+            cuts, scaled, slope = cuts * precision, scaled * precision, slope * precision
     return Cells(cuts, scaled, slope * everywhere, counts, gaussian, constant, noise)

@@ -3,82 +3,102 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
 import pytensor.tensor as pt
 
 from bayescorr.distributions.base import normal_cdf
 from bayescorr.distributions.ops import Tensor
-from bayescorr.model.design import Design
-from bayescorr.model.scope import Scope
+from bayescorr.errors import ModelError
+from bayescorr.model.builder import Builder, Dims
 from bayescorr.numerics.vasicek import basel_correlation, curve_loading
-
-START = 0.1
 
 
 @dataclass(frozen=True)
 class Loadings:
-    """Asset correlations that broadcast over ``[segment, grade]``."""
+    """Asset correlations over ``dims``."""
 
-    dims: tuple[str, ...]
+    dims: Dims
     at: Callable[[Tensor], Tensor]
     """As a function of the buckets' thresholds, which only a curve looks at."""
+    rho_inter: Tensor | None = None
 
 
-def _direct(scope: Scope, dims: tuple[str, ...], floor: Tensor | None = None) -> Loadings:
-    rho = scope.parameter("rho", dims, START, floor=floor)
-    return Loadings(dims, lambda _: rho.reshape(scope.design.grid_shape(dims)))
-
-
-def _level(scope: Scope) -> Tensor:
-    rho = scope.parameter("rho_level", (), START)
-    scope.report("loading_level", pt.sqrt(rho))
+def _level(model: Builder) -> Tensor:
+    """The rho that a pool or a curve is centred on."""
+    rho = model.parameter("rho_level")
+    model.report("loading_level", pt.sqrt(rho))
     return rho
 
 
-def _slope_information(design: Design) -> np.ndarray:
-    """Roughly the information about the log of each label's slope, relative to the others'."""
-    other_axis = 1 if design.model.by == "segment" else 0
-    from_cells = START * design.observations.information.sum(axis=other_axis)
-    if design.model.factors == "single" and not design.model.noise:
-        return from_cells
-    return from_cells / (1 + from_cells / (2 * design.n_periods))
-
-
-def _pooled(scope: Scope) -> Loadings:
+def _about_level(model: Builder) -> Tensor:
     """Each label's slope, ``sqrt(rho / (1 - rho))``, is log-normal about a common level."""
-    level, dims = _level(scope), scope.design.by_dims
-    deviation = scope.deviations("loading", dims, _slope_information)
-    rho = pt.sigmoid(pt.log(level / (1 - level)) + 2 * deviation)
+    level, spread = _level(model), model.parameter("loading_spread")
+    mean, says = pt.log(level / (1 - level)) / 2, "that of loading_level, loading_spread"
+    return pt.sigmoid(2 * model.normal("log_slope", mean, spread, model.design.by_dims, says))
+
+
+def constant(model: Builder) -> Loadings:
+    """Gordy and Heitfield's (2002) restriction R3."""
+    rho = model.parameter("rho")
+    return Loadings((), lambda _: rho)
+
+
+def free(model: Builder) -> Loadings:
+    """One for each label. By default they share a level, from which they may stray far."""
+    dims = model.design.by_dims
+    if model.is_hierarchical("rho", dims):
+        rho = model.unless_fixed("rho", _about_level(model), dims)
+    else:
+        rho = model.parameter("rho", dims)
     return Loadings(dims, lambda _: rho)
 
 
-def _curve(scope: Scope, terms: tuple[str, ...]) -> Loadings:
-    level = pt.sqrt(_level(scope))
-    shape = {"loading_slope": 0.0, "loading_curvature": 0.0}
-    for name in terms:
-        shape[name] = scope.parameter(name, (), 0.0)
-        scope.report(name, shape[name])
-    return Loadings(
-        scope.design.bucket_dims, lambda at: curve_loading(at, level, *shape.values()) ** 2
-    )
+def pooled(model: Builder) -> Loadings:
+    rho = _about_level(model)
+    return Loadings(model.design.by_dims, lambda _: rho)
 
 
-def _basel(scope: Scope) -> Loadings:
-    return Loadings(scope.design.bucket_dims, lambda probit: basel_correlation(normal_cdf(probit)))
+def _curve(model: Builder, curvature: Tensor) -> Loadings:
+    """Gordy and Heitfield's (2002) restriction R2."""
+    shape = pt.sqrt(_level(model)), model.parameter("loading_slope"), curvature
+    return Loadings(model.design.bucket_dims, lambda at: curve_loading(at, *shape) ** 2)
 
 
-_STRUCTURES: dict[str, Callable[[Scope], Loadings]] = {
-    "constant": lambda scope: _direct(scope, ()),
-    "free": lambda scope: _direct(scope, scope.design.by_dims),
-    "pooled": _pooled,
-    "linear": lambda scope: _curve(scope, ("loading_slope",)),
-    "quadratic": lambda scope: _curve(scope, ("loading_slope", "loading_curvature")),
-    "basel": _basel,
+def basel(model: Builder) -> Loadings:
+    return Loadings(model.design.bucket_dims, lambda probit: basel_correlation(normal_cdf(probit)))
+
+
+def nested(model: Builder) -> Loadings:
+    """A rho for each label, none below ``rho_inter`` (Demey et al. 2004, eq. 10)."""
+    specification, dims = model.design.model, model.design.by_dims
+    given = model.given("rho", dims)
+    if model.is_hierarchical("rho", dims) and given.free.all():
+        rho_inter = model.parameter("rho_inter")
+        rho = rho_inter + (1 - rho_inter) * _about_level(model)
+        return Loadings(dims, lambda _: rho, rho_inter)
+    ceiling = min([*given.fixed[~given.free], *given.high])
+    if ceiling == 0 or model.given("rho_inter").fixed[0] > ceiling * (1 + 1e-12):
+        raise ModelError("Nested factors need every rho above zero and at or above rho_inter.")
+    rho = model.parameter("rho", dims)
+    if "rho_inter" in {*specification.priors, *specification.fixed}:
+        rho_inter = model.parameter("rho_inter")
+        model.restrict("nesting", rho - rho_inter + 1e-12)
+    else:  # which leaves the prior of each rho as it was stated
+        model.equations["rho_inter"] = "Uniform(lower=0, upper=the smallest rho)"
+        rho_inter = model.uniform("rho_inter", rho.min())
+    return Loadings(dims, lambda _: rho, rho_inter)
+
+
+STRUCTURES: dict[str, Callable[[Builder], Loadings]] = {
+    "constant": constant,
+    "free": free,
+    "pooled": pooled,
+    "linear": lambda model: _curve(model, 0.0),
+    "quadratic": lambda model: _curve(model, model.parameter("loading_curvature")),
+    "basel": basel,
 }
 
 
-def loadings(scope: Scope, rho_inter: Tensor | None) -> Loadings:
-    """The model's loading structure; under nested factors, a rho per label above ``rho_inter``."""
-    if rho_inter is not None:
-        return _direct(scope, scope.design.by_dims, rho_inter)
-    return _STRUCTURES[scope.design.model.loading](scope)
+def loadings(model: Builder) -> Loadings:
+    """The model's loading structure."""
+    choices = model.design.model
+    return nested(model) if choices.factors == "nested" else STRUCTURES[choices.loading](model)

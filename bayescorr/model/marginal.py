@@ -8,8 +8,7 @@ import pytensor.tensor as pt
 
 from bayescorr.distributions.ops import Tensor, ar1_factor, nested_factors, one_factor
 from bayescorr.model.design import Design
-from bayescorr.model.latent import Path
-from bayescorr.model.likelihoods import Cells, in_rows
+from bayescorr.model.likelihoods import Cells, Path, in_rows
 from bayescorr.model.structure import Structure
 from bayescorr.numerics.laws import NORMAL, SCALE
 from bayescorr.numerics.special import LOG_ROOT_TWO_PI
@@ -107,7 +106,7 @@ def _filtered(structure: Structure, cells: Cells, uniforms: Uniforms) -> tuple[T
     return value, Path(draw.T)
 
 
-def _sharp(structure: Structure, cells: Cells, _: Uniforms) -> tuple[Tensor, None]:
+def _noiseless(structure: Structure, cells: Cells, _: Uniforms) -> tuple[Tensor, None]:
     """Vasicek's density, or its tail for a censored rate."""
     revealed, side = cells.cuts[0] / cells.slope, cells.counts[0] - cells.counts[1]
     density = structure.law.log_density(revealed) + LOG_ROOT_TWO_PI - pt.log(cells.slope)
@@ -115,7 +114,7 @@ def _sharp(structure: Structure, cells: Cells, _: Uniforms) -> tuple[Tensor, Non
     return (cells.gaussian * density + tail).sum(axis=(1, 2)), None
 
 
-def _sharp_nested(structure: Structure, cells: Cells, _: Uniforms) -> tuple[Tensor, None]:
+def _noiseless_nested(structure: Structure, cells: Cells, _: Uniforms) -> tuple[Tensor, None]:
     """Given the global factor, each label's own acts as noise (Demey et al. 2004, eq. 15)."""
     (common, own), periods = _split(structure), cells.shape[0]
     noise = cells.slope * own[:, None]
@@ -147,18 +146,18 @@ def quadrature(design: Design) -> Quadrature | None:
     normal, apart = model.distribution == "normal", model.factors in ("single", "independent")
     splits = model.factors == "nested" or (model.factors == "correlated" and design.n_factors == 2)
     if model.dynamics == "ar1":
-        plain = normal and apart and not design.sharp and not design.cell_noise
+        plain = normal and apart and not design.noiseless and not design.cell_noise
         return Quadrature(_filtered) if plain else None
     if model.distribution == "multivariate_t":
-        plain = apart and not design.sharp and not design.cell_noise
+        plain = apart and not design.noiseless and not design.cell_noise
         return Quadrature(_multivariate_t) if plain else None
     if apart:
-        if design.sharp:
-            return Quadrature(_sharp, draws=False, cheap=True)
+        if design.noiseless:
+            return Quadrature(_noiseless, draws=False, cheap=True)
         if design.cell_noise:
             return Quadrature(_noisy, cheap=not normal)
         return Quadrature(_one_factor, cheap=True)
-    if design.sharp:
+    if design.noiseless:
         nested = normal and model.factors == "nested"
-        return Quadrature(_sharp_nested, draws=False, cheap=True) if nested else None
+        return Quadrature(_noiseless_nested, draws=False, cheap=True) if nested else None
     return Quadrature(_nested) if normal and splits and not design.cell_noise else None

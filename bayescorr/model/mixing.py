@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import gammainccinv, gammaincinv, ndtr, roots_legendre
+from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, roots_legendre
 
 from bayescorr.model.outcomes import Outcomes
 
+BASEL_LEVEL = 0.999
 _MIXING_NODES = 40
+_BATCHES = 32
 
 
 def gaussian_nodes(outcomes: Outcomes) -> Iterator[tuple[np.ndarray, ...]]:
@@ -59,11 +61,11 @@ def probit_laws(
     known = 0.0 if scores is None else outcomes.explained(scores)
     unseen = 1 - residual if scores is None else 0.0
     slope, noise = outcomes.slope[:, None], outcomes.by_bucket("noise")[:, None]
-    for weight, lean, gain, scale in (
+    for weight, slant, gain, scale in (
         (part[..., None] for part in node) for node in gaussian_nodes(outcomes)
     ):
         centre = (
-            known + np.sqrt(residual) * lean + (0.0 if state is None else np.sqrt(gain) * state)
+            known + np.sqrt(residual) * slant + (0.0 if state is None else np.sqrt(gain) * state)
         )
         variance = slope**2 * design.per_factor(unseen + gain * residual * unknown) + noise**2
         mean = (
@@ -86,21 +88,79 @@ def mean_cumulative(
     )
 
 
-def rate_quantile(outcomes: Outcomes, level: float) -> np.ndarray:
-    """Of each bucket's default rate in an infinite portfolio, over all the parameter values."""
-    laws = [(w[..., 0], m[..., 0], np.sqrt(v[..., 0]) + 1e-12) for w, m, v in probit_laws(outcomes)]
-    probit = np.zeros(outcomes.design.buckets)
+def _long_run_probits(outcomes: Outcomes) -> Iterator[tuple[np.ndarray, ...]]:
+    """Each node's weight, mean and sd of the default rate's probit, by value and bucket."""
+    for weight, mean, variance in probit_laws(outcomes):
+        yield weight[:, 0, ..., 0], mean[:, 0, ..., 0], np.sqrt(variance[:, 0, ..., 0]) + 1e-12
+
+
+def rate_quantile(outcomes: Outcomes, level: float, each: bool = False) -> np.ndarray:
+    """Of each bucket's default rate in an infinite portfolio.
+
+    Over all the parameter values, or with a leading axis for ``each`` of them.
+    """
+    laws, probit = list(_long_run_probits(outcomes)), np.zeros(outcomes.design.buckets)
+    if each and len(laws) == 1:
+        return ndtr(laws[0][1] + ndtri(level) * laws[0][2])
     for step in 16 * 0.5 ** np.arange(1, 34):
-        below = sum(
-            (weight * ndtr((probit - mean) / sd)).mean(axis=(0, 1)) for weight, mean, sd in laws
-        )
-        probit += np.where(below < level, step, -step)
+        below = np.asarray(sum(weight * ndtr((probit - mean) / sd) for weight, mean, sd in laws))
+        probit = probit + np.where((below if each else below.mean(axis=0)) < level, step, -step)
     return ndtr(probit)
 
 
-def plug_in(outcomes: Outcomes) -> Outcomes:
-    """One point: the mean of every parameter, with the thresholds that give the mean PDs."""
-    means = {name: values.mean(axis=0, keepdims=True) for name, values in outcomes.values.items()}
+def exceedance(outcomes: Outcomes, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each value's chance that a bucket's rate exceeds ``rate``, and the density there of all.
+
+    Their ratio is how far that value moves the quantile of all.
+    """
+    probit, beyond, density = ndtri(np.clip(rate, 1e-300, 1 - 1e-16)), np.zeros(1), np.zeros(1)
+    for weight, mean, sd in _long_run_probits(outcomes):
+        distance = (probit - mean) / sd
+        beyond = beyond + weight * ndtr(-distance)
+        density = density + (weight * np.exp((probit**2 - distance**2) / 2) / sd).mean(axis=0)
+    return beyond, np.maximum(density, 1e-12)
+
+
+def capital_correlation(outcomes: Outcomes) -> np.ndarray:
+    """The rho at which Basel's formula gives each bucket the model's own capital, by value.
+
+    Under a normal factor that is the asset correlation, noise included. Fatter tails raise it.
+    """
+    if outcomes.design.model.distribution == "normal" or "pd" not in outcomes.values:
+        return outcomes.asset_correlation
+    stressed, pd = (
+        ndtri(np.clip(rate, 1e-300, 1 - 1e-16))
+        for rate in (rate_quantile(outcomes, BASEL_LEVEL, each=True), outcomes.by_bucket("pd"))
+    )
+    # With rho = sin(a)^2, the formula reads: stressed cos(a) - factor sin(a) = pd.
+    factor = ndtri(BASEL_LEVEL)
+    angle = np.arccos(np.clip(pd / np.hypot(stressed, factor), -1, 1)) - np.arctan2(
+        factor, stressed
+    )
+    return np.sin(np.maximum(angle, 0)) ** 2
+
+
+def batch_of(count: int) -> np.ndarray:
+    """Runs of consecutive draws, long enough to be independent, for Monte Carlo errors."""
+    return np.arange(count) * min(_BATCHES, count) // count
+
+
+def batch_means(values: np.ndarray) -> np.ndarray:
+    batch = batch_of(len(values))
+    return np.stack([values[batch == b].mean(axis=0) for b in range(batch[-1] + 1)])
+
+
+def error_of_mean(means: np.ndarray) -> np.ndarray:
+    """The standard error of the mean of independent batches."""
+    return means.std(axis=0) / np.sqrt(max(len(means) - 1, 1))
+
+
+def plug_in(outcomes: Outcomes, by_batch: bool = False) -> Outcomes:
+    """One point, or one a batch: each parameter's mean, with thresholds that give the mean PDs."""
+    means = {
+        name: batch_means(values) if by_batch else values.mean(axis=0, keepdims=True)
+        for name, values in outcomes.values.items()
+    }
     name = "cut" if "cut" in means else "threshold"
     target = (
         means["migration"][..., :0:-1].cumsum(axis=-1)[..., ::-1] if name == "cut" else means["pd"]

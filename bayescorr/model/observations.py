@@ -58,7 +58,7 @@ class Observations:
         return self.counts.sum(axis=0) + self.gaussian > 0
 
     @property
-    def quiet(self) -> np.ndarray:
+    def no_defaults(self) -> np.ndarray:
         """Observed, and without a default."""
         return self.present & (self.counts[0] + self.gaussian == 0)
 

@@ -5,13 +5,14 @@ parameter values; buckets are ``[segment, grade]``.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtr, stdtr
 
+from bayescorr.model.catalogue import is_auxiliary
 from bayescorr.model.design import Design
 
 SAMPLE_DIMS = ("chain", "draw")
@@ -26,9 +27,14 @@ class Economy:
     """The multivariate t's shared scale; one under any other distribution."""
     state: np.ndarray
     """The unexplained part of the factor, before any t scale."""
+    drift: np.ndarray | None = None
+    """Over ``[value, period]``: how far the thresholds lie above today's, in past periods."""
 
     def during(self, periods: slice) -> "Economy":
-        return Economy(self.factor[:, periods], self.scale[:, periods], self.state[:, periods])
+        drift = None if self.drift is None else self.drift[:, periods]
+        return Economy(
+            self.factor[:, periods], self.scale[:, periods], self.state[:, periods], drift
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,8 @@ class Outcomes:
         """From a posterior, or from one point."""
         values, dims = {}, {}
         for name, array in parameters.items():
+            if is_auxiliary(str(name)):
+                continue
             dims[str(name)] = own = tuple(str(d) for d in array.dims if d not in SAMPLE_DIMS)
             ordered = array.transpose(*SAMPLE_DIMS, *own, missing_dims="ignore").values
             values[str(name)] = ordered.reshape(-1, *design.shape_of(own))
@@ -70,6 +78,12 @@ class Outcomes:
         rho = self.by_bucket("rho")
         return np.sqrt(rho / (1 - rho))
 
+    @property
+    def asset_correlation(self) -> np.ndarray:
+        """Between two obligors of each bucket: rho, with the share of any noise."""
+        variance = self.slope**2 + self.by_bucket("noise") ** 2
+        return variance / (1 + variance)
+
     @cached_property
     def intercept(self) -> np.ndarray:
         """Over ``[value, segment, grade, cut]``, default first."""
@@ -93,7 +107,7 @@ class Outcomes:
     @cached_property
     def explained_covariance(self) -> np.ndarray:
         """What the covariates give the factors' covariance, ``[value, factor, factor]``."""
-        between = self.design.covariate_correlation if self.beta.size else np.zeros((0, 0))
+        between = self.design.covariate_series.correlation
         return self.beta @ between @ self.beta.swapaxes(1, 2)
 
     @cached_property
@@ -116,7 +130,21 @@ class Outcomes:
 
     def explained(self, scores: np.ndarray) -> np.ndarray:
         """The covariates' part of the factors, from their standard scores by period."""
-        return np.einsum("nkc,tc->ntk", self.beta, scores)
+        mean, sd = (
+            self.values.get(name, np.full((1, 1), usual))[:, None]
+            for name, usual in (("covariate_mean", 0.0), ("covariate_sd", 1.0))
+        )
+        return ((scores - mean) / sd) @ self.beta.swapaxes(1, 2)
+
+    @cached_property
+    def drift(self) -> np.ndarray | None:
+        """How far the thresholds of the design's periods lie above today's."""
+        design, terms = self.design, []
+        if "level_shift" in self.values:
+            terms.append(self.values["level_shift"] @ design.before_break.T)
+        if "trend" in self.values:
+            terms.append(self.values["trend"][:, None] * design.years_of_trend)
+        return -np.sum(terms, axis=0) if terms else None
 
     def draw_economy(
         self,
@@ -155,7 +183,8 @@ class Outcomes:
 
     def fresh_economy(self, rng: np.random.Generator) -> Economy:
         """New factors for the design's own periods and covariates."""
-        return self.draw_economy(rng, np.r_[1.0, self.design.gaps], self._scores)
+        economy = self.draw_economy(rng, np.r_[1.0, self.design.gaps], self._scores)
+        return replace(economy, drift=self.drift)
 
     def each_period_afresh(self, rng: np.random.Generator) -> Economy:
         """Each period's factors drawn given a posterior's factors in the other periods."""
@@ -166,7 +195,8 @@ class Outcomes:
         precision = 1 + (carry * pull)[:, :-1] + (carry * pull)[:, 1:]
         mean = (pull[:, :-1] * state[:, :-2] + pull[:, 1:] * state[:, 2:]) / precision
         shock = _correlated_normals(rng, self.residual_covariance, mean.shape)
-        return self._economy(rng, mean + shock / np.sqrt(precision), self._scores)
+        economy = self._economy(rng, mean + shock / np.sqrt(precision), self._scores)
+        return replace(economy, drift=self.drift)
 
     def _economy(
         self, rng: np.random.Generator, state: np.ndarray, scores: np.ndarray | None
@@ -181,8 +211,8 @@ class Outcomes:
         elif "skew" in self.values:
             skew = self.values["skew"][:, None, None]
             spread = np.sqrt(np.einsum("nkk->nk", self.residual_covariance))[:, None]
-            lean = skew * (np.abs(rng.standard_normal(shape)) - np.sqrt(2 / np.pi))
-            state = (state + spread * lean) / np.sqrt(1 + (1 - 2 / np.pi) * skew**2)
+            slant = skew * (np.abs(rng.standard_normal(shape)) - np.sqrt(2 / np.pi))
+            state = (state + spread * slant) / np.sqrt(1 + (1 - 2 / np.pi) * skew**2)
         factor = state / scale
         if scores is not None:
             factor += self.explained(scores)
@@ -191,21 +221,25 @@ class Outcomes:
         multivariate = self.design.model.distribution == "multivariate_t"
         return Economy(factor, scale if multivariate else np.ones_like(scale), state)
 
-    def _probits(self, factor: np.ndarray) -> np.ndarray:
+    def _probits(self, factor: np.ndarray, drift: np.ndarray | None) -> np.ndarray:
         shift = self.slope[:, None] * self.design.per_factor(factor)
+        if drift is not None:
+            shift = shift - drift[..., None, None] * np.hypot(1, self.slope)[:, None]
         return self.intercept[:, None] - shift[..., None]
 
     def draw_rates(self, rng: np.random.Generator, economy: Economy) -> np.ndarray:
         """Probabilities over ``[value, period, segment, grade, state]``, default first."""
-        probits = self._probits(economy.factor) * economy.scale[..., :1, None, None]
+        probits = self._probits(economy.factor, economy.drift) * economy.scale[..., :1, None, None]
         if "noise" in self.values:
             residual = rng.standard_normal(probits.shape[:-1])
             probits = probits + (self.by_bucket("noise")[:, None] * residual)[..., None]
         return by_state(ndtr(probits))
 
-    def expected_rates(self, factor: np.ndarray) -> np.ndarray:
+    def expected_rates(self, factor: np.ndarray, drift: np.ndarray | None = None) -> np.ndarray:
         """The mean of `draw_rates` given the factors alone."""
-        probits = self._probits(factor) / np.hypot(1, self.by_bucket("noise"))[:, None, ..., None]
+        probits = (
+            self._probits(factor, drift) / np.hypot(1, self.by_bucket("noise"))[:, None, ..., None]
+        )
         if self.design.model.distribution != "multivariate_t":
             return by_state(ndtr(probits))
         # A bucket's own factor says something of the shared scale; what is left is again a t.

@@ -9,7 +9,7 @@ from bayescorr.model.structure import Structure
 from bayescorr.numerics.evidence import SCALES_CUTS
 
 
-def given_neighbours(structure: Structure, cells: Cells, state: Tensor, sharp: bool) -> Tensor:
+def given_neighbours(structure: Structure, cells: Cells, state: Tensor, noiseless: bool) -> Tensor:
     """Over ``[period]``, less `Cells.constant`. Without persistence ``state`` has no effect."""
     periods, factors, buckets = cells.shape
     time, linkage, law = structure.dynamics, structure.linkage, structure.law
@@ -34,6 +34,6 @@ def given_neighbours(structure: Structure, cells: Cells, state: Tensor, sharp: b
         cov,
         residual,
         *(in_rows(array, rows, size) for array in arrays),
-        pt.stack([pt.as_tensor(float(sharp)), pt.as_tensor(float(law.role)), law.shape]),
+        pt.stack([pt.as_tensor(float(noiseless)), pt.as_tensor(float(law.role)), law.shape]),
     )
     return value.reshape((periods, rows // periods)).sum(axis=1)

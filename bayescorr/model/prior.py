@@ -84,6 +84,12 @@ class Prior:
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "arguments", FrozenMap(given))
 
+    @classmethod
+    def from_dict(cls, settings: Mapping[str, Any]) -> "Prior":
+        """The inverse of `to_dict`."""
+        arguments = dict(settings)
+        return cls(arguments.pop("distribution"), **arguments)
+
     def _stated(self) -> dict[str, Any]:
         return {key: thaw(v) for key, v in self.arguments.items() if v not in (math.inf, -math.inf)}
 

@@ -13,12 +13,11 @@ from bayescorr.data.periods import implied_months, parse_period, position
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
 from bayescorr.execution.lowering import Routine
+from bayescorr.model.builder import Known
 from bayescorr.model.catalogue import SAME_PARAMETER
 from bayescorr.model.design import Design, settle
-from bayescorr.model.graph import check_used
 from bayescorr.model.observations import grid
 from bayescorr.model.outcomes import Economy, Outcomes
-from bayescorr.model.scope import Scope
 from bayescorr.model.spec import Model, as_model
 from bayescorr.model.structure import assemble
 from bayescorr.model.values import by_label, freeze, numbers_in, thaw
@@ -83,6 +82,7 @@ def true_point(
 def _from_point(model: Model, point: xr.Dataset) -> dict[str, xr.DataArray]:
     """Among all the forms of a fit's parameters, the ones that determine the rest."""
     names = ["rho_inter", "factor_correlation", "phi", "nu", "skew", "noise", "beta"]
+    names += ["covariate_mean", "covariate_sd", "level_shift", "trend"]
     curve = model.loading in ("linear", "quadratic")
     if curve:
         names += ["loading_level", "loading_slope", "loading_curvature"]
@@ -146,12 +146,15 @@ def _template(
         raise ModelError("Simulation needs a value for pd, threshold or migration.")
     found = _labels_of(model.fixed[name], 3)
     states = found.pop() if name == "migration" and found else []
+    if getattr(model.fixed[name], "dim", None) == ("grade" if len(found) == 2 else "segment"):
+        segments, found = found[-1] if segments is None else segments, found[:-1]
     if segments is None and len(found) == 2:
         segments = found[0]
     if grades is None and found:
         are_segments = (
             segments is not None
             and len(found) == 1
+            and getattr(model.fixed[name], "dim", None) != "grade"
             and (set(found[0]) <= set(map(str, segments)) or isinstance(model.fixed[name], tuple))
         )
         grades = None if are_segments else found[-1]
@@ -189,16 +192,13 @@ def _template(
 
 def _fixed_outcomes(like: Panel, model: Model) -> Outcomes:
     """The one point of a model in which every parameter is fixed."""
-    design = settle(like, model)
-    scope = Scope(design)
-    assemble(scope)
-    check_used(scope)
-    if scope.coordinate_names:
-        raise ModelError(f"Simulation needs a value for {listed(scope.coordinate_names)}.")
-    data = {name: np.asarray(recipe(design), float) for name, recipe in scope.recipes.items()}
-    routine = Routine([], {name: item.tensor for name, item in scope.reported.items()})
-    values = routine.lower([], data)(np.zeros((1, 0)))
-    return Outcomes(design, values, {name: item.dims for name, item in scope.reported.items()})
+    known = Known(design := settle(like, model, hierarchical=False))
+    assemble(known)
+    if known.lacking:
+        raise ModelError(f"Simulation needs a value for {listed(known.lacking)}.")
+    routine = Routine([], {name: item.tensor for name, item in known.reported.items()})
+    values = routine.lower([], {})(np.zeros((1, 0)))
+    return Outcomes(design, values, {name: item.dims for name, item in known.reported.items()})
 
 
 def cohort_sizes(design: Design) -> np.ndarray | None:
@@ -228,6 +228,8 @@ def draw_panel(point: Outcomes, economy: Economy, rng: np.random.Generator) -> P
         )
     old = data[name]
     data[name] = old.copy(data=values.reshape(old.shape).astype(float)).where(old.notnull())
+    if point.design.from_rates:
+        data = data.assign(default_rate=data["defaults"] / data["obligors"]).drop_vars("defaults")
     return make_panel(
         data,
         source="synthetic data",

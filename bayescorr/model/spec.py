@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from bayescorr.data.periods import Label, parse_period, position
 from bayescorr.display import choose_from, html_card, html_table, listed
 from bayescorr.errors import ModelError
-from bayescorr.model.catalogue import CATALOGUE, SAME_PARAMETER
+from bayescorr.model.catalogue import CATALOGUE, CORRELATION_MATRICES, SAME_PARAMETER
 from bayescorr.model.prior import Prior
 from bayescorr.model.values import FrozenMap, freeze, numbers_in, thaw
 
@@ -49,6 +50,11 @@ class Model:
         the bucket's smallest positive rate.
     covariates : sequence of str
         The panel's per-period series that explain part of the factor.
+    breaks : sequence of periods, optional
+        The first period at each new level of the PDs, as after a new definition of default.
+    trend : bool or period, optional
+        Whether the thresholds follow a line in time; or the period from which they do. With
+        breaks or a trend, ``pd`` is at the level of the panel's last period.
     priors : dict of `Prior` by parameter name
     fixed : dict by parameter name
         A number, a list in the panel's order, or a dict that fixes some labels only.
@@ -68,6 +74,8 @@ class Model:
     noise: bool | None = None
     censor_at: Any = None
     covariates: Sequence[str] = ()
+    breaks: Sequence[Label] | None = None
+    trend: bool | Label | None = None
     priors: Mapping[str, Prior] = field(default_factory=dict)
     fixed: Mapping[str, Any] = field(default_factory=dict)
     integration: str = "auto"
@@ -83,6 +91,10 @@ class Model:
         if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
             raise ModelError(f"covariates must be distinct names, not {self.covariates!r}.")
         object.__setattr__(self, "covariates", tuple(names))
+        object.__setattr__(self, "breaks", _checked_breaks(self.breaks))
+        if not isinstance(self.trend, bool | None):
+            object.__setattr__(self, "trend", _checked_period(self.trend, "trend"))
+        object.__setattr__(self, "trend", None if self.trend is False else self.trend)
         object.__setattr__(self, "priors", _checked_priors(self.priors))
         object.__setattr__(self, "fixed", _checked_fixed(self.fixed))
         if self.censor_at is not None:
@@ -93,6 +105,10 @@ class Model:
             for what, given in (("priors", self.priors), ("fixed", self.fixed)):
                 if len(both := [name for name in forms if name in given]) > 1:
                     raise ModelError(f"{what} has {listed(both)}, which are one parameter.")
+
+    @property
+    def has_trend(self) -> bool:
+        return self.trend is not None
 
     @classmethod
     def load(cls, name_or_path: str | os.PathLike[str]) -> "Model":
@@ -148,6 +164,20 @@ class Model:
         return html_card("Model", html_table(["setting", "value"], rows), notes)
 
 
+def _checked_period(value: Any, what: str) -> Label:
+    if not isinstance(label := parse_period(value), int | str):
+        raise ModelError(f"{what} takes periods such as 2019 or '2019Q3', not {value!r}.")
+    return label
+
+
+def _checked_breaks(given: Any) -> tuple[Label, ...] | None:
+    if given is None:
+        return None
+    several = hasattr(given, "__iter__") and not isinstance(given, str)
+    labels = {_checked_period(value, "breaks") for value in (given if several else [given])}
+    return tuple(sorted(labels, key=position)) or None
+
+
 def _by_parameter(given: Any, what: str) -> Mapping[str, Any]:
     if not isinstance(given, Mapping | None):
         raise ModelError(f"{what} must be a dict by parameter name, not {given!r}.")
@@ -161,15 +191,16 @@ def _checked_priors(given: Any) -> FrozenMap:
     priors = {}
     for name, prior in _by_parameter(given, "priors").items():
         if isinstance(prior, Mapping) and isinstance(prior.get("distribution"), str):
-            arguments = dict(prior)
-            prior = Prior(arguments.pop("distribution"), **arguments)
+            prior = Prior.from_dict(prior)
         if not isinstance(prior, Prior):
             raise ModelError(
                 f"The prior of {name} must be a Prior, or a table such as "
                 f'{{distribution = "Normal", mu = 0, sigma = 1}}, not {prior!r}.'
             )
-        if (prior.name == "LKJCorr") != (name == "factor_correlation"):
-            raise ModelError("factor_correlation takes an LKJCorr prior, and nothing else does.")
+        if (prior.name == "LKJCorr") != (name in CORRELATION_MATRICES):
+            raise ModelError(
+                "A matrix such as factor_correlation takes an LKJCorr prior, and nothing else does."
+            )
         priors[name] = prior
     return FrozenMap(priors)
 

@@ -6,15 +6,16 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescorr.distributions.ops import Tensor
-from bayescorr.errors import ModelError
-from bayescorr.model import factors
+from bayescorr.model import thresholds
+from bayescorr.model.builder import Builder
 from bayescorr.model.covariates import Explained, covariates
+from bayescorr.model.cuts import cuts
+from bayescorr.model.drift import drift
 from bayescorr.model.dynamics import Dynamics, dynamics
+from bayescorr.model.factors import Linkage, factors
 from bayescorr.model.laws import Law, law
 from bayescorr.model.loadings import loadings
-from bayescorr.model.scope import Scope
-from bayescorr.model.spec import Model
-from bayescorr.model.thresholds import Guide, thresholds
+from bayescorr.model.noise import noise
 
 
 @dataclass(frozen=True)
@@ -26,93 +27,73 @@ class Structure:
     """
 
     intercept: Tensor
-    """Over ``[cut, segment, grade]``."""
+    """Over ``[cut, period, segment, grade]``, with one period unless the thresholds drift."""
     slope: Tensor
     noise: Tensor | None
     law: Law
-    linkage: factors.Linkage | None
+    linkage: Linkage | None
     dynamics: Dynamics
     explained: Explained
     globally_explained: Explained
 
 
-def _starts_from_pd(model: Model) -> bool:
-    """Whether the threshold structure gives probits of PDs, from which thresholds follow.
-
-    The two are the same numbers under a normal factor without noise.
-    """
-    if model.distribution == "normal" and not model.noise:
-        return False
-    given = {*model.priors, *model.fixed}
-    wanted = {"pd", "migration"} & given or model.loading == "basel"
-    if wanted and ("threshold" in given or model.loading in ("linear", "quadratic")):
-        raise ModelError(
-            "With noise or a non-normal factor, the PD depends on both the threshold and the "
-            "loading. So a prior or fixed value for pd, or loading='basel', cannot be combined "
-            "with one for threshold, or with a loading that is a curve in the threshold."
-        )
-    return bool(wanted)
+def _probits(model: Builder) -> Tensor:
+    """What the threshold structure gives, over ``[cut, segment, grade]``, default first."""
+    design = model.design
+    if design.model.likelihood == "multinomial":
+        return cuts(model).transpose(2, 0, 1)
+    return thresholds.STRUCTURES[design.model.thresholds](model).reshape((1, *design.buckets))
 
 
-def _report_thresholds(scope: Scope, cuts: Tensor, cumulative: Tensor) -> None:
-    design, dims = scope.design, scope.design.bucket_dims
+def _report_cuts(model: Builder, values: Tensor) -> Tensor:
+    design, dims = model.design, model.design.bucket_dims
+    threshold = model.report("threshold", values[0], dims)
+    if design.model.likelihood != "multinomial":
+        return threshold.reshape(values.type.shape)
+    reported = model.report("cut", values[::-1].transpose(1, 2, 0), (*dims, "boundary"))
+    return reported.reshape((*design.buckets, values.type.shape[0])).transpose(2, 0, 1)[::-1]
+
+
+def _report_probabilities(model: Builder, cumulative: Tensor) -> None:
+    design, dims = model.design, model.design.bucket_dims
     migrations = design.model.likelihood == "multinomial"
     if not migrations or design.panel.default_states:
-        scope.report("pd", cumulative[0], dims)
-    scope.report("threshold", cuts[0], dims)
+        model.report("pd", cumulative[0], dims)
+    model.reported["threshold"] = model.reported.pop("threshold")  # results list the PDs first
     if migrations:
         edge = np.ones((1, *design.buckets))
         steps = pt.concatenate([cumulative, edge]) - pt.concatenate([0 * edge, cumulative])
-        scope.report("migration", steps[::-1].transpose(1, 2, 0), (*dims, "to_grade"))
-        scope.report("cut", cuts[::-1].transpose(1, 2, 0), (*dims, "boundary"))
+        model.report("migration", steps[::-1].transpose(1, 2, 0), (*dims, "to_grade"))
 
 
-def assemble(scope: Scope) -> Structure:
-    """Add every parameter to the scope."""
-    design, model = scope.design, scope.design.model
-    rho_inter = factors.inter_correlation(scope)
-    loading = loadings(scope, rho_inter)
-    rough = scope.data("rough_threshold", lambda design: design.observations.pooled_probits[0])
-    rough_rho = loading.at(rough) * np.ones(design.buckets)
-    noise, noise_variance = None, 0.0
-    if model.noise:
-        noise = scope.parameter("noise", design.bucket_dims, 0.3).reshape(design.buckets)
-        scope.report("noise", noise, design.bucket_dims)
-        noise_variance = noise * noise
-    time, swing = dynamics(scope), rough_rho / (1 - rough_rho)
-    in_step = set(loading.dims) <= set(design.factor_dims)
-    guide = Guide(
-        stretch=pt.sqrt(1 - rough_rho),
-        variance=swing + noise_variance,
-        blur=swing * time.variance_of_mean if in_step else None,
-    )
-    probits = thresholds(scope, guide)
-    rho = loading.at(probits[0])
-    slope = pt.sqrt(rho / (1 - rho))
-    scope.report("rho", rho, loading.dims)
-    scope.report("loading", pt.sqrt(rho), loading.dims)
-
-    explained = whole = covariates(scope)
-    linkage = factors.correlated(scope) if model.factors == "correlated" else None
-    if rho_inter is not None:
-        share = factors.global_share(scope, rho_inter, rho)
-        explained = Explained(whole.mean * share, whole.variance * share**2)
-        linkage = factors.nested(share * pt.sqrt((1 - whole.variance) / (1 - explained.variance)))
-    known = design.per_factor(explained.variance)
-    if model.covariates:
-        varies = {*loading.dims, *design.factor_dims}
-        dims = tuple(dim for dim in design.bucket_dims if dim in varies)
-        scope.report("rho_conditional", rho * (1 - known) / (1 - rho * known), dims)
+def assemble(model: Builder) -> Structure:
+    """Add every parameter to the model."""
+    design = model.design
+    loading, residual_sd, time = model.part(loadings), model.part(noise), model.part(dynamics)
+    linked, factor_law, moved = model.part(factors), model.part(law), model.part(drift)
+    probits, from_pd = _probits(model), thresholds.are_pd_probits(design)
+    if not from_pd:
+        probits = _report_cuts(model, probits)
+    rho = model.on_grid(model.report("rho", loading.at(probits[0]), loading.dims), loading.dims)
+    model.report("loading", pt.sqrt(rho), loading.dims)
+    slope, known = pt.sqrt(rho / (1 - rho)), design.per_factor(linked.explained.variance)
+    if design.model.covariates:
+        dims = tuple(d for d in design.bucket_dims if d in {*loading.dims, *design.factor_dims})
+        model.report("rho_conditional", rho * (1 - known) / (1 - rho * known), dims)
 
     # Noise and covariates are normal, so in the long run they only widen each obligor's own shock.
-    blur = pt.sqrt(1 + noise_variance + slope * slope * known)
-    factor_law, blurred_slope = law(scope), slope * pt.sqrt(1 - known) / blur
-    if _starts_from_pd(model):
-        intercept = blur * factor_law.intercept(probits, blurred_slope)
-        cuts = intercept * pt.sqrt(1 - rho)
-    else:
-        intercept, cuts = probits / pt.sqrt(1 - rho), probits
-    _report_thresholds(scope, cuts, factor_law.mean_rate(intercept / blur, blurred_slope))
-    if time.persistent:
-        scope.report("phi", time.phi)
-    return Structure(intercept, slope, noise, factor_law, linkage, time, explained, whole)
+    own_sd = pt.sqrt(1 + (0.0 if residual_sd is None else residual_sd**2) + slope * slope * known)
+    unexplained_slope = slope * pt.sqrt(1 - known) / own_sd
+    if from_pd:
+        matched = own_sd * factor_law.intercept(probits, unexplained_slope)
+        probits = _report_cuts(model, matched * pt.sqrt(1 - rho))
+    today = probits / pt.sqrt(1 - rho)
+    _report_probabilities(model, factor_law.mean_rate(today / own_sd, unexplained_slope))
+    intercept = today[:, None]
+    if moved is not None:
+        intercept = intercept + moved[:, None, None] / pt.sqrt(1 - rho)
+    model.refuse_unused()
+    whole = model.part(covariates)
+    return Structure(
+        intercept, slope, residual_sd, factor_law, linked.linkage, time, linked.explained, whole
+    )

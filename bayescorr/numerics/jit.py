@@ -53,11 +53,11 @@ any_integer = cast(Callable[[int], int], np.int64)
 
 @cache
 def source_digest(path: Path) -> str:
-    """A hash of a module of this package and of every sibling that it imports, at any depth."""
+    """A hash of a module and of every module of this package that it imports, at any depth."""
     source = path.read_bytes()
     digest = sha256(source)
     for name in re.findall(rb"^from bayescorr\.numerics\.(\w+) import", source, re.MULTILINE):
-        digest.update(source_digest(path.with_name(f"{name.decode()}.py")).encode())
+        digest.update(source_digest(Path(__file__).with_name(f"{name.decode()}.py")).encode())
     return digest.hexdigest()[:16]
 
 

@@ -15,6 +15,7 @@ from bayescorr.inference.correlations import correlation_matrix
 from bayescorr.inference.result import Fit, outcomes_of
 from bayescorr.inference.summary import IN_PERCENT, tails
 from bayescorr.model.design import Design
+from bayescorr.model.mixing import capital_correlation
 from bayescorr.numerics.vasicek import basel_correlation
 from bayescorr.reporting.style import (
     DATA,
@@ -166,12 +167,15 @@ def pds(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any = N
 
 
 def rho(fit: Fit, ax: Axes | None = None) -> Axes:
-    """Each bucket's asset correlation against its PD, with Basel's corporate curve if annual."""
-    ax, draws = axes(ax), outcomes_of(fit)
+    """Each bucket's asset correlation against its PD, with Basel's corporate curve if annual.
+
+    It is the correlation behind capital, so it counts any noise and fat tails.
+    """
+    ax, draws = axes(ax), outcomes_of(fit).thinned(1000)
     require_pd(draws)
     at, values = (
         draws.by_bucket("pd").mean(axis=0).ravel(),
-        draws.by_bucket("rho").reshape(len(draws), -1),
+        capital_correlation(draws).reshape(len(draws), -1),
     )
     grid = np.geomspace(at.min() / 3, min(3 * at.max(), 1), 100)
     if fit.panel.period_months == 12:

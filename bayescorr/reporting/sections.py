@@ -20,7 +20,11 @@ from bayescorr.display import significant
 from bayescorr.evaluation.checks import check
 from bayescorr.evaluation.hypotheses import hypotheses
 from bayescorr.evaluation.sensitivity import sensitivity
+from bayescorr.inference.informativeness import why_rho_is_unknown
 from bayescorr.inference.result import Fit
+from bayescorr.inference.summary import describe
+from bayescorr.model.mixing import capital_correlation
+from bayescorr.model.outcomes import Outcomes
 from bayescorr.reporting import plots
 
 _MOST_PANELS = 21
@@ -101,7 +105,8 @@ def _pictures(fit: Fit) -> list[Picture]:
     buckets, crossed = len(design.bucket_labels), len(design.bucket_dims) == 2
     pictures = [picture("The systematic factor.", partial(plots.factor, fit))]
     if "pd" in fit._parameters:
-        pictures.append(picture("Asset correlation against PD.", partial(plots.rho, fit)))
+        if not why_rho_is_unknown(design):
+            pictures.append(picture("Asset correlation against PD.", partial(plots.rho, fit)))
         parts: list[dict[str, Any]] = (
             [{"segment": s} for s in panel.segments] if crossed and buckets > 25 else [{}]
         )
@@ -153,11 +158,22 @@ def _range_of(summary: pd.DataFrame, name: str, subject: str) -> list[str]:
     return [f"{subject} runs from {ends[0]} to {ends[1]}."]
 
 
+def _correlation_headlines(fit: Fit, summary: pd.DataFrame) -> list[str]:
+    design, subject = fit._design, "The asset correlation"
+    if not design.model.noise and design.model.distribution == "normal":
+        between = _range_of(summary, "rho_inter", f"{subject} between labels")
+        return _range_of(summary, "rho", subject) + between
+    total = capital_correlation(Outcomes.of(design, fit._parameters).thinned(1000))
+    table = describe(design.entry_names("rho", design.bucket_dims), total, 0.95)
+    counted = "the noise" if design.model.noise else "the factor's tails"
+    return _range_of(table, "rho", f"{subject} behind capital, which counts {counted},")
+
+
 def _headlines(fit: Fit, summary: pd.DataFrame) -> list[str]:
     period = f"{describe_length(fit.panel.period_months)} period"
     found = _range_of(summary, "pd", f"The long-run PD per {period}")
-    found += _range_of(summary, "rho", "The asset correlation")
-    found += _range_of(summary, "rho_inter", "The asset correlation between labels")
+    if not why_rho_is_unknown(fit._design):
+        found += _correlation_headlines(fit, summary)
     for name, subject in (
         ("phi", "The factor's autocorrelation"),
         ("nu", "The t's degrees of freedom"),
@@ -218,7 +234,7 @@ def section(name: str, fit: Fit, progress: bool | None) -> Section:
     result.warnings = [diagnostics.verdict] * (not diagnostics.ok)
     for text, is_warning in (
         (checks.verdict, checks["flagged"].any()),
-        (leaning.verdict, False),
+        (leaning.verdict, "capital" in leaning.index[leaning["flagged"]]),
         (claims.verdict, False),
     ):
         (result.warnings if is_warning else result.findings).extend([text] * bool(text))

@@ -1,14 +1,17 @@
 """The Basel internal-ratings-based formulas."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from bayescorr.classical.arguments import one_of
-from bayescorr.errors import ModelError
+from bayescorr.errors import DataWarning, ModelError
+from bayescorr.model.mixing import BASEL_LEVEL
 from bayescorr.numerics.vasicek import basel_correlation, conditional_pd
 
-LEVEL = 0.999
+_LONGEST = 5.0
 WHOLESALE = ("corporate", "sme", "financial")
 ASSET_CLASSES = (*WHOLESALE, "mortgage", "revolving", "other_retail")
 
@@ -39,16 +42,39 @@ def regulatory_correlation(
     return np.full(pd.shape, 0.15 if asset_class == "mortgage" else 0.04)
 
 
-def maturity_adjustment(pd: np.ndarray, maturity: ArrayLike, asset_class: str) -> np.ndarray:
+def effective_maturity(
+    maturity: ArrayLike, floor: float, asset_class: str
+) -> tuple[np.ndarray, str]:
+    """Within the regulation's limits (CRR, Article 162), and a sentence if any was moved."""
+    maturity = np.asarray(maturity, dtype=float)
+    if asset_class not in WHOLESALE:
+        return maturity, ""
+    if not (maturity > 0).all() or not 0 <= floor <= _LONGEST:
+        raise ModelError("The maturity adjustment needs a positive maturity, and a floor up to 5.")
+    sentences = []
+    if (maturity > _LONGEST).any():
+        sentences.append(f"A maturity of {maturity.max():g} years counts as 5, the legal limit.")
+    if (maturity < floor).any():
+        sentences.append(
+            f"A maturity of {maturity.min():g} years counts as {floor:g}; for exempt short-term "
+            "exposures, lower maturity_floor."
+        )
+    return np.clip(maturity, floor, _LONGEST), " ".join(sentences)
+
+
+def maturity_adjustment(pd: np.ndarray, maturity: np.ndarray, asset_class: str) -> np.ndarray:
     if asset_class not in WHOLESALE:
         return np.ones(pd.shape)
-    if (pd < 1e-5).any() or (np.asarray(maturity) <= 0).any():
-        raise ModelError(
-            "The maturity adjustment needs a positive maturity, and breaks down below "
-            "a PD of 0.001%."
-        )
+    if (pd < 1e-5).any():
+        raise ModelError("The maturity adjustment breaks down below a PD of 0.001%. Floor the PD.")
     b = (0.11852 - 0.05478 * np.log(pd)) ** 2
-    return (1 + np.subtract(maturity, 2.5) * b) / (1 - 1.5 * b)
+    adjustment = (1 + (maturity - 2.5) * b) / (1 - 1.5 * b)
+    if (adjustment <= 0).any():
+        raise ModelError(
+            f"At a PD of {100 * pd.min():g}% and a maturity of {maturity.min():g} years, the "
+            "maturity adjustment would make capital negative. Floor the PD or the maturity."
+        )
+    return adjustment
 
 
 def irb_capital(
@@ -59,10 +85,12 @@ def irb_capital(
     *,
     sales: ArrayLike | None = None,
     rho: ArrayLike | None = None,
+    maturity_floor: float = 1.0,
 ) -> np.ndarray:
     """Capital per unit of exposure; the risk weight is 12.5 times this.
 
-    No floor, cap or scaling factor is applied. ``rho`` replaces the prescribed correlation.
+    No PD floor or scaling factor is applied. ``rho`` replaces the prescribed correlation. A
+    maturity counts as at least ``maturity_floor`` and at most five years, with a `DataWarning`.
     """
     prescribed = regulatory_correlation(pd, asset_class, sales)
     pd, lgd, rho = (
@@ -72,5 +100,8 @@ def irb_capital(
     )
     if not ((lgd >= 0) & (lgd <= 1)).all() or not ((rho >= 0) & (rho < 1)).all():
         raise ModelError("lgd and rho are fractions between 0 and 1.")
-    unexpected = conditional_pd(ndtri(pd), rho, -ndtri(LEVEL)) - pd
+    maturity, moved = effective_maturity(maturity, maturity_floor, asset_class)
+    if moved:
+        warnings.warn(moved, DataWarning, stacklevel=2)
+    unexpected = conditional_pd(ndtri(pd), rho, -ndtri(BASEL_LEVEL)) - pd
     return lgd * unexpected * maturity_adjustment(pd, maturity, asset_class)

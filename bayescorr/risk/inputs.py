@@ -19,11 +19,16 @@ def bucket_index(design: Design) -> pd.Index:
 
 
 def amounts(
-    design: Design, value: Any, name: str, most: float = np.inf, needed: Any = True
+    design: Design,
+    value: Any,
+    name: str,
+    most: float = np.inf,
+    needed: Any = True,
+    add_up: bool = False,
 ) -> np.ndarray:
     """A number from 0 to ``most`` for each bucket; zero where absent and not ``needed``."""
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
-    values = by_label(freeze(value, name), axes, name).ravel()
+    values = by_label(freeze(value, name, add_up), axes, name).ravel()
     if (lacking := np.isnan(values) & needed).any():
         raise ModelError(f"{name} has no value for {listed(bucket_index(design)[lacking])}.")
     if ((values < 0) | (values > most) | np.isinf(values)).any():

@@ -12,7 +12,7 @@ from bayescorr.display import html_card, listed
 from bayescorr.errors import ModelError
 from bayescorr.inference.result import Fit, outcomes_of
 from bayescorr.model.design import Design
-from bayescorr.model.mixing import plug_in
+from bayescorr.model.mixing import batch_of, error_of_mean, plug_in, rate_quantile
 from bayescorr.model.outcomes import Outcomes
 from bayescorr.model.values import by_label, freeze
 from bayescorr.risk.inputs import amounts, bucket_index, require_pd, require_probability
@@ -29,7 +29,8 @@ class Loss:
     Attributes
     ----------
     summary : DataFrame
-        Each measure under the ``posterior`` and at its mean (``plug_in``), with Monte Carlo errors.
+        Each measure under the ``posterior`` and at its mean (``plug_in``), with standard errors
+        that count both the scenarios and the finite number of posterior draws.
     contributions : DataFrame
         Each bucket's share of each measure under the posterior; they add up to the measure.
     sample : DataFrame
@@ -60,51 +61,82 @@ def _scenarios(
     obligors: np.ndarray | None,
     count: int,
     rng: np.random.Generator,
-) -> Iterator[np.ndarray]:
-    """Losses over ``[scenario, bucket]``, a bounded block at a time. ``cost`` is by end state."""
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Losses over ``[scenario, bucket]``, a bounded block at a time. ``cost`` is by end state.
+
+    Each scenario comes with the batch of its draw.
+    """
     draws = Outcomes(
         draws.design, {k: v for k, v in draws.values.items() if k != "phi"}, draws.dims
     )
     block = max(_CELLS_AT_ONCE // cost.size, 1)
     while count > 0:
         size = min(block, count)
-        chosen = draws.take(rng.permutation(len(draws))[:size])
+        chosen = draws.take(rows := rng.permutation(len(draws))[:size])
         rates = chosen.draw_rates(rng, chosen.draw_economy(rng, np.ones(size // len(chosen))))
         shares = rates.reshape(-1, *cost.shape)
         if obligors is not None:
             shares = rng.multinomial(obligors, shares) / np.maximum(obligors, 1)[:, None]
         count -= len(shares)
-        yield (shares * cost).sum(axis=2)
+        batch = batch_of(len(draws))[rows].repeat(len(shares) // len(rows))
+        yield (shares * cost).sum(axis=2), batch
 
 
 def _measure(
-    blocks: Iterator[np.ndarray], count: int, level: float
+    blocks: Iterator[tuple[np.ndarray, np.ndarray]], count: int, level: float, batches: int = 1
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The measures with their errors, the contributions, and a sample; keeping only the tail."""
     beyond = round(count * (1 - level))
-    reach = min(int(np.ceil(2 * np.sqrt(beyond))), count - beyond)
+    margin = min(int(np.ceil(2 * np.sqrt(beyond))), count - beyond)
     total, squares, tail, sample = np.zeros(1), 0.0, None, np.zeros(0)
-    for losses in blocks:
-        total, squares = total + losses.sum(axis=0), squares + (losses.sum(axis=1) ** 2).sum()
-        sample = np.concatenate([sample, losses[: _KEPT_FOR_PLOTS - len(sample)].sum(axis=1)])
+    tail_batch, by_batch = np.zeros(0, int), np.zeros((2, batches))
+    for losses, batch in blocks:
+        sums = losses.sum(axis=1)
+        total, squares = total + losses.sum(axis=0), squares + (sums**2).sum()
+        by_batch += [np.bincount(batch, weights, batches) for weights in (None, sums)]
+        sample = np.concatenate([sample, sums[: _KEPT_FOR_PLOTS - len(sample)]])
         pooled = losses if tail is None else np.concatenate([tail, losses])
-        tail = pooled[np.argsort(-pooled.sum(axis=1), kind="stable")[: beyond + reach]]
+        kept = np.argsort(-pooled.sum(axis=1), kind="stable")[: beyond + margin]
+        tail, tail_batch = pooled[kept], np.concatenate([tail_batch, batch])[kept]
     assert tail is not None
     worst, mean = tail.sum(axis=1), np.sum(total) / count
     at_risk, excess = worst[beyond - 1], worst[:beyond] - worst[beyond - 1]
     # The order statistics either side of the quantile give its density, and its neighbours.
-    near = tail[beyond - reach :].mean(axis=0)
-    measures = [
-        [mean, np.sqrt(max(squares / count - mean**2, 0) / count)],
-        [at_risk, (worst[beyond - reach] - worst[-1]) / (2 * reach) * np.sqrt(beyond * level)],
-        [at_risk + excess.mean(), np.sqrt((excess.var() + level * excess.mean() ** 2) / beyond)],
-    ]
+    near = tail[beyond - margin :].mean(axis=0)
+    per_scenario = (worst[beyond - margin] - worst[-1]) / (2 * margin)
+    measures = np.array(
+        [
+            [mean, np.sqrt(max(squares / count - mean**2, 0) / count)],
+            [at_risk, per_scenario * np.sqrt(beyond * level)],
+            [
+                at_risk + excess.mean(),
+                np.sqrt((excess.var() + level * excess.mean() ** 2) / beyond),
+            ],
+        ]
+    )
+    if batches > 1:
+        # Scenarios of one draw share its error, so the batches differ by more than chance says.
+        beyond_by_batch = [np.bincount(tail_batch[:beyond], w, batches) for w in (None, excess)]
+        means = np.vstack([by_batch[1], *beyond_by_batch]) / np.maximum(by_batch[0], 1)
+        errors = error_of_mean(means.T) * [1, per_scenario * count, 1 / (1 - level)]
+        measures[:, 1] = np.maximum(measures[:, 1], errors)
     shares = [
         total / count,
         near * (at_risk / near.sum() if near.sum() else 0),
         tail[:beyond].mean(axis=0),
     ]
-    return np.array(measures), np.column_stack(shares), sample
+    return measures, np.column_stack(shares), sample
+
+
+def _relative_error_of_plug_in(draws: Outcomes, cost: np.ndarray, level: float) -> np.ndarray:
+    """What the error in the mean parameters does to each measure, judged by defaults alone."""
+    if "pd" not in draws.values or not cost[:, 0].any():
+        return np.zeros(3)
+    points = plug_in(draws, by_batch=True)
+    stressed = rate_quantile(points, level, each=True)
+    losses = np.stack([points.by_bucket("pd"), stressed, stressed], axis=1)
+    losses = losses.reshape(len(points), 3, -1) @ np.abs(cost[:, 0])
+    return error_of_mean(losses) / np.maximum(losses.mean(axis=0), 1e-300)
 
 
 def _migration_costs(design: Design, values: Any, held: np.ndarray) -> np.ndarray:
@@ -143,6 +175,7 @@ def loss(
     Parameters
     ----------
     exposure : one number for each bucket, a list, or a dict that names the buckets held
+        A Series may have a row for each loan: those that share a label are summed.
     lgd : the same; for losses from default
     obligors : the same, optional
         They share their bucket's exposure equally. By default there are infinitely many.
@@ -163,7 +196,7 @@ def loss(
         )
     if (lgd is None) == (values is None):
         raise ModelError("Give lgd for losses from default, or values for losses from migration.")
-    exposure = amounts(design, exposure, "exposure", needed=False)
+    exposure = amounts(design, exposure, "exposure", needed=False, add_up=True)
     if values is None:
         require_pd(draws)
         unit = (
@@ -181,14 +214,18 @@ def loss(
         obligors = obligors.astype(np.int64)
 
     rng = np.random.default_rng(fit.seed if seed is None else seed)
+    cost = exposure[:, None] * unit
     full, point = (
         _measure(
-            _scenarios(parameters, exposure[:, None] * unit, obligors, scenarios, rng),
+            _scenarios(parameters, cost, obligors, scenarios, rng),
             scenarios,
             level,
+            batch_of(len(parameters))[-1] + 1,
         )
         for parameters in (draws, plug_in(draws))
     )
+    estimate, error = point[0].T
+    error[:] = np.hypot(error, estimate * _relative_error_of_plug_in(draws, cost, level))
     return Loss(
         pd.DataFrame(
             np.hstack([full[0], point[0]]),

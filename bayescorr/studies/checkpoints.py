@@ -18,6 +18,9 @@ from bayescorr.data.panel import Panel
 from bayescorr.errors import DataError
 from bayescorr.model.spec import Model
 
+_VERSION = 2
+"""Version 1 has the same form, but its results are under the independent default priors."""
+
 
 def _describe(value: Any, seen: tuple[int, ...] = ()) -> Any:
     """Plain data that changes whenever ``value`` would give other results."""
@@ -27,7 +30,7 @@ def _describe(value: Any, seen: tuple[int, ...] = ()) -> Any:
     if isinstance(value, Model):
         return value.replace().to_dict()
     if isinstance(value, Panel):
-        return [value.digest, value.covariates.to_csv()]
+        return [value.digest, value.covariate_history.to_csv()]
     if isinstance(value, pd.DataFrame | pd.Series):
         return value.to_csv()
     if isinstance(value, xr.Dataset | xr.DataArray):
@@ -77,10 +80,11 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str] | None, design: Any) -> None:
         self.results: dict[str, Any] = {}
+        self.version = _VERSION
         self._path = None if path is None else Path(path).expanduser()
         if self._path is None:
             return
-        header = {"format": "bayescorr study", "version": 1, "design": fingerprint(design)}
+        header = {"format": "bayescorr study", "version": _VERSION, "design": fingerprint(design)}
         raw = self._path.read_bytes() if self._path.exists() else b""
         if json.dumps(header).encode().startswith(raw):  # new, or killed while being begun
             self._path.write_bytes(b"")
@@ -96,7 +100,10 @@ class Checkpoint:
             raise DataError(
                 f"{path} is not a study's checkpoint, or is damaged. It was left as it is."
             )
-        if first != header:
+        self.version = first.get("version")
+        if self.version not in (1, _VERSION):
+            raise DataError(f"{path} was written by a later release. Upgrade bayescorr.")
+        if first.get("design") != header["design"]:
             raise DataError(
                 f"{path} holds a study with another design, estimators or seed. Restore those to "
                 "resume it, or name a new checkpoint."

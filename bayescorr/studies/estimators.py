@@ -15,12 +15,12 @@ import pandas as pd
 from bayescorr import classical
 from bayescorr.data.panel import Panel
 from bayescorr.errors import ConvergenceWarning
+from bayescorr.geometry.graph import integration_for
 from bayescorr.inference.likelihood import mle
 from bayescorr.inference.problem import Problem
 from bayescorr.inference.sampling import Run, sample_quickly
 from bayescorr.inference.summary import describe, entries, select
 from bayescorr.model.design import settle
-from bayescorr.model.graph import integration_for
 from bayescorr.model.spec import Model, as_model
 
 Estimator: TypeAlias = Callable[[Panel, np.random.Generator], Any]

@@ -3,11 +3,12 @@
 import itertools
 import json
 import os
+import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from hashlib import sha256
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from bayescorr.display import with_progress
 from bayescorr.execution.tape import available_cores
+from bayescorr.model.defaults import independent_defaults
 from bayescorr.studies.checkpoints import Checkpoint
 
 Task = tuple[Any, ...]
@@ -40,6 +42,11 @@ def _unpickled(job: bytes) -> Callable[..., Any]:
 
 def _call(job: bytes, task: Task) -> Any:
     return _unpickled(job)(*task)
+
+
+def _as_first_begun(job: Callable[..., Any], *task: Any) -> Any:
+    with independent_defaults():
+        return job(*task)
 
 
 @dataclass(frozen=True)
@@ -103,6 +110,13 @@ class Runner:
         """``job(*task)`` for each task, in order. Results must be plain JSON data."""
         done = Checkpoint(self.checkpoint, job)
         left = [task for task in tasks if json.dumps(task) not in done.results]
+        if done.version == 1:
+            warnings.warn(
+                f"{self.checkpoint} was begun under the default priors of version 0.2, so this "
+                "study keeps them. Name a new checkpoint for today's.",
+                stacklevel=3,
+            )
+            job = partial(_as_first_begun, job)
         results = self._results(job, left)
         try:
             for task, result in with_progress(results, "Fitting", self.progress, len(left)):

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks.validation import (
+    bank,
     calibration,
     decisions,
     demey,
@@ -11,9 +12,14 @@ from benchmarks.validation import (
     kupiec,
     low_default,
     miu_ozdemir,
+    splits,
+    stability,
 )
 
 STUDIES = {
+    "bank": lambda options: bank.run(options, arguments.only),
+    "splits": splits.run,
+    "stability": stability.run,
     "gordy-heitfield": gordy_heitfield.reproduce,
     "gordy-heitfield-posterior": gordy_heitfield.posterior,
     "demey": demey.reproduce,
@@ -31,6 +37,7 @@ parser.add_argument("--replications", type=int, default=500)
 parser.add_argument("--workers", type=int)
 parser.add_argument("--checkpoints", type=Path, help="a folder, to stop and resume")
 parser.add_argument("--data", type=Path, nargs=2, help="for kupiec: Moody's letter and notch rates")
+parser.add_argument("--only", default="", help="for bank: how the designs' names start, as A|B")
 arguments = parser.parse_args()
 
 

@@ -10,10 +10,10 @@ from scipy import stats
 
 import bayescorr as bc
 from bayescorr.execution.lowering import Routine
-from bayescorr.inference.geometry import whitened
+from bayescorr.geometry.graph import integration_for
 from bayescorr.inference.problem import Problem
+from bayescorr.inference.whitening import whitened
 from bayescorr.model.design import settle
-from bayescorr.model.graph import integration_for
 from bayescorr.model.spec import CHOICES
 from tests import oracles, panels
 
@@ -46,7 +46,7 @@ def check(kind, choices):
         return str(reason)
     size, rng = problem.routines.size, np.random.default_rng(0)
     problem = problem.with_data(
-        centre=problem.start, mixing=0.1 * np.eye(size), lean=np.full(size, 0.2)
+        centre=problem.start, mixing=0.1 * np.eye(size), skewness=np.full(size, 0.2)
     )
     problem = problem.with_data(
         **{name: problem.data[name] + 0.2 for name in problem.routines.scope.modal}

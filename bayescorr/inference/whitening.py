@@ -6,20 +6,22 @@ bent axis by axis, for parameters that the data bound on one side only. None of 
 posterior.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from bayescorr.errors import ModelError
-from bayescorr.inference.optimise import Objective, Peak, maximise
+from bayescorr.geometry.sites import sites_at
+from bayescorr.inference.optimise import Objective, Peak, maximise, rough_curvature_at
 from bayescorr.inference.problem import Problem
-from bayescorr.model.sites import sites_at
 
 _ROUNDS = 3
 _WIDEST = 3.0
 """No direction starts wider than this, however flat the mode."""
-_REACH = 3.0
+_MATCHED_AT = 3.0
 """How many standard deviations out each axis is matched to a normal."""
-_MOST_LEAN = 0.75
+_MOST_SKEWNESS = 0.75
 
 
 def _cholesky_of_inverse(curvature: np.ndarray) -> np.ndarray:
@@ -33,20 +35,23 @@ def _cholesky_of_inverse(curvature: np.ndarray) -> np.ndarray:
     return root
 
 
-def _reach(objective: Objective, peak: Peak, directions: np.ndarray) -> np.ndarray:
-    """How far along each direction the density falls as a normal's does at `_REACH`."""
-    low, high = np.full(len(directions), _REACH / 8), np.full(len(directions), _REACH * 4)
-    for _ in range(6):
-        middle = np.sqrt(low * high)
-        inside = (
-            objective(peak.point + middle[:, None] * directions)[0] > peak.value - _REACH**2 / 2
-        )
-        low, high = np.where(inside, middle, low), np.where(inside, high, middle)
-    return np.sqrt(low * high)
+def _distance_to_fall(objective: Objective, peak: Peak, directions: np.ndarray) -> np.ndarray:
+    """How far along each direction the density falls as a normal's does at `_MATCHED_AT`."""
+    distance = np.full(len(directions), _MATCHED_AT)
+    low, high = distance / 8, distance * 4
+    for _ in range(3):
+        fall = peak.value - objective(peak.point + distance[:, None] * directions)[0]
+        fall = np.maximum(np.nan_to_num(fall, nan=1e300, posinf=1e300), 1e-9)
+        is_inside = fall < _MATCHED_AT**2 / 2
+        low, high = np.where(is_inside, distance, low), np.where(is_inside, high, distance)
+        # Exact for a parabola. Where the density is far from one, halve the bracket instead.
+        guess = distance * _MATCHED_AT / np.sqrt(2 * fall)
+        distance = np.where((low <= guess) & (guess <= high), guess, np.sqrt(low * high))
+    return distance
 
 
 def whitened(problem: Problem) -> Problem:
-    """The problem with its sites, centre, mixing matrix and lean set from the mode."""
+    """The problem with its sites, centre, mixing matrix and skewness set from the mode."""
     routines = problem.routines
     tape = problem.lower(routines.laplace)
     sites = problem.data["sites"] if routines.sites else np.zeros(0)
@@ -59,13 +64,13 @@ def whitened(problem: Problem) -> Problem:
         results = evaluate(points)
         return results["value"], results.get("gradient", points)
 
-    point = problem.start
-    for _ in range(_ROUNDS if routines.sites and not problem.design.sharp else 0):
-        point = maximise(objective, point, 0.05, iterations=20).point
+    point, curvature = problem.start, partial(rough_curvature_at, objective)
+    for _ in range(_ROUNDS if routines.sites and not problem.design.noiseless else 0):
+        point = maximise(objective, point, 0.05, curvature, iterations=20).point
         for _ in range(2):
             probits = evaluate(point[None])["probits"][0]
             sites = sites_at(problem.design, probits) if np.isfinite(probits).all() else sites
-    peak = maximise(objective, point, 0.01, iterations=50)
+    peak = maximise(objective, point, 0.01, curvature, iterations=50)
     if not np.isfinite(peak.value):
         raise ModelError(
             "The data have no probability at the starting values. Check the fixed "
@@ -78,7 +83,11 @@ def whitened(problem: Problem) -> Problem:
     found = evaluate(peak.point[None])
     problem = problem.with_data(**{name: found[name][0] for name in routines.scope.modal})
     root = _cholesky_of_inverse(peak.curvature)
-    up, down = np.split(_reach(objective, peak, np.vstack([root.T, -root.T])), 2)
-    bend = np.hypot(_REACH, 1) - 1
-    lean = np.clip((up - down) / (up + down) * _REACH / bend, -_MOST_LEAN, _MOST_LEAN)
-    return problem.with_data(centre=peak.point, mixing=root * (up + down) / (2 * _REACH), lean=lean)
+    up, down = np.split(_distance_to_fall(objective, peak, np.vstack([root.T, -root.T])), 2)
+    bend = np.hypot(_MATCHED_AT, 1) - 1
+    skewness = np.clip(
+        (up - down) / (up + down) * _MATCHED_AT / bend, -_MOST_SKEWNESS, _MOST_SKEWNESS
+    )
+    return problem.with_data(
+        centre=peak.point, mixing=root * (up + down) / (2 * _MATCHED_AT), skewness=skewness
+    )

@@ -64,15 +64,14 @@ class Operation(IntEnum):
     SUM = auto()
     """Sums of ``b`` consecutive addresses from list ``a``."""
     MATMUL = auto()
-    """Contiguous matrices at ``a`` and ``b``; ``c`` points at the three lengths."""
+    """Contiguous matrices at ``a`` and ``b``; ``c`` points at the three lengths, and then at
+    the machine address of either matrix that is a constant kept outside the memory, or else 0."""
     CALL = auto()
     """The kernel whose machine code is at ``b``, with the layout at ``a``."""
 
 
 @compiled
 def _scalar(operation: int, x: float, y: float) -> float:
-    if operation == Operation.SQRT:
-        return math.sqrt(x)
     if operation == Operation.EXP:
         return math.exp(x)
     if operation == Operation.LOG:
@@ -110,8 +109,8 @@ def _scalar(operation: int, x: float, y: float) -> float:
     if operation == Operation.EQ:
         return 1.0 if x == y else 0.0
     if operation == Operation.MAXIMUM:
-        return y if x < y else x
-    return y if y < x else x
+        return y if x < y or math.isnan(y) else x
+    return y if y < x or math.isnan(y) else x
 
 
 @compiled
@@ -123,10 +122,12 @@ def _matmul(left: Array, right: Array, out: Array) -> None:
         return
     out.fill(0.0)
     for i in range(left.shape[0]):
+        total = out[i]
         for k in range(left.shape[1]):
-            weight = left[i, k]
-            for j in range(right.shape[1]):
-                out[i, j] += weight * right[k, j]
+            weight, row = left[i, k], right[k]
+            if weight != 0:
+                for j in range(len(row)):
+                    total[j] += weight * row[j]
 
 
 @intrinsic
@@ -180,6 +181,9 @@ def _execute(program: Any, memory: Any) -> None:
         elif operation == Operation.SWITCH:
             for i in range(length):
                 out[i] = y[i] if x[i] != 0 else z[i]
+        elif operation == Operation.SQRT:
+            for i in range(length):
+                out[i] = math.sqrt(x[i])
         elif operation == Operation.FILL:
             value = x[0]
             for i in range(length):
@@ -198,6 +202,8 @@ def _execute(program: Any, memory: Any) -> None:
                 out[i] = _sum_at(memory, advance(program, a + i * b), b)
         elif operation == Operation.MATMUL:
             rows, depth, columns = program[c], program[c + 1], program[c + 2]
+            x = _floats_at(program[c + 3]) if program[c + 3] else x
+            y = _floats_at(program[c + 4]) if program[c + 4] else y
             _matmul(
                 numba.carray(x, (rows, depth)),
                 numba.carray(y, (depth, columns)),

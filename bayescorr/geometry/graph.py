@@ -6,16 +6,17 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescorr.compat import pm
-from bayescorr.display import listed
 from bayescorr.distributions.ops import Tensor
 from bayescorr.errors import ModelError
-from bayescorr.model import latent
+from bayescorr.geometry import latent
+from bayescorr.geometry.placements import PLACEMENTS
+from bayescorr.geometry.scope import Scope
+from bayescorr.geometry.sites import first_sites
+from bayescorr.model.builder import Variable
 from bayescorr.model.design import Design
-from bayescorr.model.likelihoods import cells
+from bayescorr.model.likelihoods import Path, cells
 from bayescorr.model.marginal import is_gaussian, no_draws, quadrature
 from bayescorr.model.pointwise import given_neighbours
-from bayescorr.model.scope import Reported, Scope
-from bayescorr.model.sites import first_sites
 from bayescorr.model.structure import Structure, assemble
 
 _NO_MARGINAL_FORM = (
@@ -31,12 +32,19 @@ class Graph:
     """Marginal; or in the latent form, joint with the factors."""
     probits: Tensor | None
     """Where the sites of the latent form are best expanded, given the parameters."""
-    paths: dict[str, Reported]
+    paths: dict[str, Variable]
     """The posterior's variables that run over periods."""
     pointwise: Tensor | None
     """Each period's log-likelihood, whether or not the period is ``included`` in the fit."""
     state: Tensor | None
     """The Gaussian part of the factors, on which ``pointwise`` conditions under AR(1)."""
+
+    @property
+    def posterior(self) -> dict[str, Variable]:
+        """Every variable of a fit."""
+        reported = self.scope.reported | self.paths
+        drawn = self.scope.random_variables.items()
+        return reported | {name: item for name, item in drawn if name not in reported}
 
 
 def has_marginal_form(design: Design) -> bool:
@@ -48,11 +56,11 @@ def require_marginal_form(design: Design, remedy: str) -> None:
         raise ModelError(f"{_NO_MARGINAL_FORM} {remedy}")
 
 
-def _mostly_quiet(design: Design) -> bool:
+def _mostly_without_defaults(design: Design) -> bool:
     seen = design.observations
     observed, eventful = (
         design.grouped(cells).any(axis=-1).sum(axis=0)
-        for cells in (seen.present, seen.present & ~seen.quiet)
+        for cells in (seen.present, seen.present & ~seen.no_defaults)
     )
     return len(seen.counts) == 2 and bool((2 * eventful < observed).any())
 
@@ -68,7 +76,7 @@ def integration_for(design: Design) -> str:
             and rule.cheap
             and rule.draws
             and not design.cell_noise
-            and _mostly_quiet(design)
+            and _mostly_without_defaults(design)
         )
         return "marginal" if is_gaussian(design) or quick else "latent"
     if wanted == "marginal":
@@ -81,22 +89,11 @@ def integration_for(design: Design) -> str:
     return wanted
 
 
-def check_used(scope: Scope) -> None:
-    """Refuse a prior or a fixed value that the model had no use for."""
-    model = scope.design.model
-    given = [f"prior {name}" for name in model.priors] + [f"fixed {name}" for name in model.fixed]
-    if idle := [item for item in given if item not in scope.used]:
-        raise ModelError(
-            f"The {listed(idle)} would have no effect on this model, which estimates "
-            f"{listed(scope.stated_priors, 20) or 'nothing else'}."
-        )
-
-
-def _paths(scope: Scope, structure: Structure, path: latent.Path) -> dict[str, Reported]:
+def _paths(scope: Scope, structure: Structure, path: Path) -> dict[str, Variable]:
     design, model = scope.design, scope.design.model
 
-    def reported(tensor: Tensor, dims: tuple[str, ...] = ()) -> Reported:
-        return Reported(tensor.reshape(design.shape_of(("period", *dims))), ("period", *dims))
+    def reported(tensor: Tensor, dims: tuple[str, ...] = ()) -> Variable:
+        return Variable(tensor.reshape(design.shape_of(("period", *dims))), ("period", *dims))
 
     scale = 1.0 if path.scale is None else path.scale
     explained = structure.explained
@@ -119,10 +116,9 @@ def _paths(scope: Scope, structure: Structure, path: latent.Path) -> dict[str, R
 
 def build_graph(design: Design, integration: str) -> Graph:
     """The model in its ``"marginal"`` or its ``"latent"`` form."""
-    scope = Scope(design)
+    scope = Scope(design, PLACEMENTS)
     structure = assemble(scope)
-    check_used(scope)
-    if design.sharp and (scope.belief("rho", scope.reported["rho"].dims).fixed == 0).any():
+    if design.noiseless and (scope.given("rho", scope.reported["rho"].dims).fixed == 0).any():
         raise ModelError("With rho fixed at zero and no noise, a rate could never vary.")
     every = cells(scope, structure)
     fitted = every.only(scope.data("included", lambda design: np.ones(design.n_periods)))
@@ -155,7 +151,7 @@ def build_graph(design: Design, integration: str) -> Graph:
             pointwise = rule.integrate(structure, every, no_draws)[0] + every.constant
         else:
             pointwise = (
-                given_neighbours(structure, every, path.state, design.sharp) + every.constant
+                given_neighbours(structure, every, path.state, design.noiseless) + every.constant
             )
 
     with scope.pymc:
@@ -165,6 +161,6 @@ def build_graph(design: Design, integration: str) -> Graph:
             pm.Potential("jacobian", scope.log_jacobian)
             pm.Potential("whitening", scope.whitening[2])
         sampled = {name: item for name, item in paths.items() if name != "global_factor"}
-        for name, item in (scope.reported | (sampled if scope.latents else {})).items():
+        for name, item in (scope.reported | (sampled if integration == "latent" else {})).items():
             pm.Deterministic(name, item.tensor, dims=item.dims or None)
     return Graph(scope, log_likelihood, probits, paths, pointwise, path and path.state)

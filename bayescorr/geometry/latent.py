@@ -15,21 +15,13 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescorr.distributions.ops import Tensor, cell_terms, standardised, standardised_series
+from bayescorr.geometry.scope import Scope
 from bayescorr.model.dynamics import Dynamics, earlier
 from bayescorr.model.laws import SkewNormal, log_scale_density
-from bayescorr.model.likelihoods import Cells
-from bayescorr.model.scope import Scope
+from bayescorr.model.likelihoods import Cells, Path
 from bayescorr.model.structure import Structure
 from bayescorr.numerics.evidence import SCALES_CUTS, SCALES_FACTORS, UNSCALED
 from bayescorr.numerics.special import LOG_ROOT_TWO_PI
-
-
-@dataclass(frozen=True)
-class Path:
-    """The factors of every period, before covariates: ``state / scale``."""
-
-    state: Tensor
-    scale: Tensor | None = None
 
 
 @dataclass(frozen=True)
@@ -53,20 +45,23 @@ def _site_in_shift(cells: Cells, sites: Tensor) -> tuple[Tensor, Tensor, Tensor]
 
 def _scale_site(cells: Cells, sites: Tensor) -> tuple[Tensor, Tensor]:
     """The precision and shift that each period's data give ``W - 1`` under the multivariate t."""
-    weight, target, through = _site_in_shift(cells, sites)
+    weight, target, signal_share = _site_in_shift(cells, sites)
     scaled, tie = cells.scaled, sites[1, :-1]
     widths, gaps = scaled[1:] - scaled[:-1], cells.cuts[1:] - cells.cuts[:-1]
     cross = (sites[0] * scaled).sum(axis=0)
     precision = (sites[0] * scaled**2).sum(axis=0) + (tie * widths**2).sum(axis=0)
     shift = ((sites[2] - sites[0] * cells.cuts) * scaled).sum(axis=0) - (tie * widths * gaps).sum(0)
     if cells.noise is not None:
-        lost = cross * through * cells.noise**2
+        lost = cross * signal_share * cells.noise**2
         precision, shift = precision - lost * cross, shift + lost * target
     # Take out what each factor, given its prior, could explain as well.
-    reach = through * cells.slope
-    link, known = (cross * reach).sum(axis=2), 1 + (weight * reach * cells.slope).sum(axis=2)
+    signal_slope = signal_share * cells.slope
+    link, known = (
+        (cross * signal_slope).sum(axis=2),
+        1 + (weight * signal_slope * cells.slope).sum(axis=2),
+    )
     precision = precision.sum(axis=2) - link * link / known
-    shift = shift.sum(axis=2) + link * (target * reach).sum(axis=2) / known
+    shift = shift.sum(axis=2) + link * (target * signal_slope).sum(axis=2) / known
     return precision.sum(axis=1, keepdims=True), shift.sum(axis=1, keepdims=True)
 
 
@@ -132,7 +127,7 @@ def _log_prior(structure: Structure, state: Tensor) -> Tensor:
     return -0.5 * (total if linkage is None else total + periods * linkage.log_determinant)
 
 
-def _sharp_state(structure: Structure, cells: Cells, unit: Tensor) -> tuple[Tensor, Tensor]:
+def _noiseless_state(structure: Structure, cells: Cells, unit: Tensor) -> tuple[Tensor, Tensor]:
     """A rate without noise fixes its factor; a censored one bounds it."""
     time = structure.dynamics
     across = structure.linkage.precision if structure.linkage else None
@@ -156,21 +151,21 @@ def _sharp_state(structure: Structure, cells: Cells, unit: Tensor) -> tuple[Tens
 def _state(
     scope: Scope, structure: Structure, cells: Cells, sites: Tensor, unit: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
-    weight, target, through = _site_in_shift(cells, sites)
-    reach = through * cells.slope
+    weight, target, signal_share = _site_in_shift(cells, sites)
+    signal_slope = signal_share * cells.slope
     state, log_density = standard_series(
         structure.dynamics,
         structure.linkage.precision if structure.linkage else None,
-        (weight * reach * cells.slope).sum(axis=2),
-        (target * reach).sum(axis=2),
+        (weight * signal_slope * cells.slope).sum(axis=2),
+        (target * signal_slope).sum(axis=2),
         unit,
         pt.as_tensor(np.ones(unit.type.shape)),
     )
     shift = cells.slope * state[:, :, None]
     if cells.noise is not None:
-        residual = through * cells.noise * (target - weight * shift)
-        residual = residual + pt.sqrt(through) * scope.latent("residual_unit", cells.shape)
-        log_density = log_density + (pt.log(through) - residual * residual).sum() / 2
+        residual = signal_share * cells.noise * (target - weight * shift)
+        residual = residual + pt.sqrt(signal_share) * scope.latent("residual_unit", cells.shape)
+        log_density = log_density + (pt.log(signal_share) - residual * residual).sum() / 2
         shift = shift + cells.noise * residual
     probits, size = cells.cuts - shift, int(np.prod(cells.shape))
     flat = [array.reshape((array.type.shape[0], size)) for array in (probits, cells.counts)]
@@ -183,8 +178,8 @@ def joint(scope: Scope, structure: Structure, cells: Cells, sites: Tensor, unit:
     if structure.law.role != UNSCALED:
         cells, scale, log_scale = _sample_scale(scope, structure, cells, sites)
         log_density = log_density + log_scale
-    if scope.design.sharp:
-        (state, log_cells), probits = _sharp_state(structure, cells, unit), cells.cuts
+    if scope.design.noiseless:
+        (state, log_cells), probits = _noiseless_state(structure, cells, unit), cells.cuts
     else:
         state, log_cells, probits = _state(scope, structure, cells, sites, unit)
     return Joint(

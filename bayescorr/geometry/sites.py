@@ -24,7 +24,7 @@ def sites_at(design: Design, eta: np.ndarray) -> np.ndarray:
     )
     sites = np.zeros((3, *eta.shape))
     weight, tie, pull = sites
-    if design.sharp:
+    if design.noiseless:
         weight += _EXACT * gaussian
         return sites
 
@@ -49,8 +49,8 @@ def _trust(seen: Observations) -> np.ndarray:
     Such a bucket's parameters roam far into the flat side of its likelihood, where a parabola
     would keep pulling at the factor.
     """
-    eventful = (seen.present & ~seen.quiet).sum(axis=0)
-    return np.where(seen.quiet & (len(seen.counts) == 2), eventful / (eventful + 1), 1.0)
+    eventful = (seen.present & ~seen.no_defaults).sum(axis=0)
+    return np.where(seen.no_defaults & (len(seen.counts) == 2), eventful / (eventful + 1), 1.0)
 
 
 def first_sites(design: Design) -> np.ndarray:

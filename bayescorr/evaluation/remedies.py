@@ -1,0 +1,111 @@
+"""What a failed predictive check means, with its figure, and what to try next."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from bayescorr.display import listed, percent
+from bayescorr.evaluation import stability
+from bayescorr.evaluation.stability import Stability
+from bayescorr.model.design import Design
+
+
+def _figures(row: pd.Series, what: str, is_rate: bool = False) -> str:
+    observed, lower, upper = (
+        percent(row[key]) if is_rate else f"{row[key]:.2f}"
+        for key in ("observed", "lower", "upper")
+    )
+    return f"({what} {observed}; the model expects {lower} to {upper})"
+
+
+def _of_level(check: str, row: pd.Series, history: Stability, design: Design) -> str:
+    figures, last = _figures(row, "t ratio"), history.periods[-1]
+    cycle = ' Otherwise it may be a long cycle: try dynamics="ar1".'
+    cycle = cycle if design.model.dynamics == "iid" else ""
+    if check == stability.LEVEL_SHIFT:
+        start, is_higher = history.likeliest_shift(row["label"])
+        direction, error = ("higher", "low") if is_higher else ("lower", "high")
+        return (
+            f"Rates have been {direction} since about {start} {figures}, so the PDs may be too "
+            f"{error} for today, and rho too high. If something changed then, such as the "
+            f"definition of default, fit breaks=[{start!r}].{cycle}"
+        )
+    if check == stability.TREND:
+        return (
+            f"Rates {'rise' if row['observed'] > 0 else 'fall'} over the whole history {figures}, "
+            "so its average is not today's level. If the portfolio or its ratings have drifted, "
+            f"fit trend=True.{cycle}"
+        )
+    return (
+        f"The last period, {last}, is far below the others {figures}. If its defaults are not all "
+        f"in yet, leave it out: panel.sel(period=slice(None, {history.periods[-2]!r}))."
+    )
+
+
+def _of_shape(check: str, rows: pd.DataFrame, design: Design) -> str:
+    row, model, where = rows.iloc[0], design.model, listed(rows["label"], 5)
+    is_high, is_rate = row["observed"] > row["predicted"], not design.observations.states
+    tails = ' Try distribution="t".' if model.distribution == "normal" else ""
+    apart = (
+        ' Try noise=True, or factors="nested".'
+        if model.factors == "single" and not model.noise
+        else ""
+    )
+    if check in ("autocorrelation", "runs"):
+        figures = _figures(row, "autocorrelation" if check == "autocorrelation" else "runs:")
+        if is_high != (check == "autocorrelation"):
+            remedy = ' Try dynamics="ar1".' if model.dynamics == "iid" else ""
+            return f"Good and bad periods alternate more than chance allows {figures}.{remedy}"
+        remedy = 'dynamics="ar1"' if model.dynamics == "iid" else "breaks= or trend=True"
+        return (
+            f"Bad periods come in runs {figures}, so these intervals are too narrow. Try {remedy}."
+        )
+    if check == "worst period":
+        word = "worse" if is_high else "milder"
+        return f"The worst period is {word} than expected {_figures(row, 'rate', is_rate)}.{tails}"
+    if check == "LOO-PIT":
+        return (
+            f"The other periods do not predict {where} {_figures(row, 'rate', is_rate)}. Check the "
+            f"data of that time.{tails}"
+        )
+    if check == "pattern across buckets":
+        return (
+            f"In {where} the buckets did not move together as usual {_figures(row, 'distance')}. "
+            f"Look for a change in the ratings or the population.{apart}"
+        )
+    if check == "share of zeros":
+        return (
+            f"{'More' if is_high else 'Fewer'} cells are empty than expected "
+            f'{_figures(row, "share", True)}. Try loading="free", or check how zeros were recorded.'
+        )
+    if check == "mean":
+        return (
+            f"The mean rate of {where} is missed {_figures(row, 'mean', is_rate)}. Loosen any "
+            "fixed value, ordering or prior on its PD."
+        )
+    if check == "dispersion":
+        remedy = 'loading="free"' if model.loading != "free" else "noise=True"
+        return (
+            f"The rates of {where} vary {'more' if is_high else 'less'} than expected "
+            f"{_figures(row, 'standard deviation of probits')}, so their capital is too "
+            f"{'low' if is_high else 'high'}. Try {remedy}."
+        )
+    if check == "prediction error":
+        return (
+            f"The rates of {where} follow the other buckets {'less' if is_high else 'more'} "
+            f"closely than expected {_figures(row, 'error in probits')}.{apart * bool(is_high)}"
+        )
+    remedy = ' Try factors="single", or "nested".' if is_high else apart
+    return (
+        f"The buckets move together {'more' if is_high else 'less'} than expected "
+        f"{_figures(row, 'mean correlation')}.{remedy}"
+    )
+
+
+def explain(flagged: pd.DataFrame, history: Stability, design: Design) -> Iterator[str]:
+    """A sentence or two for each check with flagged rows, which come worst first."""
+    for check, rows in flagged.groupby("check", sort=False):
+        if check in (stability.LEVEL_SHIFT, stability.TREND, stability.LAST_PERIOD):
+            yield _of_level(str(check), rows.iloc[0], history, design)
+        elif check != "runs" or "autocorrelation" not in flagged["check"].to_numpy():
+            yield _of_shape(str(check), rows, design)

@@ -1,0 +1,1 @@
+"""How the sampler's coordinates reach the model's variables. None of it can change a posterior."""
