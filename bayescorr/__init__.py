@@ -28,6 +28,7 @@ _HOMES = {
     "hypotheses": "evaluation.hypotheses",
     "lfo": "evaluation.scoring",
     "loo": "evaluation.scoring",
+    "predictive": "evaluation.predictive",
     "report": "reporting.page",
     "sensitivity": "evaluation.sensitivity",
     "cohorts": "data.cohorts",
@@ -35,6 +36,7 @@ _HOMES = {
     "load": "inference.result",
     "mle": "inference.likelihood",
     "read": "data.reading",
+    "to_pymc": "generative.model",
     "simulate": "model.simulation",
 }
 _MODULES = {"datasets": "data.datasets", "plots": "reporting.plots"} | {
@@ -60,9 +62,11 @@ if TYPE_CHECKING:
     from bayescorr.evaluation.checks import check_prior as check_prior
     from bayescorr.evaluation.comparison import compare as compare
     from bayescorr.evaluation.hypotheses import hypotheses as hypotheses
+    from bayescorr.evaluation.predictive import predictive as predictive
     from bayescorr.evaluation.scoring import lfo as lfo
     from bayescorr.evaluation.scoring import loo as loo
     from bayescorr.evaluation.sensitivity import sensitivity as sensitivity
+    from bayescorr.generative.model import to_pymc as to_pymc
     from bayescorr.inference.likelihood import MaximumLikelihood as MaximumLikelihood
     from bayescorr.inference.likelihood import mle as mle
     from bayescorr.inference.result import Fit as Fit

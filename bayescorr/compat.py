@@ -4,21 +4,44 @@ import dataclasses
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
+from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import subtensor
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor on import, which says nothing to a user of this package.
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     import arviz
+    import nutpie
     import pymc as pm
-    from nutpie.compile_pymc import CompiledPyMCModel
 
-__all__ = ["PortableOp", "for_arviz", "gather_node", "nutpie_model", "pm", "stacking_weights"]
+__all__ = [
+    "PortableOp",
+    "ancestors",
+    "for_arviz",
+    "gather_node",
+    "nutpie_model",
+    "pm",
+    "stacking_weights",
+    "with_checks_as_zero_density",
+]
+
+_NUTPIE_SERIES = ("0.16.",)
+"""Those whose C callbacks are known to have the signatures that the interpreter gives them."""
+_UNUSED_FIELDS = {
+    "shared_data",
+    "shared_var_keys",
+    "logp_func",
+    "expand_func",
+    "reparameterized_names",
+    "_transform_adapt_args",
+}
 
 
 class PortableOp(Op):
@@ -49,7 +72,11 @@ def nutpie_model(
     size: int,
     start: Callable[[int], np.ndarray],
 ) -> Any:
-    """A model for `nutpie.sample` with one vector, ``position``, over two C callbacks."""
+    """A model for `nutpie.sample` with one vector, ``position``, over two C callbacks.
+
+    This goes through a class that nutpie keeps private. Where that may have changed, the result is
+    None: a callback with the wrong signature would crash, or worse.
+    """
     fields = {
         "dims": {},
         "compiled_logp_func": callbacks[0],
@@ -62,8 +89,20 @@ def nutpie_model(
         "_shapes": {"position": (size,)},
         "_coords": {},
     }
-    names = [field.name for field in dataclasses.fields(CompiledPyMCModel)]
-    return CompiledPyMCModel(**{name: fields.get(name) for name in names})
+    kind = getattr(getattr(nutpie, "compile_pymc", None), "CompiledPyMCModel", None)
+    if not nutpie.__version__.startswith(_NUTPIE_SERIES) or not dataclasses.is_dataclass(kind):
+        return None
+    names = {field.name for field in dataclasses.fields(kind)}
+    if not fields.keys() <= names <= fields.keys() | _UNUSED_FIELDS:
+        return None
+    return cast(Any, kind)(**{name: fields.get(name) for name in names})
+
+
+def with_checks_as_zero_density(outputs: list[Any]) -> list[Any]:
+    """Copies in which a distribution with an invalid argument has no density."""
+    graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False, copy_orphans=False)
+    in2out(pm.logprob.utils.local_check_parameter_to_ninf_switch).rewrite(graph)
+    return list(graph.outputs)
 
 
 def stacking_weights(pointwise: dict[str, np.ndarray]) -> dict[str, float]:

@@ -13,6 +13,11 @@ MOVES = {
     "B": {"A": 0.06, "B": 0.82, "C": 0.09, "D": 0.03},
     "C": {"A": 0.01, "B": 0.12, "C": 0.72, "D": 0.15},
 }
+SEPARATE = {
+    "threshold": bc.Prior("Normal", mu=-2, sigma=1.5),
+    "loading": bc.Prior("Beta", alpha=1.5, beta=2),
+}
+"""A prior for each parameter, as the reference posterior and the files of format 1 have."""
 
 
 def years(count):

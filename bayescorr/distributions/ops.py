@@ -1,11 +1,15 @@
 """PyTensor ops over the numba kernels: one thin op, and a derivative rule for each kind."""
 
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any, TypeAlias
 
+import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
+from pytensor.graph.rewriting.basic import GraphRewriter
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from bayescorr.compat import PortableOp
@@ -100,14 +104,23 @@ class LowerInverse(KernelOp):
 
     def gradients(self, outputs: Sequence[Tensor], cotangents: Sequence[Tensor]) -> list[Tensor]:
         transposed = outputs[0].T
-        index = pt.arange(transposed.shape[0])
-        return [-pt.dot(pt.dot(transposed, cotangents[0]), transposed) * (index[:, None] >= index)]
+        lower = np.tri(transposed.type.shape[0])
+        return [-pt.dot(pt.dot(transposed, cotangents[0]), transposed) * lower]
 
 
 @register_funcify_and_cache_key(KernelOp)
 def _numba_version(op: KernelOp, **_: Any) -> tuple[Any, str]:
     return op.kernel.caller, op.kernel.digest
 
+
+class _LoadJaxForms(GraphRewriter):
+    """Changes nothing. It runs when a graph is prepared for JAX, which is slow to import sooner."""
+
+    def apply(self, fgraph: Any) -> None:
+        import_module("bayescorr.distributions.jax_forms")
+
+
+optdb.register("bayescorr_jax_forms", _LoadJaxForms(), "jax", position=100, overwrite_existing=True)
 
 cell_terms = KernelOp(cells.cell_terms, 1)
 one_factor = KernelOp(mixture.one_factor, 3)

@@ -142,9 +142,13 @@ def check(fit: Fit, *, seed: int | None = None, progress: bool | None = None) ->
     outcomes, source = outcomes_of(fit), Replicator(fit._design)
     rng = np.random.default_rng(fit.seed if seed is None else seed)
     rows = list(whole_history_rows(source, outcomes.thinned(_REPLICATES), rng))
-    if len(fit.panel.periods) > 1:
+    obstacle = fit._obstacle_to_refits()
+    if len(fit.panel.periods) > 1 and not obstacle:
         rows += _each_period(fit, outcomes, rng, progress)
-    return findings(rows, source)
+    result = findings(rows, source)
+    if obstacle:
+        result.verdict += f" Single periods were not checked. {obstacle}"
+    return result
 
 
 def prior_outcomes(panel: Panel, model: Model, count: int, rng: np.random.Generator) -> Outcomes:

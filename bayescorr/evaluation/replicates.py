@@ -40,14 +40,11 @@ class Replicator:
         self._seen = seen = design.observations.during(periods)
         self.present = seen.present.reshape(len(seen.present), -1)
         self.is_rates, self.is_migrations = seen.bound is not None, bool(seen.states)
-        # A bound that was only inferred says nothing of a panel in which no rate is zero.
-        self._censors = design.observations.censored or design.model.censor_at is not None
         if self.is_migrations:
             self.obligors = seen.counts.sum(axis=0).reshape(self.present.shape)
         else:
             series = Series.of(design.panel)
             self._rate, self.obligors = series.rate[periods], series.obligors[periods]
-            self._censors |= bool(np.isfinite(series.obligors).any())
         self.weight = self.present * (
             1.0 if design.panel.kind == "rates" else np.nan_to_num(self.obligors)
         )
@@ -58,8 +55,8 @@ class Replicator:
 
     def _from_rates(self, rates: np.ndarray) -> Histories:
         seen = self._seen
-        rates = seen.censor(rates) if self._censors else rates
-        bound = seen.bound if self._censors and seen.bound is not None else 1e-300
+        rates = seen.censor(rates) if self.design.censors else rates
+        bound = seen.bound if self.design.censors and seen.bound is not None else 1e-300
         least = np.minimum(bound, 0.5) / 2
         return self._masked(
             rates, ndtri(np.clip(rates, least, 1 - np.maximum(least, 1e-16))), rates == 0

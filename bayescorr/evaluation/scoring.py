@@ -37,7 +37,9 @@ def _refits(fit: Fit, masks: Iterable[np.ndarray], progress: bool | None) -> Ite
     from bayescorr.inference.problem import Problem  # brings in PyMC, which only refits need
     from bayescorr.inference.sampling import sample_quickly
 
-    problem = Problem.of(fit._design, fit.sampler["integration"])
+    if obstacle := fit._obstacle_to_refits():
+        raise ModelError(obstacle)
+    problem = Problem.of(fit._design, fit.sampler["integration"], fit._extend)
     for mask in with_progress(list(masks), "Refitting", progress):
         rng = np.random.default_rng([fit.seed, *np.flatnonzero(~mask)])
         run, found = sample_quickly(
@@ -86,6 +88,8 @@ class LeaveOneOut:
     def __init__(self, fit: Fit) -> None:
         if len(fit.panel.periods) < 2:
             raise ModelError("Leaving a period out needs at least two periods.")
+        if fit._record.get("extension", {}).get("uses_factors"):
+            raise ModelError(str(fit._obstacle_to_refits()))
         pointwise = _pointwise(fit)
         self.constant = np.ptp(pointwise, axis=0) < 1e-10  # an empty period, or nothing estimated
         tree = fit._tree.copy()

@@ -9,6 +9,7 @@ import xarray as xr
 from arviz_stats import psense
 
 from bayescorr.display import listed, percent
+from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit, outcomes_of
 from bayescorr.inference.summary import NOT_PRINTED, entries, select
@@ -34,6 +35,11 @@ def _log_prior(fit: Fit) -> np.ndarray:
     A flat density is the same at any power, yet says as much as any other: that the parameter is
     not very near either end. On the logit scale that shows.
     """
+    if "log_prior" not in fit._tree.children:
+        raise ModelError(
+            "These adopted draws lack some of the variables that the priors are on, so the priors "
+            "cannot be scaled. Keep every variable of bayescorr.to_pymc."
+        )
     total = fit._tree["log_prior/parameters"].values.copy()
     for name, prior in fit._priors_in_full.items():
         variable = next(

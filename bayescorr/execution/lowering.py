@@ -53,6 +53,13 @@ def _power(tape: Recorder, x: Addresses, y: Addresses) -> Addresses:
 _COMPOSED: dict[str, Callable[..., Addresses]] = {
     "Identity": lambda tape, x: x,
     "Cast": lambda tape, x: x,
+    "IsNan": lambda tape, x: tape.elementwise(Op.SUB, _UNIT, tape.elementwise(Op.EQ, x, x)),
+    "IsInf": lambda tape, x: tape.elementwise(
+        Op.EQ, tape.elementwise(Op.ABS, x), tape.constant(np.array(np.inf))
+    ),
+    "Clip": lambda tape, x, low, high: tape.elementwise(
+        Op.MINIMUM, tape.elementwise(Op.MAXIMUM, x, low), high
+    ),
     "Sqr": lambda tape, x: tape.elementwise(Op.MUL, x, x),
     "Reciprocal": lambda tape, x: tape.elementwise(Op.DIV, _UNIT, x),
     "Invert": lambda tape, x: tape.elementwise(Op.SUB, _UNIT, x),
@@ -65,7 +72,7 @@ _COMPOSED: dict[str, Callable[..., Addresses]] = {
 _FIRST_MOVES = {"DimShuffle", "Reshape", "SpecifyShape", "Alloc", "Split", "Subtensor"}
 _FIRST_MOVES |= {"AdvancedSubtensor", "AdvancedSubtensor1", "TensorFromScalar", "ScalarFromTensor"}
 _SCATTERS = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
-_EXTREMES = {"Max": Op.MAXIMUM, "Min": Op.MINIMUM}
+_EXTREMES = {"Max": Op.MAXIMUM, "Min": Op.MINIMUM, "Any": Op.MAXIMUM, "All": Op.MINIMUM}
 
 
 def _perform(node: Any, values: Sequence[Any]) -> list[Any]:
@@ -165,12 +172,32 @@ def _dot(tape: Recorder, left: Any, right: Any) -> _Recorded:
     return _Recorded(tape.matmul(*matrices))
 
 
+def _would_be_wrong(node: Any, values: list[Any]) -> bool:
+    """Whether an op needs more than 64-bit arithmetic at addresses that are known in advance."""
+    name = type(getattr(node.op, "scalar_op", node.op)).__name__
+    given, results = (
+        [x.dtype for x in side if hasattr(x, "dtype")] for side in (node.inputs, node.outputs)
+    )
+    if name in ("Shape", "Shape_i", "Second") or isinstance(node.op, KernelOp):
+        return False
+    if name == "Cast":
+        return not np.can_cast(given[0], results[0])
+    if name in ("AND", "OR", "Invert", "Any", "All"):
+        return set(given) != {"bool"}
+    if name == "Join":  # addresses pass through it, and would be rounded
+        return results[0] not in ("float64", "int64")
+    first_index = 2 if name in _SCATTERS else 1 if name in _FIRST_MOVES else len(values)
+    return any(isinstance(value, _Recorded) for value in values[first_index:])
+
+
 def _apply(tape: Recorder, node: Any, values: list[Any]) -> list[Any]:
     op, name = node.op, type(node.op).__name__
     if isinstance(op, CheckAndRaise | TypeCastingOp):
         return values[:1]  # every parameter is mapped into its range, so checks cannot fail
     if not any(isinstance(value, _Recorded) for value in values):
         return _perform(node, values)
+    if _would_be_wrong(node, values):
+        raise NotImplementedError(f"The tape has no rule for {op} on such inputs.")
     if isinstance(op, Elemwise):
         return [_elementwise(tape, node, values)]
     if isinstance(op, KernelOp):
@@ -179,8 +206,10 @@ def _apply(tape: Recorder, node: Any, values: list[Any]) -> list[Any]:
         return _perform(node, [values[0].addresses])
     if name in _FIRST_MOVES:
         return _move(tape, node, values, range(1))
-    if name in ("Join", "MakeVector"):
-        has_axis = name == "Join" and node.inputs[0].ndim == 0
+    if name == "MakeVector":
+        return [_Recorded(np.array([_addresses(tape, value) for value in values]))]
+    if name == "Join":
+        has_axis = node.inputs[0].ndim == 0
         return _move(tape, node, values, range(has_axis, len(values)))
     if name in _SCATTERS:
         return [_scatter(tape, node, values)]
@@ -201,7 +230,7 @@ class Routine:
     def __init__(self, inputs: Sequence[Tensor], outputs: Mapping[str, Tensor]) -> None:
         self.inputs, self.outputs = list(inputs), dict(outputs)
         self._nodes: list[Any] = []
-        self._data: list[Tensor] = []
+        self.data: list[Tensor] = []
         self._constants: dict[Tensor, Any] = {}
         done, pending = set(inputs), list(outputs.values())
         while pending:
@@ -213,7 +242,7 @@ class Routine:
                 if isinstance(variable, Constant):
                     self._constants[variable] = variable.data
                 else:
-                    self._data.append(variable)
+                    self.data.append(variable)
                 done.add(variable)
             elif waiting := [given for given in _needed_inputs(node) if given not in done]:
                 pending += waiting
@@ -237,7 +266,7 @@ class Routine:
             variable: _Recorded(tape.allocate(shape))
             for variable, shape in zip(self.inputs, shapes, strict=True)
         }
-        values |= self._constants | {variable: data[variable.name] for variable in self._data}
+        values |= self._constants | {variable: data[variable.name] for variable in self.data}
         with np.errstate(all="ignore"):  # unused branches of the graph may hold log(0)
             for node in self._nodes:
                 results = _apply(tape, node, [values[given] for given in _needed_inputs(node)])

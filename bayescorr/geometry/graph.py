@@ -15,14 +15,9 @@ from bayescorr.geometry.sites import first_sites
 from bayescorr.model.builder import Variable
 from bayescorr.model.design import Design
 from bayescorr.model.likelihoods import Path, cells
-from bayescorr.model.marginal import is_gaussian, no_draws, quadrature
+from bayescorr.model.marginal import is_gaussian, no_draws, quadrature, require_marginal_form
 from bayescorr.model.pointwise import given_neighbours
 from bayescorr.model.structure import Structure, assemble
-
-_NO_MARGINAL_FORM = (
-    "The factors of this model cannot be integrated out: there are too many at once. "
-    "docs/models.md lists the models that have a marginal form."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +33,9 @@ class Graph:
     """Each period's log-likelihood, whether or not the period is ``included`` in the fit."""
     state: Tensor | None
     """The Gaussian part of the factors, on which ``pointwise`` conditions under AR(1)."""
+    path: Path | None = None
+    added_prior: Tensor = 0.0
+    """Of a user's own variables."""
 
     @property
     def posterior(self) -> dict[str, Variable]:
@@ -46,14 +44,11 @@ class Graph:
         drawn = self.scope.random_variables.items()
         return reported | {name: item for name, item in drawn if name not in reported}
 
-
-def has_marginal_form(design: Design) -> bool:
-    return is_gaussian(design) or quadrature(design) is not None
-
-
-def require_marginal_form(design: Design, remedy: str) -> None:
-    if not has_marginal_form(design):
-        raise ModelError(f"{_NO_MARGINAL_FORM} {remedy}")
+    @property
+    def sampled(self) -> dict[str, Variable]:
+        """Those that follow from the sampler's vectors, without further random numbers."""
+        drawn_later = {"global_factor"} if self.probits is not None else self.paths
+        return {name: item for name, item in self.posterior.items() if name not in drawn_later}
 
 
 def _mostly_without_defaults(design: Design) -> bool:
@@ -99,7 +94,7 @@ def _paths(scope: Scope, structure: Structure, path: Path) -> dict[str, Variable
     explained = structure.explained
     factor = explained.mean + pt.sqrt(1 - explained.variance) * path.state / scale
     paths = {"factor": reported(factor, design.factor_dims)}
-    if path.scale is not None and (model.distribution != "t" or model.dynamics == "ar1"):
+    if path.scale is not None and design.has_scale:
         paths["scale"] = reported(scale, design.factor_dims if path.scale.type.shape[1] > 1 else ())
     if model.factors == "nested" and structure.linkage is not None:
         # Given the labels' factors the global one is Gaussian, with the same dynamics.
@@ -160,7 +155,8 @@ def build_graph(design: Design, integration: str) -> Graph:
             pm.Potential("prior", scope.log_prior)
             pm.Potential("jacobian", scope.log_jacobian)
             pm.Potential("whitening", scope.whitening[2])
-        sampled = {name: item for name, item in paths.items() if name != "global_factor"}
-        for name, item in (scope.reported | (sampled if integration == "latent" else {})).items():
-            pm.Deterministic(name, item.tensor, dims=item.dims or None)
-    return Graph(scope, log_likelihood, probits, paths, pointwise, path and path.state)
+        graph = Graph(scope, log_likelihood, probits, paths, pointwise, path and path.state, path)
+        for name, item in graph.sampled.items():
+            dims = item.dims if set(item.dims) <= design.coords.keys() else ()
+            pm.Deterministic(name, item.tensor, dims=dims or None)
+    return graph

@@ -150,7 +150,7 @@ def _noiseless_state(structure: Structure, cells: Cells, unit: Tensor) -> tuple[
 
 def _state(
     scope: Scope, structure: Structure, cells: Cells, sites: Tensor, unit: Tensor
-) -> tuple[Tensor, Tensor, Tensor]:
+) -> tuple[Path, Tensor, Tensor]:
     weight, target, signal_share = _site_in_shift(cells, sites)
     signal_slope = signal_share * cells.slope
     state, log_density = standard_series(
@@ -161,7 +161,7 @@ def _state(
         unit,
         pt.as_tensor(np.ones(unit.type.shape)),
     )
-    shift = cells.slope * state[:, :, None]
+    shift, residual = cells.slope * state[:, :, None], None
     if cells.noise is not None:
         residual = signal_share * cells.noise * (target - weight * shift)
         residual = residual + pt.sqrt(signal_share) * scope.latent("residual_unit", cells.shape)
@@ -169,7 +169,8 @@ def _state(
         shift = shift + cells.noise * residual
     probits, size = cells.cuts - shift, int(np.prod(cells.shape))
     flat = [array.reshape((array.type.shape[0], size)) for array in (probits, cells.counts)]
-    return state, log_density + cell_terms(*flat, cells.gaussian.reshape((size,)))[0].sum(), probits
+    log_cells = cell_terms(*flat, cells.gaussian.reshape((size,)))[0].sum()
+    return Path(state, None, residual), log_density + log_cells, probits
 
 
 def joint(scope: Scope, structure: Structure, cells: Cells, sites: Tensor, unit: Tensor) -> Joint:
@@ -179,9 +180,9 @@ def joint(scope: Scope, structure: Structure, cells: Cells, sites: Tensor, unit:
         cells, scale, log_scale = _sample_scale(scope, structure, cells, sites)
         log_density = log_density + log_scale
     if scope.design.noiseless:
-        (state, log_cells), probits = _noiseless_state(structure, cells, unit), cells.cuts
+        state, log_cells = _noiseless_state(structure, cells, unit)
+        path, probits = Path(state), cells.cuts
     else:
-        state, log_cells, probits = _state(scope, structure, cells, sites, unit)
-    return Joint(
-        log_density + log_cells + _log_prior(structure, state), Path(state, scale), probits
-    )
+        path, log_cells, probits = _state(scope, structure, cells, sites, unit)
+    log_density = log_density + log_cells + _log_prior(structure, path.state)
+    return Joint(log_density, dataclasses.replace(path, scale=scale), probits)

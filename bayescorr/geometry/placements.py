@@ -12,6 +12,7 @@ from bayescorr.geometry.scope import Placement, Scope
 from bayescorr.model.builder import Dims, FromDesign
 from bayescorr.model.covariates import beta_dims, explained_share
 from bayescorr.model.design import Design
+from bayescorr.model.loadings import has_own_share
 from bayescorr.model.thresholds import variable_name
 
 
@@ -101,12 +102,9 @@ def _beta(scope: Scope) -> None:
 
 def _nested_correlations(scope: Scope) -> None:
     """Where each rho has its own prior, it is sampled above rho_inter."""
-    dims = scope.design.by_dims
-    if scope.design.model.factors != "nested":
+    if scope.design.model.factors != "nested" or has_own_share(scope):
         return
-    rho, inter = scope.given("rho", dims), scope.given("rho_inter")
-    if scope.is_hierarchical("rho", dims) and rho.free.all():
-        return
+    rho, inter = scope.given("rho", scope.design.by_dims), scope.given("rho_inter")
     floor = inter.fixed
     if inter.free.all():
         ceiling = np.minimum(inter.high, min([*rho.fixed[~rho.free], *rho.high]))

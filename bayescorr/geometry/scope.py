@@ -30,10 +30,10 @@ Placement: TypeAlias = Callable[["Scope"], None]
 class Primitive:
     """A vector that is independent of the others under the prior. All else follows from these."""
 
+    name: str
     tensor: Tensor
-    parameter: Parameter | None = None
-    draw: Callable[[np.random.Generator, tuple[int, ...]], np.ndarray] | None = None
-    """Without a ``parameter``, how to draw it."""
+    draw: Callable[[np.random.Generator, int], np.ndarray]
+    """Some draws of it, along a leading axis."""
 
 
 class Scope(Builder):
@@ -147,10 +147,11 @@ class Scope(Builder):
         if (values := self.placed.get(parameter.quantity)) is None:
             values = self.within(self.free_coordinates(parameter), parameter.low, parameter.high)
         values = pt.identity(values)  # a node of its own, at which the graph can be cut
-        self.primitives.append(Primitive(values, parameter))
+        self.primitives.append(Primitive(parameter.quantity, values, parameter.draw))
         stated, (name, dims) = parameter.form.of(values), parameter.variable
-        self._keep(name, self.shaped(stated, dims) if parameter.free.all() else stated, dims)
-        self.log_prior = self.log_prior + parameter.log_prior(stated)
+        stated = pt.identity(stated.reshape(parameter.shape_of_variable(self.design)))
+        self._keep(name, stated, dims)
+        self.log_prior = self.log_prior + parameter.log_prior(stated.reshape(values.type.shape))
         self.add_jacobian(parameter.form.log_slope(values))
         return values
 
@@ -164,14 +165,14 @@ class Scope(Builder):
         else:
             standard = self.coordinates(self.design.entry_names(name, dims))
         standard = pt.identity(standard.reshape((size,)))
-        self.primitives.append(Primitive(standard, draw=lambda rng, size: rng.normal(size=size)))
+        self.primitives.append(Primitive(name, standard, lambda rng, n: rng.normal(size=(n, size))))
         self.add_jacobian(-0.5 * standard**2)
         return self._keep(name, mean + sd * standard.reshape(shape), dims)
 
     def uniform(self, name: str, upper: Tensor) -> Tensor:
         self._prepare(name)
         share = pt.identity(self.placed[name] / upper)
-        self.primitives.append(Primitive(share, draw=lambda rng, size: rng.uniform(size=size)))
+        self.primitives.append(Primitive(name, share, lambda rng, n: rng.uniform(size=n)))
         self.log_prior = self.log_prior - pt.log(upper)
         return self._keep(name, self.report(name, share * upper), ())
 
@@ -182,14 +183,24 @@ class Scope(Builder):
         raw = self.coordinates(names, lambda _: 0.0 if about_common else 0.6 / (1 + columns))
         log_unexplained = np.log(4) + 2 * raw - 2 * pt.softplus(2 * raw)
         # The last column's shape is the LKJ prior's eta; the rest of the density is its Jacobian.
-        self.log_prior = self.log_prior + (shapes[-1] - 1) * log_unexplained.sum()
         self.add_jacobian((shapes - shapes[-1] + 1) * log_unexplained)
         if not about_common:
             # With few complete periods the density peaks at a singular matrix, which has no mass.
             self.mode_penalty += (design.n_factors - 1) / 2 * log_unexplained.sum()
         share = pt.identity(pt.sigmoid(2 * raw))
-        self.primitives.append(Primitive(share, draw=lambda rng, n: rng.beta(shapes, shapes, n)))
+
+        def draw(rng: np.random.Generator, count: int) -> np.ndarray:
+            return rng.beta(shapes, shapes, (count, len(shapes)))
+
+        self.primitives.append(Primitive("partial_correlation", share, draw))
+        self.log_prior = self.log_prior + (shapes[-1] - 1) * pt.log(4 * share * (1 - share)).sum()
         return 2 * self._keep("partial_correlation", share, ("pair",)) - 1
+
+    def keep(self, name: str, tensor: Tensor, dims: Dims) -> None:
+        self._keep(name, self.shaped(tensor, dims), dims)
+
+    def _named(self, name: str, tensor: Tensor, dims: Dims) -> Tensor:
+        return pt.identity(tensor)  # a node of its own, at which the graph can be cut
 
     def restrict(self, name: str, margins: Tensor) -> None:
         self.margins[name] = margins  # the placements keep to it; draws from the prior must too

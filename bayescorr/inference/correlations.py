@@ -51,7 +51,7 @@ def _asset(outcomes: Outcomes) -> np.ndarray:
 def _default(outcomes: Outcomes) -> np.ndarray:
     pairs, model = _Pairs(outcomes), outcomes.design.model
     a, b = pairs.first, pairs.second
-    unrelated = (pairs.owner[a] != pairs.owner[b]) & (not outcomes.shares_scale)
+    unrelated = (pairs.owner[a] != pairs.owner[b]) & (not outcomes.design.shares_scale)
     if model.covariates and model.distribution != "normal" and unrelated.any():
         raise ModelError(
             "Default correlations are not offered between independent non-normal factors that "

@@ -91,7 +91,7 @@ def convergence_table(posterior: xr.Dataset, names: Sequence[str]) -> pd.DataFra
     moving = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 1e-13 * np.abs(draws[0, 0]))
     if draws.shape[1] >= _FEWEST_DRAWS and len(moving):
         blocks = np.array_split(moving, -(-len(moving) // _AT_ONCE))
-        convergence.entry  # noqa: B018  # compiled before the threads want it
+        convergence.load()
         with ThreadPoolExecutor(available_cores()) as pool:
             parts = pool.map(lambda block: convergence_of(np.moveaxis(draws, -1, 0)[block]), blocks)
             found[moving] = np.concatenate(list(parts))

@@ -12,13 +12,13 @@ from scipy.special import chdtrc
 from bayescorr.data.panel import Panel
 from bayescorr.display import html_card, html_table, listed, text_table
 from bayescorr.errors import ModelError
-from bayescorr.geometry.graph import require_marginal_form
 from bayescorr.inference.estimates import Estimates
 from bayescorr.inference.nesting import require_nested
 from bayescorr.inference.problem import Problem
 from bayescorr.inference.summary import entries, printed, select, tails
 from bayescorr.inference.surface import Surface
 from bayescorr.model.design import Design, settle
+from bayescorr.model.marginal import require_marginal_form
 from bayescorr.model.spec import Model, as_model
 
 
@@ -81,6 +81,11 @@ class MaximumLikelihood(Estimates):
                 name for name in names if not name.startswith(("threshold", "loading[", "cut"))
             ]
             notes += [sentence.format(listed(plain or names))] * bool(names)
+        if self.model.covariates:
+            notes.append(
+                "The standard errors take the covariates' long-run mean as known, so those of the "
+                "PDs are too small. bayescorr.fit allows for it."
+            )
         return tuple(notes)
 
     def summary(self, var_names: str | Iterable[str] | None = None) -> pd.DataFrame:
@@ -167,4 +172,10 @@ def mle(panel: Panel, model: Model | str | None = None) -> MaximumLikelihood:
     model = as_model(model)
     design = settle(panel, model.replace(priors={}), hierarchical=False)
     _refuse_hopeless(design)
-    return MaximumLikelihood(panel, model, Surface(Problem.of(design, "marginal")))
+    problem = Problem.of(design, "marginal")
+    if hierarchy := problem.routines.scope.equations.keys() - {"rho_inter"}:
+        raise ModelError(
+            f"Here {listed(hierarchy)} is drawn from a prior, which maximum likelihood has none "
+            "of. Use bayescorr.fit."
+        )
+    return MaximumLikelihood(panel, model, Surface(problem))

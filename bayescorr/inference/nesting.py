@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayescorr.errors import ModelError
-from bayescorr.model.spec import Model
+from bayescorr.model.spec import CHOICES, Model
 
 _SPECIAL_CASES: dict[str, dict[Any, set[Any]]] = {
     "factors": {
@@ -16,7 +16,7 @@ _SPECIAL_CASES: dict[str, dict[Any, set[Any]]] = {
         "quadratic": {"constant", "linear"},
         "free": {"constant", "linear", "quadratic", "basel"},
     },
-    "thresholds": {},
+    "thresholds": {"free": set(CHOICES["thresholds"]) - {"ordered"}},
     "dynamics": {"ar1": {"iid"}},
     "distribution": {name: {"normal"} for name in ("t", "multivariate_t", "skew_normal")},
     "noise": {True: {False}},

@@ -12,9 +12,11 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayescorr.distributions.ops import Tensor
+from bayescorr.execution.compiled import Compiled
 from bayescorr.execution.lowering import Routine
 from bayescorr.execution.tape import Tape
-from bayescorr.geometry.graph import build_graph
+from bayescorr.geometry.extension import Extend, Extension, extended
+from bayescorr.geometry.graph import Graph, build_graph
 from bayescorr.geometry.prior_draws import draw_primitives
 from bayescorr.model.design import Design
 from bayescorr.model.outcomes import Outcomes
@@ -39,21 +41,37 @@ def _gradients(terms: list[Tensor], inputs: list[Tensor]) -> list[Tensor]:
 class Routines:
     """The parts of one graph that inference runs, each differentiated and ordered on first use."""
 
-    def __init__(self, design: Design, integration: str) -> None:
-        with _without_traces():
-            self.graph = build_graph(design, integration)
-        self.scope = scope = self.graph.scope
+    def __init__(self, graph: Graph) -> None:
+        self.graph, self.scope = graph, (scope := graph.scope)
+        self.extension: Extension | None = None
         self.size = len(scope.coordinate_names)
         self.whitened, self.coordinates = (
             ([scope.whitening[0]], [scope.whitening[1]]) if self.size else ([], [])
         )
         self.sites = [scope.pymc["sites"]] if self.graph.probits is not None else []
 
-    @cached_property
-    def _posterior_gradients(self) -> tuple[Tensor, list[Tensor]]:
-        terms = self.scope.pymc.potentials
+    def _with_gradients(self, terms: list[Tensor]) -> tuple[Tensor, list[Tensor]]:
         wrt = [*self.coordinates, *self.whitened, *self.scope.latents]
         return sum(terms[1:], terms[0]), _gradients(terms, wrt)
+
+    @cached_property
+    def _posterior_gradients(self) -> tuple[Tensor, list[Tensor]]:
+        return self._with_gradients(self.scope.pymc.potentials)
+
+    def extended(self, extend: Extend) -> "Routines":
+        """With a user's terms. Only those are differentiated anew."""
+        with _without_traces():
+            graph, extension = extended(self.graph, extend)
+        result = Routines(graph)
+        result.extension = extension
+        if not self.size and result.size:  # the map to the coordinates is new too
+            terms = [*self.scope.pymc.potentials, self.scope.whitening[2], extension.log_density]
+            result._posterior_gradients = result._with_gradients(terms)
+            return result
+        ours, theirs = self._posterior_gradients, result._with_gradients([extension.log_density])
+        gradients = [a + b for a, b in zip(ours[1], theirs[1], strict=True)]
+        result._posterior_gradients = ours[0] + theirs[0], gradients
+        return result
 
     @cached_property
     def posterior(self) -> Routine:
@@ -72,6 +90,8 @@ class Routines:
             + scope.log_jacobian
             + scope.mode_penalty
         }
+        if self.extension is not None:
+            outputs["value"] += self.extension.log_density
         if self.size:
             penalty = _gradients([scope.mode_penalty], self.coordinates)[0]
             outputs["gradient"] = self._posterior_gradients[1][0] + penalty
@@ -103,7 +123,8 @@ class Routines:
     @cached_property
     def densities(self) -> Routine:
         """Each period's log-likelihood, and the log prior, from the same."""
-        outputs = {"log_likelihood": self.graph.pointwise, "log_prior": self.scope.log_prior}
+        log_prior = self.scope.log_prior + self.graph.added_prior
+        outputs = {"log_likelihood": self.graph.pointwise, "log_prior": log_prior}
         return Routine(self.draws.inputs, outputs)
 
     @cached_property
@@ -130,8 +151,8 @@ _building = Lock()
 def routines_for(design: Design, integration: str) -> Routines:
     """The routines of a structure, from among the most recently used if they are there."""
     key = (design.structure, integration)
-    with _building:
-        _built[key] = routines = _built.pop(key, None) or Routines(design, integration)
+    with _building, _without_traces():
+        _built[key] = routines = _built.pop(key, None) or Routines(build_graph(design, integration))
         if len(_built) > _KEPT:
             _built.popitem(last=False)
     return routines
@@ -147,8 +168,9 @@ class Problem:
     data: Mapping[str, np.ndarray]
 
     @classmethod
-    def of(cls, design: Design, integration: str) -> "Problem":
+    def of(cls, design: Design, integration: str, extend: Extend | None = None) -> "Problem":
         routines = routines_for(design, integration)
+        routines = routines if extend is None else routines.extended(extend)
         sources = routines.scope.sources.items()
         data = {name: np.asarray(source(design), dtype=float) for name, source in sources}
         return cls(design, integration, routines, data)
@@ -174,12 +196,19 @@ class Problem:
             self.design, values, {n: item.dims for n, item in scope.reported.items()}
         )
 
-    def lower(self, routine: Routine) -> Tape:
-        known = dict.fromkeys(
-            self.routines.whitened + self.routines.coordinates, (self.routines.size,)
-        )
-        for sites in self.routines.sites:
+    def lower(self, routine: Routine) -> Tape | Compiled:
+        """A tape; or, if the routine has an op that a tape cannot run, the second route."""
+        try:
+            return routine.lower(self._shapes(routine), self.data)
+        except NotImplementedError as error:
+            return self.compile(routine, str(error))
+
+    def compile(self, routine: Routine, reason: str) -> Compiled:
+        return Compiled(routine, self._shapes(routine), self.data, reason)
+
+    def _shapes(self, routine: Routine) -> list[tuple[int, ...]]:
+        routines = self.routines
+        known = dict.fromkeys(routines.whitened + routines.coordinates, (routines.size,))
+        for sites in routines.sites:
             known[sites] = self.data["sites"].shape
-        return routine.lower(
-            [known.get(item, item.type.shape) for item in routine.inputs], self.data
-        )
+        return [known.get(item, item.type.shape) for item in routine.inputs]

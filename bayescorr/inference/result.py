@@ -3,7 +3,7 @@
 import os
 import textwrap
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescorr.data.panel import Panel
-from bayescorr.display import html_card, html_table, text_table
+from bayescorr.display import html_card, html_table, listed, text_table
 from bayescorr.errors import ConvergenceWarning
 from bayescorr.inference.diagnostics import Diagnostics, convergence_table, diagnose
 from bayescorr.inference.estimates import Estimates
@@ -20,7 +20,7 @@ from bayescorr.inference.summary import describe, entries, printed, select
 from bayescorr.model.catalogue import is_auxiliary
 from bayescorr.model.outcomes import Outcomes
 from bayescorr.model.prior import Prior
-from bayescorr.model.spec import Model
+from bayescorr.model.spec import Model, as_model
 
 
 class Fit(Estimates):
@@ -36,6 +36,45 @@ class Fit(Estimates):
         self, panel: Panel, model: Model, idata: xr.DataTree, record: dict[str, Any]
     ) -> None:
         self.panel, self.model, self._tree, self._record = panel, model, idata, record
+        self._extend: Callable[[Any], Any] | None = None
+
+    @classmethod
+    def from_idata(
+        cls, panel: Panel, model: Model | str | None, idata: Any, *, seed: int = 0
+    ) -> "Fit":
+        """Adopt draws that another sampler made from this model's posterior.
+
+        Parameters
+        ----------
+        idata : DataTree or InferenceData
+            From `bayescorr.to_pymc`, `bayescorr.build`, or any model that uses the posterior's
+            names. What follows from them is filled in, and so is an integrated-out factor.
+        seed : int
+            For that factor, and for whatever later simulates from the fit.
+        """
+        from bayescorr.inference.adoption import adopt  # imports PyMC
+
+        fit = adopt(panel, as_model(model), idata, seed)
+        warn_unless_converged(fit)
+        return fit
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_extend": None}  # a user's function need not pickle
+
+    def _obstacle_to_refits(self) -> str | None:
+        """A sentence, if the fit was extended in a way that forbids leaving periods out."""
+        extension = self._record.get("extension")
+        if extension and extension["uses_factors"]:
+            return (
+                "This fit's extension depends on the factors, which a period's log-likelihood "
+                "integrates out without it, so no period can be left out."
+            )
+        if extension and self._extend is None:
+            return (
+                f"A refit needs the function that added {listed(extension['names'])}, which a "
+                "saved fit does not hold. Fit again with extend=."
+            )
+        return None
 
     @cached_property
     def idata(self) -> xr.DataTree:

@@ -1,11 +1,8 @@
 """From a panel and a model to a fit."""
 
 import dataclasses
-import platform
 import secrets
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
 from numbers import Integral
 from typing import Any
 
@@ -16,17 +13,17 @@ from bayescorr.compat import pm
 from bayescorr.data.panel import Panel
 from bayescorr.display import counted, is_interactive
 from bayescorr.errors import ModelError
+from bayescorr.execution.compiled import Compiled
+from bayescorr.geometry.extension import Extend
 from bayescorr.geometry.graph import build_graph, integration_for
 from bayescorr.inference.diagnostics import MIN_ESS, Diagnostics, diagnose
-from bayescorr.inference.informativeness import prior_driven
-from bayescorr.inference.nuts import Settings, run_nuts
+from bayescorr.inference.nuts import Settings, run_compiled, run_on_tape
 from bayescorr.inference.problem import Problem
+from bayescorr.inference.record import Draws, as_fit
 from bayescorr.inference.result import Fit, warn_unless_converged
-from bayescorr.inference.upgrade import in_full, with_independent_priors
 from bayescorr.inference.whitening import whitened
 from bayescorr.model.design import settle
 from bayescorr.model.spec import Model, as_model
-from bayescorr.version import VERSION
 
 DRAWS, TUNE, CHAINS = 1000, 300, 4
 _TARGETS = (0.8, 0.95, 0.99)
@@ -45,6 +42,8 @@ class Run:
     """Positions, and the random numbers that complete them, over ``[chain, draw, :]``."""
     posterior: xr.Dataset
     statistics: xr.Dataset
+    detour: str = ""
+    """Why the run took the second route, if it did."""
 
     def densities(self) -> dict[str, np.ndarray]:
         """``log_likelihood`` by period, of periods left out of the fit too, and ``log_prior``."""
@@ -58,8 +57,12 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Ru
         raise ModelError(
             "Every parameter is fixed. Use integration='latent' to sample the factors."
         )
-    tape = problem.lower(routines.posterior)
-    positions, statistics = run_nuts(tape, settings, int(rng.integers(2**63)))
+    density, seed, detour = problem.lower(routines.posterior), int(rng.integers(2**63)), ""
+    if isinstance(density, Compiled) or (found := run_on_tape(density, settings, seed)) is None:
+        if not isinstance(density, Compiled):
+            density = problem.compile(routines.posterior, "This nutpie cannot be handed a tape.")
+        found, detour = run_compiled(density, settings, seed), density.reason
+    positions, statistics = found
     variates = [
         getattr(rng, kind)(size=(*positions.shape[:2], int(np.prod(tensor.type.shape))))
         for tensor, kind in routines.scope.noise_inputs.items()
@@ -70,7 +73,11 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Ru
         name: (("chain", "draw", *item.dims), values[name].copy())
         for name, item in routines.graph.posterior.items()
     }
-    return Run(problem, settings, inputs, problem.design.dataset(variables), statistics)
+    posterior = problem.design.dataset(variables)
+    if routines.extension is not None:
+        labels = routines.extension.coords.items()
+        posterior = posterior.assign_coords({d: list(c) for d, c in labels if d in posterior.dims})
+    return Run(problem, settings, inputs, posterior, statistics, detour)
 
 
 def _next_settings(
@@ -118,7 +125,7 @@ def sample_until_sound(
         f"Earlier runs were discarded ({'; '.join(history)}). This one has {settings.draws:,} "
         f"draws a chain and target_accept={settings.target_accept}."
     ]
-    return run, found, notes * bool(history)
+    return run, found, notes if history else []
 
 
 def sample_quickly(
@@ -137,13 +144,6 @@ def _whole(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
-@cache
-def _versions() -> dict[str, str]:
-    libraries = ("pymc", "pytensor", "nutpie", "numba", "arviz-stats", "numpy", "scipy", "xarray")
-    found = {name: version(name) for name in libraries}
-    return {"bayescorr": VERSION, "python": platform.python_version(), **found}
-
-
 def fit(
     panel: Panel,
     model: Model | str | None = None,
@@ -154,6 +154,7 @@ def fit(
     seed: int | None = None,
     progress: bool | None = None,
     target_accept: float | None = None,
+    extend: Extend | None = None,
 ) -> Fit:
     """Sample a model's posterior by NUTS.
 
@@ -175,6 +176,9 @@ def fit(
         Whether to show a progress bar; by default, in a terminal or a notebook.
     target_accept : float, optional
         Nearer one means smaller steps; 0.8 to begin with.
+    extend : function of a ``pm.Model``, optional
+        Runs inside a model that has the posterior's variables, as in ``model["rho"]``. It may add
+        observed variables, potentials, deterministics and continuous parameters.
 
     Warns
     -----
@@ -194,50 +198,24 @@ def fit(
         progress=is_interactive() if progress is None else bool(progress),
     )
     design = settle(panel, model)
-    run, found, retries = sample_until_sound(
-        Problem.of(design, integration_for(design)),
-        settings,
-        {name for name, value in given.items() if value is None},
-        np.random.default_rng(seed),
+    # A user's terms may depend on the factors, so those are sampled unless the model says not.
+    is_latent = extend is not None and model.integration == "auto"
+    problem = Problem.of(design, "latent" if is_latent else integration_for(design), extend)
+    adjustable = {name for name, value in given.items() if value is None}
+    run, found, notes = sample_until_sound(
+        problem, settings, adjustable, np.random.default_rng(seed)
     )
-    scope = run.problem.routines.scope
-    if not design.hierarchical:
-        model = with_independent_priors(panel, model, scope.priors)
-    vague, remarks = prior_driven(design, run.posterior, scope.estimated.values())
-    notes = [*design.notes, *remarks, *retries]
-    sampler = dataclasses.asdict(run.settings) | {"integration": run.problem.integration}
+    if run.detour:
+        notes.append(
+            f"{run.detour} So PyTensor compiled the model: the same posterior, but slower."
+        )
+    sampler = dataclasses.asdict(run.settings) | {"integration": problem.integration}
     del sampler["progress"]
-    record = {
-        "seed": seed,
-        "versions": _versions(),
-        "sampler": sampler,
-        "priors": scope.described_priors(),
-        "priors_in_full": in_full(scope.priors),
-        "prior_driven": vague,
-        "notes": notes,
-    }
-    result = Fit(panel, model, _inference_data(run), record)
-    result.diagnostics = dataclasses.replace(found, prior_driven=tuple(vague), notes=tuple(notes))
+    draws_made = Draws(run.posterior, run.statistics, run.densities(), sampler, seed, notes)
+    result = as_fit(panel, model, problem, draws_made, found)
+    result._extend = extend
     warn_unless_converged(result)
     return result
-
-
-def _inference_data(run: Run) -> xr.DataTree:
-    design, densities = run.problem.design, run.densities()
-    name = {"binomial": "defaults", "asymptotic": "default_rate"}.get(
-        str(design.model.likelihood), "count"
-    )
-    observed = design.panel.to_xarray().drop_dims(["covariate", "history_period"], errors="ignore")
-    groups = {
-        "posterior": run.posterior,
-        "sample_stats": run.statistics,
-        "log_likelihood": design.dataset(
-            {name: (("chain", "draw", "period"), densities["log_likelihood"])}
-        ),
-        "log_prior": design.dataset({"parameters": (("chain", "draw"), densities["log_prior"])}),
-        "observed_data": observed.drop_attrs(),
-    }
-    return xr.DataTree.from_dict(groups)
 
 
 def build(panel: Panel, model: Model | str | None = None) -> "pm.Model":

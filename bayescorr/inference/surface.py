@@ -48,7 +48,8 @@ def _settled_buckets(problem: Problem) -> np.ndarray:
     """-1 or 1 where a bucket's PD peaks at exactly 0 or 1, at which it adds nothing."""
     design, seen = problem.design, problem.design.observations
     free = problem.routines.scope.given("threshold", design.bucket_dims).free
-    if design.model.likelihood == "multinomial":
+    each_its_own = any(p.quantity == "threshold" for p in problem.routines.scope.estimated.values())
+    if design.model.likelihood == "multinomial" or not each_its_own:
         return np.zeros(design.buckets)
     defaults, survivors = (seen.counts + seen.gaussian).sum(axis=1) > 0
     never, always = ~defaults, ~survivors

@@ -1,7 +1,7 @@
 """The few words in which every model is stated.
 
 A choice's file says ``model.parameter(...)`` and ``model.normal(...)``, and knows nothing of how
-those are realised. `bayescorr.model.generative` makes them PyMC random variables,
+those are realised. `bayescorr.generative` makes them PyMC random variables,
 `bayescorr.geometry.scope` functions of the sampler's coordinates, and `Known` constants.
 """
 
@@ -70,6 +70,9 @@ class Builder:
 
     def restrict(self, name: str, margins: Tensor) -> None:
         """Truncate the priors so far to where all of ``margins`` are positive."""
+
+    def keep(self, name: str, tensor: Tensor, dims: Dims) -> None:
+        """Name the one variable that holds parameters which are restricted together."""
 
     def report(self, name: str, tensor: Tensor, dims: Dims = ()) -> Tensor:
         """Put a variable in the posterior. Use the result, so that `pm.do` on it has an effect."""

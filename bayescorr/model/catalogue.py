@@ -71,8 +71,15 @@ CORRELATION_MATRICES = ("factor_correlation", "residual_correlation")
 _AUXILIARY = {
     *("pd_probit", "pd_level", "pd_probit_level", "rho_level", "segment_effect", "log_step"),
     *("grade_log_step", "log_slope", "log_noise", "factor_effect", "covariate_mean_error"),
-    *("log_covariate_sd", "partial_correlation", "inner_cut"),
+    *("log_covariate_sd", "partial_correlation", "inner_cut", "unseen_factor", "residual"),
+    *("factor_unit", "scale_unit", "residual_unit", "threshold_unit", "whitened"),
 }
+
+
+def is_model_variable(name: str) -> bool:
+    """Whether a name in a posterior means one of the model's own quantities."""
+    derived = ("factor", "global_factor", "scale", "rho_conditional", "threshold_level")
+    return (name in CATALOGUE or name in derived) and not is_auxiliary(name)
 
 
 def is_auxiliary(name: str) -> bool:

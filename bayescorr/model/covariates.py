@@ -41,6 +41,11 @@ def _long_run_scores(model: Builder) -> Tensor:
     """The covariates about their long-run mean and sd, which their history only estimates."""
     design, dims = model.design, ("covariate",)
     stated = {*design.model.priors, *design.model.fixed}
+    # A fixed beta is in the history's own units, and fixed PDs leave no level to be unsure of.
+    if "beta" in design.model.fixed:
+        stated.add("covariate_sd")
+    if "migration" in stated or not model.given("threshold", design.bucket_dims).free.any():
+        stated.add("covariate_mean")
     if "covariate_sd" in stated or not design.hierarchical:
         sd = model.parameter("covariate_sd", dims)
     else:

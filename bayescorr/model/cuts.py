@@ -46,6 +46,11 @@ def has_steps(design: Design) -> bool:
     return design.hierarchical and "cut" not in design.model.priors
 
 
+def variable_name(design: Design) -> str:
+    """Of the variable that holds every cut, where their priors are stated."""
+    return "free_cut" if thresholds.are_pd_probits(design) else "cut"
+
+
 def _from_steps(model: Builder, default: Tensor) -> Tensor:
     """Each state's width is log-normal, about a regression on how far it is from the start."""
     design = model.design
@@ -78,5 +83,6 @@ def cuts(model: Builder) -> Tensor:
     shape = (*design.buckets, len(design.coords["step"]))
     inner = model.parameter("cut", (*dims, "step")).reshape(shape)
     every = pt.concatenate([default, inner], axis=2)
+    model.keep(variable_name(design), every[..., ::-1], (*dims, "boundary"))
     model.restrict("order", every[..., 1:] - every[..., :-1])
     return every

@@ -59,8 +59,8 @@ _HIERARCHICAL = INDEPENDENT | {
     "factor_correlation": Prior("LKJCorr", eta=1),
     "phi": _PERSISTENCE,
     "annual_phi": _PERSISTENCE,
-    "noise_level": Prior("Gamma", alpha=2, beta=6),
-    "noise_spread": Prior("Gamma", alpha=2, beta=4),
+    "noise_level": Prior("Gamma", alpha=3, beta=8),
+    "noise_spread": Prior("Gamma", alpha=3, beta=10),
     "covariate_spread": Prior("Gamma", alpha=2, beta=5),
 }
 
@@ -88,7 +88,7 @@ def _for_this_shape(design: "Design") -> dict[str, Default]:
         "residual_correlation": Prior("LKJCorr", eta=factors),
     }
     if model.loading == "free" or model.factors == "nested":
-        found["loading_spread"] = Prior("Gamma", alpha=2, beta=5)
+        found["loading_spread"] = Prior("Gamma", alpha=3, beta=9)
     # Steps are sampled as they are, not in units of their spread, so a spread that could shrink
     # to nothing would make a funnel.
     if model.likelihood == "multinomial":

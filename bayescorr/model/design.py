@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayescorr.data.panel import Panel, labelled
 from bayescorr.data.periods import Label, form_of, gaps, position
+from bayescorr.data.series import Series
 from bayescorr.display import bucket_labels, choose_from, entry_names, listed
 from bayescorr.errors import ModelError
 from bayescorr.model.covariate_series import CovariateSeries
@@ -92,6 +93,48 @@ class Design:
     def cell_noise(self) -> bool:
         """Whether each cell has a residual that must be integrated out or sampled."""
         return not self.is_asymptotic and bool(self.model.noise)
+
+    @property
+    def shares_scale(self) -> bool:
+        """Whether one scale variable serves all the factors of a period."""
+        return self.model.distribution == "multivariate_t" or self.model.factors != "independent"
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether the t's scale is a variable of the posterior, and not absorbed in the factor."""
+        model = self.model
+        is_tied = model.dynamics == "ar1" or model.factors in ("nested", "correlated")
+        return model.distribution == "multivariate_t" or (model.distribution == "t" and is_tied)
+
+    @property
+    def outcome_name(self) -> str:
+        names = {"binomial": "defaults", "asymptotic": "default_rate", "multinomial": "count"}
+        return names[str(self.model.likelihood)]
+
+    @property
+    def outcome_dims(self) -> tuple[str, ...]:
+        return (*self.panel.dims, "to_grade") if self.observations.states else self.panel.dims
+
+    @cached_property
+    def outcome(self) -> np.ndarray:
+        """What the likelihood is of, over `outcome_dims`; NaN for a missing cell."""
+        seen = self.observations
+        if self.is_asymptotic:
+            return Series.of(self.panel).rate.reshape(self.shape_of(self.outcome_dims))
+        counts = np.moveaxis(np.where(seen.present, seen.counts, np.nan)[::-1], 0, -1)
+        return (counts if seen.states else counts[..., -1]).reshape(
+            self.shape_of(self.outcome_dims)
+        )
+
+    @cached_property
+    def censors(self) -> bool:
+        """Whether simulated rates are censored.
+
+        A bound that was only inferred says nothing of a panel in which no rate is zero.
+        """
+        if self.observations.censored or self.model.censor_at is not None:
+            return True
+        return self.is_asymptotic and bool(np.isfinite(Series.of(self.panel).obligors).any())
 
     @cached_property
     def gaps(self) -> np.ndarray:

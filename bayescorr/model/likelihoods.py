@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from bayescorr.distributions.ops import Tensor
 from bayescorr.model.builder import Builder
+from bayescorr.model.design import Design
 from bayescorr.model.structure import Structure
 
 
@@ -50,6 +51,8 @@ class Path:
 
     state: Tensor
     scale: Tensor | None = None
+    residual: Tensor | None = None
+    """The noise of counts, over the cells, where it is sampled."""
 
 
 def in_rows(array: Tensor, *leading: int) -> Tensor:
@@ -62,14 +65,31 @@ def in_rows(array: Tensor, *leading: int) -> Tensor:
     return array.reshape((cuts, *leading, buckets)).transpose(*range(1, last + 1), 0, last + 1)
 
 
+@dataclass(frozen=True)
+class Observed:
+    """`Observations` as tensors, grouped by factor."""
+
+    counts: Tensor
+    gaussian: Tensor
+    probit: Tensor
+    constant: Tensor
+
+
 def cells(model: Builder, structure: Structure) -> Cells:
     """Every period's observations, with the parameters that they depend on."""
-    design = model.design
-    counts = model.data("counts", lambda d: d.grouped(d.observations.counts))
-    gaussian = model.data("exact", lambda d: d.grouped(d.observations.gaussian))
-    constant = model.data("constant", lambda design: design.observations.constant)
-    # Data, since PyTensor 2 rewrites a product with constant ones into a broadcast that can fail.
-    everywhere = model.data("everywhere", lambda _: np.ones(gaussian.type.shape))
+    observed = Observed(
+        model.data("counts", lambda d: d.grouped(d.observations.counts)),
+        model.data("exact", lambda d: d.grouped(d.observations.gaussian)),
+        model.data("observed_probit", lambda d: d.grouped(d.observations.probit)),
+        model.data("constant", lambda design: design.observations.constant),
+    )
+    return cells_of(model.design, structure, observed)
+
+
+def cells_of(design: Design, structure: Structure, observed: Observed) -> Cells:
+    counts, gaussian, constant = observed.counts, observed.gaussian, observed.constant
+    # Not constant ones, a product with which PyTensor 2 rewrites into a broadcast that can fail.
+    everywhere = (gaussian >= 0).astype("float64")
 
     slope = design.grouped(structure.slope)
     scaled = design.grouped(structure.intercept) * everywhere
@@ -78,7 +98,7 @@ def cells(model: Builder, structure: Structure) -> Cells:
     noise = None if structure.noise is None else design.grouped(structure.noise)
     if design.model.likelihood == "asymptotic":
         # The probit of an observed rate is the bucket's probit, so their gap is noise or nothing.
-        cuts = cuts - model.data("observed_probit", lambda d: d.grouped(d.observations.probit))
+        cuts = cuts - observed.probit
         if noise is not None:
             constant = constant - (gaussian * pt.log(noise)).sum(axis=(1, 2))
             precision, noise = 1 / noise, None

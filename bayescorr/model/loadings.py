@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 
 import pytensor.tensor as pt
 
@@ -67,11 +68,24 @@ def basel(model: Builder) -> Loadings:
     return Loadings(model.design.bucket_dims, lambda probit: basel_correlation(normal_cdf(probit)))
 
 
+def has_own_share(model: Builder) -> bool:
+    """Whether, under nested factors, each rho is rho_inter plus a hierarchical part of its own."""
+    dims = model.design.by_dims
+    return model.is_hierarchical("rho", dims) and bool(model.given("rho", dims).free.all())
+
+
+def is_restricted_nesting(model: Builder) -> bool:
+    """Whether rho and rho_inter are each stated, so that the nesting truncates them."""
+    choices = model.design.model
+    stated = choices.factors == "nested" and "rho_inter" in {*choices.priors, *choices.fixed}
+    return stated and not has_own_share(model)
+
+
 def nested(model: Builder) -> Loadings:
     """A rho for each label, none below ``rho_inter`` (Demey et al. 2004, eq. 10)."""
-    specification, dims = model.design.model, model.design.by_dims
+    dims = model.design.by_dims
     given = model.given("rho", dims)
-    if model.is_hierarchical("rho", dims) and given.free.all():
+    if has_own_share(model):
         rho_inter = model.parameter("rho_inter")
         rho = rho_inter + (1 - rho_inter) * _about_level(model)
         return Loadings(dims, lambda _: rho, rho_inter)
@@ -79,7 +93,7 @@ def nested(model: Builder) -> Loadings:
     if ceiling == 0 or model.given("rho_inter").fixed[0] > ceiling * (1 + 1e-12):
         raise ModelError("Nested factors need every rho above zero and at or above rho_inter.")
     rho = model.parameter("rho", dims)
-    if "rho_inter" in {*specification.priors, *specification.fixed}:
+    if is_restricted_nesting(model):
         rho_inter = model.parameter("rho_inter")
         model.restrict("nesting", rho - rho_inter + 1e-12)
     else:  # which leaves the prior of each rho as it was stated
@@ -88,7 +102,7 @@ def nested(model: Builder) -> Loadings:
     return Loadings(dims, lambda _: rho, rho_inter)
 
 
-STRUCTURES: dict[str, Callable[[Builder], Loadings]] = {
+_STRUCTURES: dict[str, Callable[[Builder], Loadings]] = {
     "constant": constant,
     "free": free,
     "pooled": pooled,
@@ -99,6 +113,8 @@ STRUCTURES: dict[str, Callable[[Builder], Loadings]] = {
 
 
 def loadings(model: Builder) -> Loadings:
-    """The model's loading structure."""
+    """The model's loading structure: one of these, or that of the file of its name."""
     choices = model.design.model
-    return nested(model) if choices.factors == "nested" else STRUCTURES[choices.loading](model)
+    if structure := nested if choices.factors == "nested" else _STRUCTURES.get(choices.loading):
+        return structure(model)
+    return import_module(f"bayescorr.model.{choices.loading}").loadings(model)

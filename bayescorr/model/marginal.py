@@ -7,12 +7,17 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescorr.distributions.ops import Tensor, ar1_factor, nested_factors, one_factor
+from bayescorr.errors import ModelError
 from bayescorr.model.design import Design
 from bayescorr.model.likelihoods import Cells, Path, in_rows
 from bayescorr.model.structure import Structure
 from bayescorr.numerics.laws import NORMAL, SCALE
 from bayescorr.numerics.special import LOG_ROOT_TWO_PI
 
+_NO_MARGINAL_FORM = (
+    "The factors of this model cannot be integrated out: there are too many at once. "
+    "docs/models.md lists the models that have a marginal form."
+)
 Uniforms = Callable[[tuple[int, ...]], Tensor]
 """Gives uniform variates of a shape; with the last length zero where no draws are wanted."""
 
@@ -161,3 +166,12 @@ def quadrature(design: Design) -> Quadrature | None:
         nested = normal and model.factors == "nested"
         return Quadrature(_noiseless_nested, draws=False, cheap=True) if nested else None
     return Quadrature(_nested) if normal and splits and not design.cell_noise else None
+
+
+def has_marginal_form(design: Design) -> bool:
+    return is_gaussian(design) or quadrature(design) is not None
+
+
+def require_marginal_form(design: Design, remedy: str) -> None:
+    if not has_marginal_form(design):
+        raise ModelError(f"{_NO_MARGINAL_FORM} {remedy}")

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, stdtr
 
-from bayescorr.model.catalogue import is_auxiliary
+from bayescorr.model.catalogue import is_model_variable
 from bayescorr.model.design import Design
 
 SAMPLE_DIMS = ("chain", "draw")
@@ -49,7 +49,7 @@ class Outcomes:
         """From a posterior, or from one point."""
         values, dims = {}, {}
         for name, array in parameters.items():
-            if is_auxiliary(str(name)):
+            if not is_model_variable(str(name)):
                 continue
             dims[str(name)] = own = tuple(str(d) for d in array.dims if d not in SAMPLE_DIMS)
             ordered = array.transpose(*SAMPLE_DIMS, *own, missing_dims="ignore").values
@@ -121,12 +121,6 @@ class Outcomes:
         spread = np.sqrt(1 - np.einsum("nkk->nk", self.explained_covariance))
         correlation = self.values.get("factor_correlation", identity)
         return correlation * spread[:, :, None] * spread[:, None, :]
-
-    @property
-    def shares_scale(self) -> bool:
-        """Whether one scale variable serves all the factors of a period."""
-        model = self.design.model
-        return model.distribution == "multivariate_t" or model.factors != "independent"
 
     def explained(self, scores: np.ndarray) -> np.ndarray:
         """The covariates' part of the factors, from their standard scores by period."""
@@ -206,7 +200,7 @@ class Outcomes:
         if "nu" in self.values:
             nu = self.values["nu"][:, None, None]
             scale = np.sqrt(
-                rng.chisquare(nu, scale.shape if self.shares_scale else shape) / (nu - 2)
+                rng.chisquare(nu, scale.shape if self.design.shares_scale else shape) / (nu - 2)
             )
         elif "skew" in self.values:
             skew = self.values["skew"][:, None, None]

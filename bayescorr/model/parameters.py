@@ -84,6 +84,8 @@ class Parameter:
     prior: Prior | None
     arguments: dict[str, np.ndarray]
     stated_range: tuple[np.ndarray, np.ndarray]
+    support: tuple[np.ndarray, np.ndarray]
+    """Of the prior, before it is truncated to that range."""
     fixed: np.ndarray
     fixed_by: str | None
     """The entry of the model's ``fixed`` behind those values; None for a default."""
@@ -111,6 +113,16 @@ class Parameter:
         name = self.name + "_level" if is_level else self.name
         name = "inner_cut" if name == "cut" else name
         return (name, self.dims) if self.free.all() else (f"free_{name}", (f"free_{name}_entry",))
+
+    def shape_of_variable(self, design: Design) -> tuple[int, ...]:
+        return design.shape_of(self.dims) if self.free.all() else (int(self.free.sum()),)
+
+    def draw(self, rng: np.random.Generator, count: int = 2000) -> np.ndarray:
+        """The free entries from their prior, over ``[draw, entry]``."""
+        assert self.prior is not None
+        twin = scipy_twin(self.prior.name, self.arguments)
+        low, high = map(twin.cdf, self.stated_range)
+        return self.form.inverse(twin.ppf(rng.uniform(low, high, (count, len(low)))))
 
     def distribution(self) -> tuple[Any, dict[str, np.ndarray]]:
         """The prior's PyMC class and arguments, before any truncation to the range."""
@@ -161,6 +173,7 @@ def parameter_of(design: Design, quantity: str, dims: tuple[str, ...]) -> Parame
     prior = prior if isinstance(prior, Prior) and free.any() else None
     low, high = np.full(free.sum(), float(limits.low)), np.full(free.sum(), float(limits.high))
     arguments: dict[str, Any] = {}
+    support = low, high
     if prior is not None:
         for key, value in prior.arguments.items():
             arguments[key] = by_label(value, axes, f"{key} of the prior of {name}").ravel()[free]
@@ -175,5 +188,5 @@ def parameter_of(design: Design, quantity: str, dims: tuple[str, ...]) -> Parame
                 f"{limits.high:g}."
             )
     return Parameter(
-        quantity, dims, name, forms[name], prior, arguments, (low, high), fixed, fixed_by
+        quantity, dims, name, forms[name], prior, arguments, (low, high), support, fixed, fixed_by
     )

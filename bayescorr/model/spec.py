@@ -19,7 +19,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "factors": ("single", "independent", "nested", "correlated"),
     "by": (None, "segment", "grade"),
     "loading": ("constant", "free", "pooled", "linear", "quadratic", "basel"),
-    "thresholds": ("free", "ordered", "pooled"),
+    "thresholds": ("free", "ordered", "pooled", "smooth"),
     "dynamics": ("iid", "ar1"),
     "distribution": ("normal", "t", "multivariate_t", "skew_normal"),
     "likelihood": (None, "binomial", "asymptotic", "multinomial"),
@@ -38,7 +38,7 @@ class Model:
     by : {"segment", "grade"}, optional
         The dim whose labels get their own factor or loading: segment if the panel has it.
     loading : {"constant", "free", "pooled", "linear", "quadratic", "basel"}
-    thresholds : {"free", "ordered", "pooled"}
+    thresholds : {"free", "ordered", "pooled", "smooth"}
     dynamics : {"iid", "ar1"}
     distribution : {"normal", "t", "multivariate_t", "skew_normal"}
     likelihood : {"binomial", "asymptotic", "multinomial"}, optional

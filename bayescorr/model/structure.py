@@ -42,7 +42,7 @@ def _probits(model: Builder) -> Tensor:
     design = model.design
     if design.model.likelihood == "multinomial":
         return cuts(model).transpose(2, 0, 1)
-    return thresholds.STRUCTURES[design.model.thresholds](model).reshape((1, *design.buckets))
+    return thresholds.thresholds(model).reshape((1, *design.buckets))
 
 
 def _report_cuts(model: Builder, values: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """The default thresholds (Gordy and Heitfield 2002, eq. 6), over the dims of the buckets."""
 
-from collections.abc import Callable
+from importlib import import_module
 
 import numpy as np
 import pytensor.tensor as pt
@@ -49,7 +49,8 @@ def variable_name(model: Builder) -> str:
     return name if model.given("threshold", model.design.bucket_dims).free.all() else f"free_{name}"
 
 
-def _curve(model: Builder) -> Tensor:
+def curve(model: Builder) -> Tensor:
+    """A parabola in the grade's rank; a line for fewer than four grades."""
     return sum(model.parameter(name) * x for name, x in scale_terms(model.design).items())
 
 
@@ -58,7 +59,7 @@ def _grade_levels(model: Builder) -> Tensor:
     if "grade" not in model.design.coords:
         return model.report("threshold_level", model.parameter("threshold_mean"))
     spread, says = model.parameter("grade_spread"), "the scale's curve, grade_spread"
-    level = model.normal("threshold_level", _curve(model), spread, ("grade",), says)
+    level = model.normal("threshold_level", curve(model), spread, ("grade",), says)
     return model.report("threshold_level", level, ("grade",))
 
 
@@ -69,7 +70,7 @@ def multilevel(model: Builder) -> Tensor:
     if design.model.thresholds == "pooled":
         mean, spread, says = _grade_levels(model), "threshold_spread", "threshold_level"
     elif segments == 1:
-        mean, spread, says = _curve(model), "grade_spread", "the scale's curve"
+        mean, spread, says = curve(model), "grade_spread", "the scale's curve"
     elif grades == 1:
         mean, spread, says = model.parameter("threshold_mean"), "segment_spread", "threshold_mean"
     else:
@@ -138,12 +139,14 @@ def ordered(model: Builder) -> Tensor:
     if model.is_hierarchical("threshold", dims):
         return _from_steps(model)
     threshold = model.parameter("threshold", dims)
+    model.keep(variable_name(model), threshold, dims)
     model.restrict("order", threshold[..., 1:] - threshold[..., :-1])
     return threshold
 
 
-STRUCTURES: dict[str, Callable[[Builder], Tensor]] = {
-    "free": free,
-    "ordered": ordered,
-    "pooled": pooled,
-}
+def thresholds(model: Builder) -> Tensor:
+    """The model's threshold structure: one of these, or that of the file of its name."""
+    name = model.design.model.thresholds
+    if structure := {"free": free, "ordered": ordered, "pooled": pooled}.get(name):
+        return structure(model)
+    return import_module(f"bayescorr.model.{name}").thresholds(model)

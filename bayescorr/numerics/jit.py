@@ -126,6 +126,10 @@ class Kernel:
         exec(compile(source, self.function.__code__.co_filename, "exec"), namespace)
         return c_function(namespace[str(self)], ENTRY)
 
+    def load(self) -> None:
+        """Compile it now, or read it from the cache, before several threads want it."""
+        _ = self.entry
+
     @cached_property
     def caller(self) -> Any:
         """What `__call__` does, as a numba function that other compiled code can call.

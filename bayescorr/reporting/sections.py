@@ -17,9 +17,11 @@ from matplotlib.figure import Figure
 from bayescorr.classical.overview import beside
 from bayescorr.data.periods import describe_length
 from bayescorr.display import significant
+from bayescorr.errors import ModelError
 from bayescorr.evaluation.checks import check
 from bayescorr.evaluation.hypotheses import hypotheses
 from bayescorr.evaluation.sensitivity import sensitivity
+from bayescorr.findings import Findings
 from bayescorr.inference.informativeness import why_rho_is_unknown
 from bayescorr.inference.result import Fit
 from bayescorr.inference.summary import describe
@@ -215,12 +217,20 @@ def _specification(fit: Fit) -> list[Table]:
     ]
 
 
+def _sensitivity(fit: Fit) -> Findings:
+    try:
+        return sensitivity(fit)
+    except ModelError as reason:
+        empty = pd.DataFrame({"sensitivity": [], "shift": [], "flagged": []})
+        return Findings.of(empty.astype({"flagged": bool}), str(reason))
+
+
 def section(name: str, fit: Fit, progress: bool | None) -> Section:
     summary, checks, claims, leaning = (
         fit.summary(),
         check(fit, progress=progress),
         hypotheses(fit),
-        sensitivity(fit),
+        _sensitivity(fit),
     )
     result, diagnostics = Section(name, pictures=_pictures(fit)), fit.diagnostics
     result.frames = {

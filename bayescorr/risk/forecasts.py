@@ -66,8 +66,8 @@ def _economy_at(
             draws.values["nu"][:, None, None],
             rest * (rest @ np.linalg.pinv(draws.residual_covariance)),
         )
-        terms = draws.design.n_factors if draws.shares_scale else 1
-        squares = squares.sum(axis=2, keepdims=True) if draws.shares_scale else squares
+        terms = draws.design.n_factors if draws.design.shares_scale else 1
+        squares = squares.sum(axis=2, keepdims=True) if draws.design.shares_scale else squares
         scale = np.sqrt(rng.chisquare(nu + terms, squares.shape) / (nu - 2 + squares))
     multivariate = draws.design.model.distribution == "multivariate_t"
     return Economy(factor, scale if multivariate else np.ones_like(scale), rest * scale)

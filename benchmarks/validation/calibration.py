@@ -7,11 +7,21 @@ import bayescorr as bc
 from benchmarks.tables import show
 
 PERIODS = 12
-# Narrower than the defaults, under which most synthetic panels have no default or nothing else.
-PRIORS = {
-    "threshold": bc.Prior("Normal", mu=-2, sigma=0.4),
-    "loading": bc.Prior("Beta", alpha=4, beta=7),
-}
+# The hierarchy is the default one, but narrower at its top. Under the defaults themselves most
+# synthetic panels have no default or nothing else.
+LEVEL, SLOPE = bc.Prior("Normal", mu=-2, sigma=0.4), bc.Prior("Normal", mu=0.3, sigma=0.2)
+LOADING = bc.Prior("Beta", alpha=4, beta=7)
+
+
+def _priors(kind, choices):
+    priors = {"threshold_mean": LEVEL} | ({} if kind == "segments" else {"threshold_slope": SLOPE})
+    if choices.get("thresholds") == "ordered":
+        priors = {"worst_threshold": bc.Prior("Normal", mu=-1.2, sigma=0.3)}
+        priors["step_coefficient"] = bc.Prior("Normal", mu=-0.7, sigma=0.3)
+    if kind == "migrations":
+        priors["step_coefficient"] = bc.Prior("Normal", mu=0.5, sigma=0.3)
+    is_one = choices.get("loading", "constant") == "constant" and choices.get("factors") != "nested"
+    return priors | {"loading" if is_one else "loading_level": LOADING}
 
 
 def _like(kind):
@@ -26,6 +36,16 @@ def _like(kind):
     macro = pd.DataFrame(
         {"gdp": np.random.default_rng(0).normal(size=PERIODS)}, range(1, PERIODS + 1)
     )
+    if kind == "crossed":
+        return bc.simulate(
+            None,
+            three,
+            periods=PERIODS,
+            obligors=150,
+            segments=["x", "y", "z"],
+            grades=["A", "B", "C"],
+            seed=0,
+        )
     segments = ["x", "y", "z"] if kind == "segments" else None
     return bc.simulate(
         None, three, periods=PERIODS, obligors=300, segments=segments, covariates=macro, seed=0
@@ -34,6 +54,9 @@ def _like(kind):
 
 CASES = {
     "single, ordered, linear": ("counts", {"thresholds": "ordered", "loading": "linear"}),
+    "segments by grades, free loadings": ("crossed", {"loading": "free"}),
+    "segments by grades, ordered": ("crossed", {"thresholds": "ordered"}),
+    "break and trend": ("counts", {"breaks": [8], "trend": True}),
     "independent, pooled twice": (
         "segments",
         {"factors": "independent", "loading": "pooled", "thresholds": "pooled"},
@@ -55,7 +78,9 @@ def run(options):
     rows = []
     for number, (name, (kind, choices)) in enumerate(CASES.items()):
         table = bc.studies.calibrate(
-            _like(kind), bc.Model(priors=PRIORS, **choices), **options(f"calibration-{number}")
+            _like(kind),
+            bc.Model(priors=_priors(kind, choices), **choices),
+            **options(f"calibration-{number}"),
         )
         p_values = table["p_value"]
         smallest = f"{p_values.min():.3f} ({p_values.idxmin()})"

@@ -15,10 +15,8 @@ from benchmarks.tables import show
 from benchmarks.validation.miu_ozdemir import CELLS, PHI, RHO, cell_name
 
 LOG_PRIORS = {
-    "default": lambda threshold: -((threshold + 2) ** 2) / (2 * 1.5**2),
-    "low_default": lambda threshold: (
-        -(threshold**2 + log_ndtr(threshold) + log_ndtr(-threshold)) / 2
-    ),
+    "default": lambda threshold: -(threshold**2 + log_ndtr(threshold) + log_ndtr(-threshold)) / 2,
+    "normal": lambda threshold: -((threshold + 2) ** 2) / (2 * 1.5**2),
 }
 PANELS = 20_000
 _FACTOR = np.linspace(-7, 7, 561)
@@ -68,6 +66,6 @@ def run():
     for title, cells in (("Table 7's cells", CELLS), ("Other PDs", sweep)):
         show(
             f"{title}: two-tailed error in percent (of which too low)",
-            ["Obligors, T, PD", "Default prior", "`low_default`"],
+            ["Obligors, T, PD", "Default (Jeffreys)", "Normal(-2, 1.5) on the threshold"],
             [[cell_name(*cell), *_errors(*cell, rng)] for cell in cells],
         )

@@ -52,3 +52,27 @@ def test_an_unknown_op_is_named():
     x = pt.tensor(shape=(2,))
     with pytest.raises(NotImplementedError, match="no rule for"):
         Routine([x], {"y": pt.sinh(x)}).lower([(2,)], {})
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda x: x.astype("int64"),
+        lambda x: x.astype("bool"),
+        lambda x: pt.concatenate([x.astype("float32")] * 2),
+        lambda x: pt.concatenate([x > 0, x < 0]),
+        lambda x: x[(x > 0).sum()],
+    ],
+)
+def test_what_a_tape_would_get_wrong_is_refused(step):
+    x = pt.tensor(shape=(2,))
+    with pytest.raises(NotImplementedError, match="no rule for"):
+        Routine([x], {"y": step(x)}).lower([(2,)], {})
+
+
+def test_an_undefined_value_survives_an_extreme():
+    x = pt.tensor(shape=(2,))
+    outputs = {"a": pt.maximum(0.0, x[1]), "b": pt.minimum(x[0], x[1]), "c": x.max()}
+    assert np.isnan(
+        [*Routine([x], outputs).lower([(2,)], {})(np.array([2.0, np.nan])).values()]
+    ).all()

@@ -18,7 +18,11 @@ REFERENCE = json.loads((oracles.FILES / "single_factor.json").read_text())
 @pytest.mark.parametrize("integration", ["marginal", "latent"])
 def test_the_posterior_matches_the_reference(cerep, integration):
     reference = REFERENCE["cerep_sp_counts_2000_2025.csv"]
-    fit = bc.fit(cerep.sel(grade=reference["grades"]), bc.Model(integration=integration), seed=1)
+    fit = bc.fit(
+        cerep.sel(grade=reference["grades"]),
+        bc.Model(integration=integration, priors=panels.SEPARATE),
+        seed=1,
+    )
     for name in ("threshold", "rho"):
         ours, theirs = fit.summary(name), reference["posterior_constant"][name]
         error = ours["sd"] * np.sqrt(
@@ -31,7 +35,9 @@ def test_the_posterior_matches_the_reference(cerep, integration):
 @pytest.mark.parametrize("prior", low_default.LOG_PRIORS)
 @pytest.mark.parametrize("defaults", [[0] * 10, [0, 0, 2, 1, 0, 0, 0, 0, 0, 0]])
 def test_a_low_default_posterior_matches_a_grid(prior, defaults):
-    model = bc.Model() if prior == "default" else bc.Model.load(prior)
+    model = bc.Model(
+        priors={} if prior == "default" else {"threshold": panels.SEPARATE["threshold"]}
+    )
     known = {"rho": low_default.RHO, "phi": low_default.PHI}
     fit = bc.fit(
         panels.table([100] * 10, defaults), model.replace(dynamics="ar1", fixed=known), seed=1
@@ -41,7 +47,6 @@ def test_a_low_default_posterior_matches_a_grid(prior, defaults):
         exact = low_default.mass_below(np.quantile(draws, level), np.array([defaults]), 100)[prior]
         error = np.sqrt(level * (1 - level) / found.table.loc["pd", ["ess", "ess_tail"]].min())
         assert exact.item() == pytest.approx(level, abs=4 * error)
-    assert ("low_default" in str(found)) == (prior == "default" and not any(defaults))
 
 
 def assert_converged(fit, least=1000):
@@ -308,5 +313,7 @@ def test_many_correlations_on_few_periods_are_said_to_be_shrunk():
     model = bc.Model(factors="correlated")
     params = {"pd": 0.05, "rho": 0.15, "factor_correlation": 0.6}
     panel = bc.simulate(model, params, periods=8, obligors=200, segments=list("abcd"), seed=1)
+    assert "towards zero" not in str(bc.fit(panel, model, seed=1))
+    model = model.replace(priors={"factor_correlation": bc.Prior("LKJCorr", eta=2)})
     assert "towards zero" in str(bc.fit(panel, model, seed=1))
     assert "towards zero" not in str(bc.fit(panel.sel(segment=["a", "b"]), model, seed=1))

@@ -1,10 +1,15 @@
 import h5netcdf
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import bayescorr as bc
+from bayescorr.inference.upgrade import with_independent_priors
+from bayescorr.model import defaults
+from bayescorr.model.defaults import independent_defaults
 from tests import oracles, panels
+from tests.combinations import problem_of
 
 
 @pytest.fixture(scope="module")
@@ -75,3 +80,48 @@ def test_released_files_open_under_either_generation(generation):
     expected = pd.read_csv(oracles.FILES / f"format_1_{generation}.csv", index_col=0)
     pd.testing.assert_frame_equal(fit.summary()[list(expected)], expected)
     assert bc.risk.forecast(fit, 1).table["pd"].between(0, 1).all()
+
+
+def test_a_file_of_format_1_states_the_priors_that_it_was_fitted_under(tmp_path):
+    fit = bc.load(oracles.FILES / "format_1_pymc6.nc")
+    assert {name: str(prior) for name, prior in fit.model.priors.items()} == fit.priors
+    assert fit.model.priors["threshold"] == panels.SEPARATE["threshold"]
+    panels.assert_same_posterior(fit, bc.fit(fit.panel, fit.model, seed=1))
+    fit.save(tmp_path / "again.nc")
+    assert bc.load(tmp_path / "again.nc").model == fit.model
+
+
+@pytest.mark.parametrize(
+    ("panel", "choices"),
+    [
+        (
+            panels.counts(4),
+            {"covariates": ["gdp"], "distribution": "t", "fixed": {"pd": {"B": 0.03}}},
+        ),
+        (panels.sectors(4), {"factors": "nested", "thresholds": "pooled", "dynamics": "ar1"}),
+        (
+            panels.sectors(4),
+            {"factors": "correlated", "loading": "free", "noise": True, "dynamics": "ar1"},
+        ),
+        (panels.migrations(3), {"loading": "linear"}),
+        (bc.read(default_rate=[0.01, 0.0, 0.03], obligors=100), {}),
+    ],
+)
+def test_stating_the_old_priors_gives_the_old_density(panel, choices):
+    model = bc.Model(integration="latent", **choices)
+    with independent_defaults():
+        old = problem_of(panel, model.to_dict())
+    new = problem_of(
+        panel, with_independent_priors(panel, model, old.routines.scope.priors).to_dict()
+    )
+    points = np.random.default_rng(0).normal(size=(3, old.routines.size + old.latent_size))
+    values = (problem.lower(problem.routines.posterior)(points)["value"] for problem in (old, new))
+    np.testing.assert_allclose(*values)
+
+
+def test_a_default_that_changes_later_is_stated_on_loading(tmp_path, monkeypatch):
+    fit = bc.fit(panels.migrations(4), seed=1)
+    fit.save(tmp_path / "fit.nc")
+    monkeypatch.setitem(defaults._HIERARCHICAL, "threshold_mean", bc.Prior("Normal"))
+    stated = bc.load(tmp_path / "fit.nc").model.priors
+    assert stated == {"threshold_mean": bc.Prior("Normal", mu=-2, sigma=1.5)}

@@ -14,43 +14,17 @@ from bayescorr.geometry.graph import integration_for
 from bayescorr.inference.problem import Problem
 from bayescorr.inference.whitening import whitened
 from bayescorr.model.design import settle
-from bayescorr.model.spec import CHOICES
 from tests import oracles, panels
-
-PANELS = {
-    "counts": lambda: panels.counts(5, segments=("x", "y")),
-    "sectors": lambda: panels.sectors(5),
-    "rates": lambda: panels.rates(5),
-    "censored": lambda: panels.rates(5, censor_at=0.01),
-    "migrations": lambda: panels.migrations(5),
-}
-AXES = {
-    name: CHOICES[name] for name in ("factors", "loading", "thresholds", "dynamics", "distribution")
-}
-AXES |= {"noise": (None, True), "covariates": ((), ("gdp",)), "integration": ("latent", "marginal")}
-
-
-def walk():
-    """Each pair of changes from the default, on one of the panels in turn."""
-    changes = [(name, value) for name, values in AXES.items() for value in values[1:]]
-    pairs = (pair for pair in itertools.combinations(changes, 2) if pair[0][0] != pair[1][0])
-    yield from zip(itertools.cycle(PANELS), map(dict, pairs), strict=False)
+from tests.combinations import PANELS, at_random, problem_of, walk
 
 
 def check(kind, choices):
     """The reason for a refusal, or None once the density and its gradient have passed."""
     try:
-        design = settle(PANELS[kind](), bc.Model(**{"integration": "latent"} | choices))
-        problem = Problem.of(design, integration_for(design))
+        problem = problem_of(PANELS[kind](), choices)
     except bc.ModelError as reason:
         return str(reason)
     size, rng = problem.routines.size, np.random.default_rng(0)
-    problem = problem.with_data(
-        centre=problem.start, mixing=0.1 * np.eye(size), skewness=np.full(size, 0.2)
-    )
-    problem = problem.with_data(
-        **{name: problem.data[name] + 0.2 for name in problem.routines.scope.modal}
-    )
     tape = problem.lower(problem.routines.posterior)
     point, direction = rng.normal(0, 0.5, (2, size + problem.latent_size))
     value, *gradient = tape(
@@ -77,14 +51,7 @@ def test_every_pair_of_choices(kind):
 
 @pytest.mark.parametrize("count", [20, pytest.param(1500, marks=pytest.mark.slow)])
 def test_random_combinations_of_all_choices(count):
-    rng = np.random.default_rng(count)
-    cases = [
-        (
-            str(rng.choice(list(PANELS))),
-            {name: values[rng.integers(len(values))] for name, values in AXES.items()},
-        )
-        for _ in range(3 * count)
-    ]
+    cases = at_random(3 * count)
     assert [check(*case) for case in cases].count(None) > count / 4
 
 
@@ -120,7 +87,9 @@ def test_the_sampler_runs_the_density_of_the_pymc_model(panel, model):
 @pytest.mark.parametrize("factors", ["single", "independent"])
 def test_the_jacobian_is_that_of_the_map_to_the_parameters(factors):
     design = settle(
-        panels.counts(6, segments=("x", "y")), bc.Model(factors=factors, dynamics="ar1")
+        panels.counts(6, segments=("x", "y")),
+        bc.Model(factors=factors, dynamics="ar1"),
+        hierarchical=False,
     )
     problem = whitened(Problem.of(design, "latent"))
     routines = problem.routines

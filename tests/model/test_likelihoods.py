@@ -107,7 +107,10 @@ def test_zeros_and_ones_are_censored(choices, shape, law):
     )
     expected = density[0] + law.logsf(x[1]) + density[2] + law.logcdf(x[3])
     by_bound = bc.mle(bc.read(default_rate=rates), bc.Model(fixed=fixed, censor_at=0.01, **choices))
-    by_cohort = bc.mle(bc.read(default_rate=rates, obligors=100), bc.Model(fixed=fixed, **choices))
+    by_cohort = bc.mle(
+        bc.read(default_rate=rates, obligors=100),
+        bc.Model(fixed=fixed, likelihood="asymptotic", **choices),
+    )
     assert [by_bound.loglik, by_cohort.loglik] == pytest.approx([expected] * 2, abs=1e-5)
     assert "censored at censor_at (1.00%)" in by_bound.notes[0]
     assert "1/obligors" in by_cohort.notes[0]

@@ -1,8 +1,10 @@
 import json
+import shutil
 import subprocess
 import sys
 import time
 from collections import OrderedDict
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,11 +12,11 @@ import pytest
 from distributed import LocalCluster
 
 import bayescorr as bc
+from bayescorr.geometry import scope
 from bayescorr.inference import problem
-from bayescorr.model import scope
 from bayescorr.studies import MLE, Moments, Posterior, Scenario, monte_carlo
 from benchmarks.validation import calibration, gordy_heitfield
-from tests import panels
+from tests import oracles, panels
 
 SCENARIO = Scenario(None, {"pd": 0.03, "rho": 0.15}, 10, 200)
 
@@ -137,9 +139,9 @@ def test_calibration_passes_and_fails_without_a_jacobian(monkeypatch):
     assert table["passed"].all()
     assert "log-likelihood" in table.index
 
-    constrain = scope._constrain
+    constrain = scope.constrain
     monkeypatch.setattr(
-        scope, "_constrain", lambda raw, *bounds: (constrain(raw, *bounds)[0], 0 * raw)
+        scope, "constrain", lambda raw, *bounds: (constrain(raw, *bounds)[0], 0 * raw)
     )
     monkeypatch.setattr(problem, "_built", OrderedDict())
     assert bc.studies.calibrate(like, model, 60, seed=1, workers=1).verdict.startswith(
@@ -180,3 +182,16 @@ def test_shifted_series_are_no_surer_than_one():
     assert pooled["series"] == 12
     assert pooled["least"] < pooled["mean"] < pooled["most"]
     assert pooled["sd"] > 0.8 * single["sd"]
+
+
+def test_a_checkpoint_of_version_1_resumes_under_the_priors_that_it_began_with(tmp_path):
+    scenario = bc.studies.Scenario(None, {"pd": [0.001] * 12, "rho": 0.2}, 6, 500)
+    path = Path(shutil.copy(oracles.FILES / "checkpoint_1.jsonl", tmp_path))
+    before = path.read_text()
+    with pytest.warns(UserWarning, match="default priors of version 0.2"):
+        study = bc.studies.monte_carlo(
+            scenario, {"posterior": bc.studies.Posterior()}, 2, seed=1, workers=1, checkpoint=path
+        )
+    assert path.read_text().startswith(before)
+    assert study.estimates.groupby("parameter").size().eq(2).all()
+    assert "threshold_mean" not in set(study.estimates["parameter"])

@@ -1,0 +1,43 @@
+"""The kernels under JAX, for NumPyro and BlackJAX: a callback, with the op's own derivatives."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from pytensor.graph.fg import FunctionGraph
+from pytensor.link.jax.dispatch import jax_funcify
+
+from bayescorr.distributions.ops import KernelOp
+
+
+def _pullback(op: KernelOp, node: Any) -> Callable[..., Any]:
+    """From the outputs and the cotangents of the differentiable ones, to the inputs' cotangents."""
+    outputs = [output.type() for output in node.outputs]
+    cotangents = [output.type() for output in outputs[: op.differentiable_outputs]]
+    return jax_funcify(FunctionGraph([*outputs, *cotangents], op.gradients(outputs, cotangents)))
+
+
+@jax_funcify.register(KernelOp)
+def _jax_version(op: KernelOp, node: Any, **_: Any) -> Callable[..., Any]:
+    op.kernel.load()
+
+    def call(*inputs: Any) -> list[Any]:
+        shapes = op.kernel.output_shapes([np.shape(values) for values in inputs])
+        results = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
+        return jax.pure_callback(op.kernel, results, *inputs, vmap_method="sequential")
+
+    def forward(*inputs: Any) -> tuple[list[Any], list[Any]]:
+        outputs = call(*inputs)
+        return outputs, outputs
+
+    def backward(outputs: list[Any], cotangents: list[Any]) -> tuple[Any, ...]:
+        found = pullback(*outputs, *cotangents[: op.differentiable_outputs])
+        return *found, *[None] * (len(node.inputs) - len(found))
+
+    if op.differentiable:
+        pullback, function = _pullback(op, node), jax.custom_vjp(call)
+        function.defvjp(forward, backward)
+    else:
+        function = call
+    return function if len(node.outputs) > 1 else lambda *inputs: function(*inputs)[0]

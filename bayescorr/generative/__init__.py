@@ -1,0 +1,1 @@
+"""The model as PyMC random variables, which can be drawn from, intervened on and graphed."""

@@ -1,0 +1,77 @@
+"""`to_pymc`."""
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescorr.compat import pm
+from bayescorr.data.panel import Panel
+from bayescorr.distributions.ops import Tensor
+from bayescorr.generative import outcome, whole_panel
+from bayescorr.generative.builder import Generative
+from bayescorr.generative.factors import Distribution, factor_law, parents
+from bayescorr.model.design import Design, settle
+from bayescorr.model.marginal import require_marginal_form
+from bayescorr.model.spec import Model, as_model
+from bayescorr.model.structure import Structure, assemble
+
+
+def _data(model: Generative) -> tuple[Tensor, tuple[Tensor, ...]]:
+    """The observed outcome; and the obligors, or for rates their bounds and which are present."""
+    design, seen = model.design, model.design.observations
+    dims = outcome.cell_dims(design)
+    shape, values = design.shape_of(dims), np.nan_to_num(design.outcome)
+    if design.is_asymptotic:
+        bound = np.where(design.censors & np.isfinite(seen.bound), seen.bound, 0.0)
+        known = {"censored_below": bound, "present": seen.present * 1.0}
+    else:
+        values, known = values.astype(np.int64), {"obligors": seen.counts.sum(0).astype(np.int64)}
+    observed = pm.Data(f"observed_{design.outcome_name}", values, dims=design.outcome_dims)
+    return observed, tuple(model.named_data(n, x.reshape(shape), dims) for n, x in known.items())
+
+
+def _given_factors(
+    model: Generative, structure: Structure, observed: Tensor, data: tuple[Tensor, ...]
+) -> Distribution:
+    design, dims = model.design, ("period", *model.design.factor_dims)
+    scale, common = parents(design, structure, model.variable)
+    if design.noiseless:
+        is_complete = design.observations.gaussian.all()
+        unseen = None if is_complete else model.variable("unseen_factor", pm.Normal, dims)
+        rates = pt.specify_shape(observed, design.outcome.shape)
+        factor, _ = whole_panel.revealed_factor(design, structure, rates, data, scale, unseen)
+        model.report("factor", factor, dims)
+        return whole_panel.noiseless_rates_law(design, structure, data, (scale, common), unseen)
+    factor = factor_law(design, structure, scale, common).drawn(model.variable, "factor", dims)
+    probits = outcome.probits(design, structure, factor, scale)
+    if design.is_asymptotic:
+        return outcome.noisy_rates_law(design, structure, probits, *data)
+    return outcome.counts_law(design, structure, probits, data[0], model.variable)
+
+
+def generative_model(design: Design) -> "pm.Model":
+    model = Generative(design)
+    with model.pymc:
+        structure, (observed, data) = assemble(model), _data(model)
+        if design.model.integration == "marginal":
+            require_marginal_form(design, "Use integration='latent' or 'auto'.")
+            law = whole_panel.marginal_law(design, structure, data)
+        else:
+            law = _given_factors(model, structure, observed, data)
+        options = law.options | {"observed": observed}
+        model.variable(
+            design.outcome_name, law.family, design.outcome_dims, *law.arguments, **options
+        )
+    return model.pymc
+
+
+def to_pymc(panel: Panel, model: Model | str | None = None) -> "pm.Model":
+    """The generative PyMC model, with the posterior that `bayescorr.fit` samples.
+
+    Priors are random variables with the posterior's names and dims, the data are ``pm.Data``, and
+    the observed variable is ``defaults``, ``default_rate`` or ``count``. A missing cell is zero.
+    The factors are variables too, unless the model has ``integration="marginal"``.
+
+    It is written to be read, so NUTS takes far longer on it than `bayescorr.fit` does.
+    `bayescorr.Fit.from_idata` adopts its draws.
+    """
+    return generative_model(settle(panel, as_model(model)))
