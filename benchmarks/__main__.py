@@ -12,6 +12,7 @@ PARTS = {
     "processes": waiting.processes,
     "mle": waiting.likelihood,
     "loo": waiting.cross_validation,
+    "extend": waiting.extension,
     "workers": waiting.workers,
     "gradients": scaling.gradients,
     "refits": scaling.refits,

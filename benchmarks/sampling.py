@@ -2,6 +2,9 @@
 
 Every sampler runs 4 chains of 1,000 draws at its default tuning. Sampling time includes tuning,
 and for bayescorr also the search for its geometry; it excludes compilation, which is beside it.
+
+The peers have a separate prior on each parameter, which is the easier posterior to sample.
+bayescorr is timed on that one, and on its own default hierarchy.
 """
 
 import importlib.util
@@ -19,12 +22,13 @@ from bayescorr.inference import sampling
 from bayescorr.inference.nuts import Settings
 from bayescorr.inference.problem import Problem
 from bayescorr.inference.whitening import whitened
+from bayescorr.model.defaults import independent_defaults
 from bayescorr.model.design import settle
 from benchmarks import peers
 from benchmarks.tables import show
 from benchmarks.workloads import WORKLOADS
 
-PARAMETERS = ("loading", "threshold", "cut", "phi", "noise", "correlation")
+PARAMETERS = ("loading", "threshold", "cut", "phi", "noise", "correlation", "grade_spread")
 NUMPYRO = "NumPyro, dense"
 _NUMPYRO_START_UP = 60
 _MOST_EFFECTIVE = 4000 * np.log10(4000)
@@ -66,7 +70,7 @@ def timed(action):
     return action(), time.perf_counter() - start
 
 
-def ours(panel, model):
+def ours(panel, model, priors):
     design = settle(panel, model)
 
     def run(settings):
@@ -92,14 +96,14 @@ def ours(panel, model):
 
     return [
         Result(
-            "bayescorr, sampling",
+            f"bayescorr, {priors}, sampling",
             draws_of(first.posterior),
             int(first.statistics["diverging"].sum()),
             seconds,
             setup,
         ),
         Result(
-            "bayescorr, whole `fit`",
+            f"bayescorr, {priors}, whole `fit`",
             draws_of(fit.idata["posterior"].to_dataset()),
             fit.diagnostics.divergences,
             whole,
@@ -205,16 +209,18 @@ def _row(result, own, limit):
         f"{result.rate:,.1f}",
         " / ".join(f"{o.rate / result.rate:,.1f}" for o in own),
         f"{result.compile_seconds:.1f}",
-        f"{own[0].distance_from(result):.1f}",
+        "" if "default" in result.name else f"{own[0].distance_from(result):.1f}",
     ]
 
 
 def run(name, tuned, limit):
     panel, model = WORKLOADS[name]()
-    data, own = peers.arrays(panel, model), ours(panel, model)
+    with independent_defaults():
+        own = ours(panel, model, "same priors")
+    data, own = peers.arrays(panel, model), own + ours(panel, model, "default priors")
     results = [*own, *with_pymc(name, data, tuned, limit)]
     if tuned and importlib.util.find_spec("numpyro"):
         results.append(with_numpyro(name, data, limit))
     header = ["Sampler", "Effective draws", "Divergences", "Seconds", "Draws a second"]
-    header += ["Ratio, sampling / whole", "Compile, s", "Gap in loading, s.e."]
+    header += ["Ratios of the first four rows", "Compile, s", "Gap in loading, s.e."]
     show(name, header, [_row(result, own, limit) for result in results])

@@ -11,6 +11,8 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import bayescorr as bc
 from benchmarks.tables import show
 from benchmarks.workloads import cerep
@@ -180,4 +182,29 @@ def workers():
             [f"{n:,}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
             for n, (one, two) in times.items()
         ],
+    )
+
+
+def extension():
+    """An extended fit builds its own terms' graph each time, and that is counted."""
+    import pymc as pm
+
+    def second_source(model):
+        bias = pm.Normal("bias", 0, 0.02)
+        pm.Normal("study", mu=model["rho"] + bias, sigma=0.03, observed=0.2)
+
+    panel = bc.datasets.load("cerep_sp_defaults")
+    seconds = [
+        [
+            best_of(1, partial(bc.fit, panel, extend=extend, seed=seed))
+            for extend in (None, second_source)
+        ]
+        for seed in range(8)
+    ]
+    plain, extended = np.median(seconds[1:], axis=0)
+    row = [f"{plain:.2f}", f"{extended:.2f}", f"{extended / plain:.2f}"]
+    show(
+        "CEREP with a parameter and an observation added",
+        ["Plain, s", "Extended, s", "Ratio"],
+        [row],
     )

@@ -15,6 +15,7 @@ from pytensor.compile.ops import TypeCastingOp
 from pytensor.graph.basic import Constant
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.shape import SpecifyShape
 
 from bayescorr.compat import gather_node
 from bayescorr.distributions.ops import KernelOp, Tensor
@@ -69,7 +70,7 @@ _COMPOSED: dict[str, Callable[..., Addresses]] = {
     "Cos": lambda tape, x: tape.elementwise(Op.COS, x),
     "Pow": _power,
 }
-_FIRST_MOVES = {"DimShuffle", "Reshape", "SpecifyShape", "Alloc", "Split", "Subtensor"}
+_FIRST_MOVES = {"Reshape", "Alloc", "Split", "Subtensor"}
 _FIRST_MOVES |= {"AdvancedSubtensor", "AdvancedSubtensor1", "TensorFromScalar", "ScalarFromTensor"}
 _SCATTERS = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
 _EXTREMES = {"Max": Op.MAXIMUM, "Min": Op.MINIMUM, "Any": Op.MAXIMUM, "All": Op.MINIMUM}
@@ -172,36 +173,36 @@ def _dot(tape: Recorder, left: Any, right: Any) -> _Recorded:
     return _Recorded(tape.matmul(*matrices))
 
 
-def _would_be_wrong(node: Any, values: list[Any]) -> bool:
-    """Whether an op needs more than 64-bit arithmetic at addresses that are known in advance."""
+def _needs_other_arithmetic(node: Any) -> bool:
+    """Whether an op would be wrong if its values were all 64-bit floats."""
     name = type(getattr(node.op, "scalar_op", node.op)).__name__
-    given, results = (
-        [x.dtype for x in side if hasattr(x, "dtype")] for side in (node.inputs, node.outputs)
-    )
-    if name in ("Shape", "Shape_i", "Second") or isinstance(node.op, KernelOp):
-        return False
     if name == "Cast":
-        return not np.can_cast(given[0], results[0])
+        return not np.can_cast(node.inputs[0].dtype, node.outputs[0].dtype)
     if name in ("AND", "OR", "Invert", "Any", "All"):
-        return set(given) != {"bool"}
-    if name == "Join":  # addresses pass through it, and would be rounded
-        return results[0] not in ("float64", "int64")
-    first_index = 2 if name in _SCATTERS else 1 if name in _FIRST_MOVES else len(values)
-    return any(isinstance(value, _Recorded) for value in values[first_index:])
+        return any(given.dtype != "bool" for given in node.inputs)
+    # Addresses pass through a join, and would be rounded.
+    return name == "Join" and node.outputs[0].dtype not in ("float64", "int64")
 
 
 def _apply(tape: Recorder, node: Any, values: list[Any]) -> list[Any]:
     op, name = node.op, type(node.op).__name__
-    if isinstance(op, CheckAndRaise | TypeCastingOp):
+    if isinstance(op, CheckAndRaise | SpecifyShape | TypeCastingOp):
         return values[:1]  # every parameter is mapped into its range, so checks cannot fail
     if not any(isinstance(value, _Recorded) for value in values):
         return _perform(node, values)
-    if _would_be_wrong(node, values):
+    first_index = 2 if name in _SCATTERS else 1 if name in _FIRST_MOVES else len(values)
+    if _needs_other_arithmetic(node) or any(isinstance(v, _Recorded) for v in values[first_index:]):
         raise NotImplementedError(f"The tape has no rule for {op} on such inputs.")
     if isinstance(op, Elemwise):
         return [_elementwise(tape, node, values)]
     if isinstance(op, KernelOp):
         return [*map(_Recorded, tape.call(op.kernel, [_contiguous(tape, v) for v in values]))]
+    if name == "Reshape":  # the commonest moves, without the detour through PyTensor
+        return [_Recorded(values[0].addresses.reshape(values[1]))]
+    if name == "DimShuffle":
+        given, kept = values[0].addresses, [axis for axis in op.new_order if axis != "x"]
+        moved = given.transpose(kept + [axis for axis in range(given.ndim) if axis not in kept])
+        return [_Recorded(moved.reshape([1 if a == "x" else given.shape[a] for a in op.new_order]))]
     if name in ("Shape", "Shape_i"):
         return _perform(node, [values[0].addresses])
     if name in _FIRST_MOVES:
@@ -221,7 +222,7 @@ def _apply(tape: Recorder, node: Any, values: list[Any]) -> list[Any]:
 
 
 def _needed_inputs(node: Any) -> Sequence[Tensor]:
-    return node.inputs[:1] if isinstance(node.op, CheckAndRaise) else node.inputs
+    return node.inputs[:1] if isinstance(node.op, CheckAndRaise | SpecifyShape) else node.inputs
 
 
 class Routine:
@@ -257,7 +258,7 @@ class Routine:
                 results = _apply(Recorder(), node, [self._constants[given] for given in needed])
             self._constants.update(zip(node.outputs, results, strict=True))
         else:
-            self._nodes.append(node)
+            self._nodes.append((node, needed))
 
     def lower(self, shapes: Sequence[tuple[int, ...]], data: Mapping[str, np.ndarray]) -> Tape:
         """A tape for inputs of these shapes, with the model's `pm.Data` set to ``data``."""
@@ -268,8 +269,8 @@ class Routine:
         }
         values |= self._constants | {variable: data[variable.name] for variable in self.data}
         with np.errstate(all="ignore"):  # unused branches of the graph may hold log(0)
-            for node in self._nodes:
-                results = _apply(tape, node, [values[given] for given in _needed_inputs(node)])
+            for node, needed in self._nodes:
+                results = _apply(tape, node, [values[given] for given in needed])
                 values.update(zip(node.outputs, results, strict=True))
         outputs = {name: _addresses(tape, values[tensor]) for name, tensor in self.outputs.items()}
         return tape.finish(sum(map(prod, shapes)), outputs)

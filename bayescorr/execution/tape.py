@@ -125,9 +125,11 @@ class Recorder:
 
     def elementwise(self, operation: Operation, *operands: Addresses) -> Addresses:
         shape = np.broadcast(*operands).shape
-        spread = np.zeros(shape, np.int64)  # adding it is quicker than `broadcast_to`
-        flat = [(a if a.shape == shape else a + spread).ravel() for a in operands]
-        if min(addresses.min(initial=_FIRST_VARIABLE) for addresses in operands) > ONE:
+        # Adding zeros is quicker than `broadcast_to`.
+        flat = [
+            (a if a.shape == shape else a + np.zeros(shape, np.int64)).ravel() for a in operands
+        ]
+        if min(map(_lowest, operands)) > ONE:
             return self._on_each(operation, flat).reshape(shape)
         result = _shortcuts(operation, *flat)
         needed = result < 0
@@ -252,6 +254,10 @@ class Recorder:
         program[[machine.OUTPUT_LIST, machine.MACHINE_AT]] = output_list, machine.machine().address
         shapes = {name: addresses.shape for name, addresses in outputs.items()}
         return Tape(program, [constants, *self._matrices], shapes)
+
+
+def _lowest(addresses: Addresses) -> int:
+    return addresses.item() if addresses.size == 1 else addresses.min(initial=_FIRST_VARIABLE)
 
 
 def is_contiguous(addresses: Addresses) -> bool:

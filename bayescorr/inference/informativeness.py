@@ -17,6 +17,7 @@ _BARELY_NARROWED = 0.7
 _PERIODS_PER_FACTOR = 10
 """An LKJ prior on K factors weighs about as much as K periods in which they were unrelated."""
 _MANY_BUCKETS = 10
+_SKEWED = 1.15
 _ALSO = {"threshold": "pd", "pd": "threshold", "loading": "rho", "rho": "loading"}
 
 
@@ -117,6 +118,16 @@ def _how_to_read(design: Design, posterior: xr.Dataset) -> Iterator[str]:
             f"rho is the factor's part alone. With the noise, which capital counts too, the asset "
             f"correlation within a bucket is {span}."
         )
+    if "pd" in posterior:
+        pds = posterior["pd"].values.reshape(-1, design.portfolio_weights.size)
+        portfolio = pds @ design.portfolio_weights.ravel()
+        if portfolio.mean() > _SKEWED * np.median(portfolio):
+            yield (
+                f"The history leaves room for much higher PDs, so their means lie above their "
+                f"medians: {percent(portfolio.mean())} against {percent(np.median(portfolio))} for "
+                "the portfolio. The mean is the rate to expect; the median is as likely "
+                "too high as too low."
+            )
     if model.breaks or model.has_trend:
         yield f"The PDs are at today's level: that of {design.panel.periods[-1]}."
     if "covariate_mean_error" in posterior:

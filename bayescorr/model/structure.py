@@ -17,6 +17,13 @@ from bayescorr.model.laws import Law, law
 from bayescorr.model.loadings import loadings
 from bayescorr.model.noise import noise
 
+_ORDER = (
+    "rho_inter loading_level loading_spread loading_slope loading_curvature noise threshold_level "
+    "threshold_spread rho loading beta factor_correlation rho_conditional nu skew pd threshold "
+    "migration cut phi"
+).split()
+"""In which results list the variables; any others follow."""
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -59,7 +66,6 @@ def _report_probabilities(model: Builder, cumulative: Tensor) -> None:
     migrations = design.model.likelihood == "multinomial"
     if not migrations or design.panel.default_states:
         model.report("pd", cumulative[0], dims)
-    model.reported["threshold"] = model.reported.pop("threshold")  # results list the PDs first
     if migrations:
         edge = np.ones((1, *design.buckets))
         steps = pt.concatenate([cumulative, edge]) - pt.concatenate([0 * edge, cumulative])
@@ -93,6 +99,7 @@ def assemble(model: Builder) -> Structure:
     if moved is not None:
         intercept = intercept + moved[:, None, None] / pt.sqrt(1 - rho)
     model.refuse_unused()
+    model.reported = {n: model.reported[n] for n in _ORDER if n in model.reported} | model.reported
     whole = model.part(covariates)
     return Structure(
         intercept, slope, residual_sd, factor_law, linked.linkage, time, linked.explained, whole

@@ -153,12 +153,8 @@ def _posterior(options, name, models):
 
 
 def posterior_known(options):
-    known = {"dynamics": "ar1", "fixed": {"rho": RHO, "phi": PHI}}
-    models = {
-        "Default prior": bc.Model(**known),
-        "`low_default`": bc.Model.load("low_default").replace(**known),
-    }
-    _posterior(options, "known", models)
+    model = bc.Model(dynamics="ar1", fixed={"rho": RHO, "phi": PHI})
+    _posterior(options, "known", {"Default prior": model})
 
 
 def posterior_unknown(options):

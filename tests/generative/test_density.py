@@ -44,7 +44,7 @@ def unseen_factor(design, found):
 
 
 def variables(problem, points):
-    """The generative model's variables at the engine's points; ``t_scale`` is the engine's alone."""
+    """The generative model's variables at the engine's points, and the engine's own too."""
     design, routines = problem.design, problem.routines
     outputs = {name: item.tensor for name, item in routines.graph.posterior.items()}
     outputs |= {latent.name: latent for latent in routines.scope.latents}
