@@ -17,6 +17,8 @@ PARTS = {
     "gradients": scaling.gradients,
     "refits": scaling.refits,
     "memory": scaling.sector_memory,
+    "obligors": scaling.obligors,
+    "windows": scaling.windows,
     "histories": scaling.histories,
 }
 EVERY = [*WORKLOADS, *PARTS]

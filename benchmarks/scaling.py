@@ -1,6 +1,7 @@
 """How time and memory grow: with the panel, over many refits, and with a rating history."""
 
 import gc
+import re
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ import loky
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow.csv
 
 import bayescorr as bc
 from bayescorr.execution import interpreter
@@ -111,3 +113,51 @@ def histories():
         ["Rows", "`bc.cohorts`, s", "`read_csv`, s", "Ratio", "Peak memory, MB"],
         rows,
     )
+
+
+def _obligor_files(folder, rows):
+    rng, months = np.random.default_rng(1), pd.date_range("2015-01-31", periods=100, freq="ME")
+    grade = rng.integers(0, 18, rows)
+    table = pd.DataFrame(
+        {
+            "obligor_id": np.tile(10**7 + rng.permutation(rows // 100), 100),
+            "date": months.strftime("%Y-%m-%d").repeat(rows // 100),
+            "grade": pd.Index([f"R{i + 1}" for i in range(18)])[grade],
+            "default_12m": (rng.random(rows) < np.geomspace(3e-4, 0.2, 18)[grade]) * 1,
+        }
+    )
+    table.to_parquet(folder / "book.parquet")
+    pyarrow.csv.write_csv(pyarrow.Table.from_pandas(table), folder / "book.csv")
+
+
+def _read_obligors(path):
+    bc.read(obligors=[9], defaults=[1])  # the imports
+    ours = best_of(2, partial(bc.read, path))
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) >> 10
+    plain = best_of(2, partial(pd.read_csv if path.suffix == ".csv" else pd.read_parquet, path))
+    return [path.suffix[1:], f"{ours:.2f}", f"{plain:.2f}", f"{ours / plain:.2f}", peak]
+
+
+def obligors(rows=10**7):
+    def apart(*call):
+        with loky.ProcessPoolExecutor(1) as fresh:
+            return fresh.submit(*call).result()
+
+    with tempfile.TemporaryDirectory() as folder:
+        apart(_obligor_files, Path(folder), rows)
+        found = [apart(_read_obligors, path) for path in sorted(Path(folder).iterdir())]
+    header = ["File", "`bc.read`, s", "pandas, s", "Ratio", "Peak memory, MB"]
+    show(f"{rows:,} synthetic obligor rows", header, found)
+
+
+def windows():
+    months = [f"{2010 + m // 12}-{m % 12 + 1:02d}" for m in range(120)]
+    params, rows = {"pd": np.geomspace(0.0005, 0.2, 15), "rho": 0.12}, []
+    monthly = bc.simulate(None, params, periods=months, obligors=1000, horizon=12, seed=1)
+    for dynamics in ("iid", "ar1"):
+        annual, every = (
+            best_of(3, partial(bc.fit, panel, bc.Model(dynamics=dynamics), seed=1))
+            for panel in (monthly.sel(period=slice(None, None, 12)), monthly)
+        )
+        rows.append([dynamics, f"{annual:.2f}", f"{every:.2f}", f"{every / annual:.1f}"])
+    show("Ten years on 15 grades", ["Dynamics", "Annual, s", "Monthly windows, s", "Ratio"], rows)

@@ -69,7 +69,7 @@ class KupiecRegression:
     def __init__(
         self, panel: Panel, floor: float, weights: str, resamples: int, seed: int | None
     ) -> None:
-        self._series, self._weights, self._floor = Series.of(panel), weights, floor
+        self._series, self._weights, self._floor = Series.apart(panel), weights, floor
         self._resamples, self._seed = resamples, seed
         seen = ~np.isnan(self._series.rate).all(axis=1)
         self._y = ndtri(_floored(self._series, floor))[seen]
@@ -81,7 +81,7 @@ class KupiecRegression:
         self.rho = float(rho)
         columns = {"intercept": a, "noise": np.sqrt(variance), "pd": ndtr(a * np.sqrt(1 - rho))}
         self.table = pd.DataFrame(columns, self._series.buckets)
-        periods = pd.Index(panel.periods, name="period")[seen]
+        periods = pd.Index(self._series.panel.periods, name="period")[seen]
         self._effect = pd.Series(b, periods)
         self.factor = (-self._effect / np.sqrt(np.mean(b**2))).rename("factor")
 
@@ -141,7 +141,7 @@ class KupiecRegression:
 
     def correct(self, short: Panel) -> pd.DataFrame:
         """A short panel's PDs, ``simple`` and ``corrected`` by this one's factor (eq. 16)."""
-        series = Series.of(short)
+        series = Series.apart(short)
         if outside := [period for period in short.periods if period not in self._effect.index]:
             raise DataError(f"The long panel has no factor for {listed(outside)}.")
         rate = _floored(series, self._floor)

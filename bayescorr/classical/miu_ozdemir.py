@@ -13,7 +13,6 @@ from scipy.special import betaincinv, ndtr, ndtri
 from bayescorr.classical.arguments import one_of, per_bucket
 from bayescorr.classical.osfi import mode_matching_pd
 from bayescorr.data.panel import Panel
-from bayescorr.data.periods import gaps
 from bayescorr.data.series import Series
 from bayescorr.display import listed
 from bayescorr.errors import DataError
@@ -167,7 +166,7 @@ def long_run_pd(
 
     By default, all that the panel allows. With no default at all, most collapse to zero.
     """
-    series, offered = Series.of(panel), _FOR_RATES | _FOR_COUNTS
+    series, offered = Series.apart(panel), _FOR_RATES | _FOR_COUNTS
     names = (
         [methods]
         if isinstance(methods, str)
@@ -178,7 +177,7 @@ def long_run_pd(
         if name in _FOR_COUNTS:
             series.require_counts(f"The method {name!r}")
     time, rng = (
-        np.r_[0, np.cumsum(gaps(panel.periods, panel.period_months))],
+        np.r_[0, np.cumsum(series.panel._gaps)],
         np.random.default_rng(seed),
     )
     rows = []
@@ -213,7 +212,7 @@ def joint_long_run_pd(
         Use the paper's intervals (22) and (23). They are too narrow, as they take the diagonal of
         the information matrix and not of its inverse.
     """
-    series = Series.of(panel)
+    series = Series.apart(panel)
     seen = ~np.isnan(series.rate)
     short, long = np.argsort(seen.sum(axis=0), kind="stable")[[0, -1]]
     if seen.shape[1] != 2 or (seen[:, short] & ~seen[:, long]).any() or not seen[:, short].any():

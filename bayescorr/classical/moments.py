@@ -95,7 +95,7 @@ def moments(
         With this many resamples of the periods, add a percentile interval ``lower``, ``upper``.
         ``resamples`` counts those in which rho exists.
     """
-    series = Series.of(panel)
+    series = Series.apart(panel)
     method = method or ("gordy" if series.has_counts else "gordy_asymptotic")
     one_of("method", method, METHODS)
     if method in ("gordy", "joint") and np.isnan(series.obligors[~np.isnan(series.rate)]).any():
@@ -129,7 +129,7 @@ def between_cohorts(panel: Panel) -> pd.DataFrame:
 
     Each pair uses the periods that both have. The diagonal is NaN: see `moments`.
     """
-    series = Series.of(panel)
+    series = Series.apart(panel)
     first, second = series.rate[:, :, None], series.rate[:, None, :]
     mean, joint = masked_mean(first + 0 * second, 0), masked_mean(first * second, 0)
     rho = to_asset_correlation(mean, (joint - mean * mean.T) / _spread(mean, mean.T), mean.T)

@@ -9,6 +9,7 @@ from bayescorr.classical.kupiec import kupiec
 from bayescorr.classical.miu_ozdemir import long_run_pd
 from bayescorr.classical.moments import METHODS, moments
 from bayescorr.classical.supervisory import pluto_tasche
+from bayescorr.data.overlap import series_of
 from bayescorr.data.series import Series
 from bayescorr.errors import DataError, ModelError
 from bayescorr.findings import Findings
@@ -39,7 +40,8 @@ def beside(fit: Fit, *, interval: float = 0.95) -> Findings:
     The estimators that need a known rho and phi get their posterior means. ``.verdict`` says so,
     and why any baseline is absent.
     """
-    series, draws = Series.of(fit.panel), outcomes_of(fit)
+    draws = outcomes_of(fit)
+    series = Series.of(panel := series_of(fit.panel)[-1])
     columns: list[_Column] = []
     for name in ("pd", "rho"):
         values = _by_bucket(draws, name).reshape(len(draws), -1)
@@ -54,28 +56,30 @@ def beside(fit: Fit, *, interval: float = 0.95) -> Findings:
 
     def by_moments() -> Iterator[_Column]:
         for method in METHODS if series.has_counts else METHODS[1::2]:
-            yield "rho", method, moments(fit.panel, method)["rho"].to_numpy()
+            yield "rho", method, moments(panel, method)["rho"].to_numpy()
 
     def by_miu_ozdemir() -> Iterator[_Column]:
         methods = ["average", "mode", "gls", *["finite"] * series.has_counts]
-        table = long_run_pd(fit.panel, rho, phi, methods=methods)["estimate"]
+        table = long_run_pd(panel, rho, phi, methods=methods)["estimate"]
         yield from (
             ("pd", method, table.xs(method, level="method").to_numpy()) for method in methods
         )
 
     def by_kupiec() -> Iterator[_Column]:
-        result = kupiec(fit.panel, _KUPIEC_FLOOR)
+        result = kupiec(panel, _KUPIEC_FLOOR)
         yield "pd", "kupiec", result.table["pd"].to_numpy()
         yield "rho", "kupiec", np.full(len(result.table), result.rho)
 
     def by_pluto_tasche() -> Iterator[_Column]:
-        bounds = pluto_tasche(fit.panel, rho)["bound"].to_numpy()
+        bounds = pluto_tasche(panel, rho)["bound"].to_numpy()
         yield from [("pd", "pluto_tasche", bounds)] * bool(np.isfinite(bounds).any())
 
     notes = [
         "mode, gls and finite take rho and phi as known, at their posterior means. kupiec replaces "
         "a rate of zero by 20 bp."
     ]
+    if panel is not fit.panel:
+        notes.append("All but mle use only the latest series of windows that do not overlap.")
     if draws.design.model.noise:
         notes.append("Every rho but kupiec's counts the noise.")
     baselines = {

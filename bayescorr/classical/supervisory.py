@@ -25,7 +25,7 @@ def jeffreys(panel: Panel, pd: Any, *, by_period: bool = False) -> "pd.DataFrame
     It takes defaults as independent, so it rejects too often where they are correlated. Periods
     are pooled unless ``by_period``.
     """
-    series = Series.of(panel)
+    series = Series.apart(panel)
     series.require_counts("The Jeffreys test")
     return _jeffreys_table(series, per_bucket(series, pd, "pd", partial=True), by_period)
 
@@ -77,7 +77,7 @@ def pluto_tasche(panel: Panel, rho: Any, *, level: float = 0.9) -> pd.DataFrame:
     have probability ``1 - level``. Periods are independent cohorts with independent factors. Over
     several periods the bound is NaN beyond 100 pooled defaults: select the low-default grades.
     """
-    series = Series.of(panel)
+    series = Series.apart(panel)
     series.require_counts("The Pluto-Tasche bound")
     tails(level)
     shape = (len(series.rate), -1, len(panel.grades) or 1)

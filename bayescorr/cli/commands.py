@@ -29,7 +29,11 @@ _models = click.option(
     "--model", "models", multiple=True, help="A model's name or file; repeat it."
 )
 _read = click.option(
-    "--read", multiple=True, metavar="NAME=VALUE", help="An argument of bayescorr.read; repeat it."
+    "--read",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Such as horizon=12: an argument of bayescorr.read, or for a rating history of "
+    "bayescorr.cohorts. Repeat it.",
 )
 _seed = click.option(
     "--seed", type=click.IntRange(min=0), help="The same seed gives the same draws."
@@ -134,6 +138,7 @@ def fit(
                 "source": result.panel.source,
                 "digest": result.panel.digest,
                 "period_months": result.panel.period_months,
+                "horizon_months": result.panel.horizon_months,
                 "notes": result.panel.notes,
             },
             "model": result.model.to_dict(),

@@ -3,7 +3,7 @@
 import ast
 import inspect
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,9 +22,22 @@ def _value(text: str) -> Any:
         return text
 
 
+def _reader_for(data: str, named: set[str]) -> Callable[..., "Panel"]:
+    """`bayescorr.cohorts` for a rating history, and `bayescorr.read` for any other table."""
+    from bayescorr.data.readers.obligor_columns import is_history
+    from bayescorr.data.readers.sources import first_rows, workbook_rows
+
+    path = Path(data).expanduser()
+    if named & {"rating", "date", "step"}:
+        return bc.cohorts
+    rows = (first_rows(path, None) or workbook_rows(path)) if path.is_file() else []
+    return bc.cohorts if any(map(is_history, rows)) else bc.read
+
+
 def read_panel(data: str, settings: Sequence[str]) -> "Panel":
     """A file, read with ``NAME=VALUE`` arguments; or a bundled dataset."""
-    names = list(inspect.signature(bc.read).parameters)[1:]
+    reader = _reader_for(data, {setting.partition("=")[0] for setting in settings})
+    names = list(inspect.signature(reader).parameters)[1:]
     options = {}
     for setting in settings:
         name, equals, value = setting.partition("=")
@@ -41,7 +54,7 @@ def read_panel(data: str, settings: Sequence[str]) -> "Panel":
             raise DataError("--read is for files, not for bundled datasets.")
         return bc.datasets.load(data)
     try:
-        return bc.read(data, **options)
+        return reader(data, **options)
     except DataError as error:
         if named := re.search(rf"\b({'|'.join(names)})=('\w+'|\d+|True)?", str(error)):
             value = (named[2] or "VALUE").strip("'")

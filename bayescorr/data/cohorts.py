@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.grades import agency_rank, default_labels, letter_grade, withdrawal_labels
-from bayescorr.data.histories import History, load_history
+from bayescorr.data.histories import LAPSED, History, load_history
+from bayescorr.data.horizons import check_months, with_horizon
 from bayescorr.data.panel import Panel
 from bayescorr.data.periods import label_at
 from bayescorr.data.readers.sheets import as_labels
@@ -35,7 +36,8 @@ def _states(
                 f"{history.source}: {name}={given!r} is not among {listed(ratings, 30)}."
             )
         ended.append(guess(ratings) if labels is None else [r for r in ratings if r in labels])
-    defaults, withdrawals = ended
+    defaults = ended[0]
+    withdrawals = [r for r in ratings if (r in ended[1] and r not in defaults) or r == LAPSED]
     rated = [rating for rating in ratings if rating not in defaults + withdrawals]
     if not rated:
         raise DataError(f"{history.source} has no rating but default or withdrawal.")
@@ -73,20 +75,42 @@ def _day(date: Any, name: str) -> int:
         raise DataError(f"{name}={date!r} is not a date.") from None
 
 
-def _boundaries(first_day: int, last_day: int, start_month: int, horizon: int) -> np.ndarray:
-    """The months, counted from 1970, that start each whole period and end the last."""
+def _starts(first_day: int, last_day: int, start_month: int, step: int, horizon: int) -> np.ndarray:
+    """The months, counted from 1970, that start each whole window."""
     first, last = (
         np.datetime64(day, "D").astype("datetime64[M]").astype(int)
         for day in (first_day - 1, last_day + 1)
     )
     first += 1
-    return np.arange(first + (start_month - 1 - first) % np.gcd(horizon, 12), last + 1, horizon)
+    return np.arange(first + (start_month - 1 - first) % np.gcd(step, 12), last - horizon + 1, step)
 
 
-def _label_form(start_month: int, horizon: int) -> str:
-    if horizon % 12 == 0 and start_month == 1:
+def _label_form(start_month: int, step: int) -> str:
+    if step % 12 == 0 and start_month == 1:
         return "year"
-    return "quarter" if horizon == 3 and start_month % 3 == 1 else "month"
+    return "quarter" if step == 3 and start_month % 3 == 1 else "month"
+
+
+def _windows(
+    history: History, start: Any, end: Any, start_month: int, step: int, horizon: int
+) -> tuple[np.ndarray, np.ndarray, list[Any], str]:
+    """Each window's first day and the next one's, its label, and the span of observation."""
+    first, last = int(history.day.min()), int(history.day.max())
+    if history.numbered:
+        first, last = (
+            int(own if given is None else given) for given, own in ((start, first), (end, last))
+        )
+        starts = np.arange(first, last)
+        return starts, starts + 1, starts.tolist(), f"time {first} to {last}"
+    first = first if start is None else _day(start, "start")
+    last = last if end is None else _day(f"{end}-12-31" if isinstance(end, int) else end, "end")
+    months = _starts(first, last, start_month, step, horizon)
+    begin, finish = (
+        (months + later).astype("datetime64[M]").astype("datetime64[D]").astype(np.int32)
+        for later in (0, horizon)
+    )
+    labels = [label_at(int(month) + 12 * 1970, _label_form(start_month, step)) for month in months]
+    return begin, finish, labels, f"{np.datetime64(first, 'D')} to {np.datetime64(last, 'D')}"
 
 
 def _stable_order(key: np.ndarray) -> np.ndarray:
@@ -130,7 +154,7 @@ def _count_moves(
     counts = np.bincount(cell, minlength=periods * buckets * n_states).reshape(
         periods, -1, n_states, n_states
     )
-    # Between events a rating stays: add one from its first period up to the last quiet one.
+    # Between events a rating stays: add one from its first period up to the last without one.
     size = (periods + 2) * buckets
     entering = np.bincount(slot.astype(np.int64) * buckets + bucket, minlength=size)
     leaving = np.bincount(
@@ -159,8 +183,12 @@ def cohorts(
     segment: str | None = None,
     dayfirst: bool | None = None,
     encoding: str | None = None,
+    step: int | None = None,
+    agency: str | None = None,
+    valid_to: str | None = None,
+    blank: str | None = None,
 ) -> Panel:
-    """A panel of consecutive cohorts, from records of each obligor's rating.
+    """A panel of cohorts, from records of each obligor's rating.
 
     A cohort holds the obligors with a grade on the period's first day, records of that day
     included. The period runs up to and including the next one's first day. Within it:
@@ -177,7 +205,10 @@ def cohorts(
     start_month : int
         The calendar month in which cohorts are formed.
     horizon : int
-        Months in a period. Periods never overlap.
+        The months for which a cohort is followed.
+    step : int, optional
+        The months between the starts of cohorts; by default the horizon. Less gives overlapping
+        windows. Times that are only numbered give a period from each number to the next.
     start, end : dates, optional
         The span of observation; by default, that of the records. Only whole periods are kept.
     default, withdrawn : label or list of labels, optional
@@ -187,8 +218,11 @@ def cohorts(
     notches : {"fold", "keep"} or dict
         Fold BBB+ and Baa1 into their letters, keep them, or map ratings to grades.
     grade_order : list, optional
-    obligor, date, rating, segment : str, optional
-        Column names, where the usual ones are not used.
+    obligor, date, rating, segment, agency, valid_to : str, optional
+        Column names, where the usual ones are not used. A rating that reaches its ``valid_to``
+        date without a successor is withdrawn.
+    blank : {"missing", "withdrawn"}, optional
+        What a blank rating means.
     dayfirst, encoding : optional
         As in `bayescorr.read`.
     """
@@ -200,40 +234,43 @@ def cohorts(
     ):
         if value not in choices:
             raise DataError(f"{name}={value!r} is not offered. {choose_from(value, choices)}")
-    if not isinstance(horizon, int) or horizon < 1:
-        raise DataError(f"horizon is a whole number of months, not {horizon!r}.")
+    check_months(horizon, "horizon")
+    check_months(step := horizon if step is None else step, "step")
+    if horizon % step:
+        raise DataError(f"step must divide the horizon of {horizon} months, which {step} does not.")
     columns = {"obligor": obligor, "date": date, "rating": rating, "segment": segment}
+    columns |= {"agency": agency, "valid_to": valid_to}
     records = (
         history
         if isinstance(history, History)
-        else load_history(history, columns, dayfirst, encoding)
+        else load_history(history, columns, dayfirst, encoding, blank)
     )
     state_of, states, meaning = _states(records, default, withdrawn, notches)
 
-    first = int(records.day.min()) if start is None else _day(start, "start")
-    last = (
-        int(records.day.max())
-        if end is None
-        else _day(f"{end}-12-31" if isinstance(end, int) else end, "end")
-    )
-    months = _boundaries(first, last, start_month, horizon)
-    span = f"{np.datetime64(first, 'D')} to {np.datetime64(last, 'D')}"
-    if len(months) < 2:
+    if records.numbered and step != horizon:
+        raise DataError(f"{records.source}: step= needs dates, and these times are only numbered.")
+    begin, finish, periods, span = _windows(records, start, end, start_month, step, horizon)
+    if not periods:
         raise DataError(
             f"{records.source}: {span} holds no whole period. Pass end= if observation went on."
         )
-    if len(months) * max(len(records.segments), 1) * len(states) ** 2 > MAX_CELLS:
+    if len(periods) * max(len(records.segments), 1) * len(states) ** 2 > MAX_CELLS:
         raise DataError(
             f"{records.source}: {counted(len(states), 'rating')} and "
             f"{counted(len(records.segments), 'segment')} "
             f"from {span} make more than the limit of {MAX_CELLS:,} cells."
         )
-    days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int32)
-    counts = _count_moves(records, state_of[records.rating], len(states), days)[:, :, :-2]
+    state, open_at_once = state_of[records.rating], horizon // step
+    counts = np.zeros(
+        (len(periods), max(len(records.segments), 1), len(states) - 2, len(states)), int
+    )
+    for first in range(min(open_at_once, len(periods))):
+        series = slice(first, None, open_at_once)
+        days = np.r_[begin[series], finish[series][-1]]
+        counts[series] = _count_moves(records, state, len(states), days)[:, :, :-2]
 
-    form = _label_form(start_month, horizon)
     axes: dict[str, list[Any]] = {
-        "period": [label_at(int(month) + 12 * 1970, form) for month in months[:-1]],
+        "period": periods,
         "segment": records.segments or [""],
         "grade": states[:-2],
     }
@@ -267,10 +304,11 @@ def cohorts(
     cells = {str(n): c.to_numpy(float if n in MEASURES else object) for n, c in frame.items()}
     rows = Rows(cells, records.source, notes)
     withdrawal = [WITHDRAWN] * bool(counts[:, -1].any())
-    return panel_from_rows(
+    panel = panel_from_rows(
         rows,
         grade_order=as_labels(grade_order),
-        period_months=horizon,
+        period_months=None if records.numbered else step,
         default=states[-2:-1],
         withdrawn=withdrawal,
     )
+    return panel if step == horizon else with_horizon(panel, horizon, False)

@@ -15,6 +15,8 @@ _AGENCY = re.compile(
 )
 _DEFAULTS = {"d", "dd", "ddd", "sd", "rd", "def", "default", "defaults", "defaulted"}
 _WITHDRAWALS = {"wr", "wd", "nr", "n.r.", "not rated", "withdrawn", "withdrawal", "withdrawals"}
+_WITHDRAWALS |= {"repaid", "prepaid", "paid off", "paid", "closed", "matured", "redeemed", "sold"}
+_WITHDRAWALS |= {"exit", "exited", "unrated", "lapsed"}
 
 
 def _agency_match(grade: str) -> re.Match[str] | None:
@@ -49,7 +51,10 @@ def order_grades(found: Iterable[str], given: Sequence[str] | None) -> tuple[lis
     grades = list(dict.fromkeys(found))
     if given is not None:
         if unknown := [grade for grade in grades if grade not in given]:
-            raise DataError(f"grade_order lacks {listed(unknown)}.")
+            raise DataError(
+                f"grade_order lacks {listed(unknown)}. Add it; or if it is no grade, name it with "
+                "withdrawn=, default= or ignore=."
+            )
         return [grade for grade in dict.fromkeys(given) if grade in grades], "as given"
     ranks = {grade: agency_rank(grade) for grade in grades}
     if all(ranks.values()):

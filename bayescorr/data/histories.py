@@ -1,39 +1,26 @@
 """Rating histories of individual obligors, from a file or a DataFrame, as arrays of codes."""
 
-import codecs
 import contextlib
-import csv
-import io
-import os
 import re
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayescorr.data.periods import form_of, parse_period, position
+from bayescorr.data.readers import obligor_columns
 from bayescorr.data.readers.dates import is_date, read_dates
-from bayescorr.data.readers.delimited import detect_delimiter, detect_encoding
-from bayescorr.data.readers.sheets import MAX_BYTES, as_text, clean
-from bayescorr.data.readers.vocabulary import role_of, words
-from bayescorr.data.readers.workbooks import is_workbook, workbook_sheets
-from bayescorr.data.reading import existing_file
-from bayescorr.display import choose_from, listed
+from bayescorr.data.readers.sheets import as_text, clean
+from bayescorr.data.readers.vocabulary import words
+from bayescorr.data.records import Records, encode_all, load_records
+from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import DataError
 
-MAX_HISTORY_BYTES = 4 * 2**30
-
-_ISO_DATE = re.compile(r"(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}")
-_NAMES = {
-    "obligor": r"(obligor|issuer|entity|borrower|customer|counterparty|company|firm|account)?"
-    r" ?(id|name|number|no|code)?",
-    "date": r"(rating |effective |action |as of |reporting )?date|as of",
-    "rating": r"(credit |internal |risk |long term )?(rating|grade)( class| grade)?",
-    "agency": r"(rating )?agency|cra",
-}
+LAPSED = "(lapsed)"
+"""The rating of a record that ends another: a withdrawal."""
+_ISO_DATE = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
+_NEEDED = ("obligor", "date", "rating")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,49 +30,29 @@ class History:
     source: str
     obligor: np.ndarray
     day: np.ndarray
-    """Days since 1970."""
+    """Days since 1970; or if the times are ``numbered``, those numbers."""
     rating: np.ndarray
     ratings: list[str]
     segment: np.ndarray
     segments: list[str]
     notes: list[str]
-
-
-def _roles(names: list[Any], given: dict[str, str | None], source: str) -> dict[str, Any]:
-    """The column of each role; empty if the obligor, date or rating has none."""
-    roles = {}
-    for role in ("obligor", "date", "rating", "segment", "agency"):
-        if given.get(role) is not None:
-            found = [name for name in names if words(clean(name)) == words(given[role])]
-        elif role == "segment":
-            found = [name for name in names if role_of(clean(name)) == "segment"]
-        else:
-            pattern = pd.Series([words(clean(name)) or "?" for name in names], dtype=object)
-            found = [
-                n for n, hit in zip(names, pattern.str.fullmatch(_NAMES[role]), strict=True) if hit
-            ]
-        if given.get(role) is None:
-            found = [
-                n for n in found if words(clean(n)) not in {words(g) for g in given.values() if g}
-            ]
-        if len(found) > 1:
-            raise DataError(
-                f"{source}: {listed(map(repr, found))} could each be the {role}. Pass {role}=."
-            )
-        if found:
-            roles[role] = found[0]
-    return roles if {"obligor", "date", "rating"} <= roles.keys() else {}
+    numbered: bool = False
 
 
 def _header(
-    rows: list[list[Any]], given: dict[str, str | None], source: str
+    given: dict[str, str | None], rows: list[list[Any]], source: str
 ) -> tuple[int, dict[str, Any]]:
     for number, names in enumerate(rows[:50]):
-        if roles := _roles(names, given, source):
-            for role, name in given.items():
-                if name is not None and role not in roles:
-                    raise DataError(f"{source} has no column {name!r}. {choose_from(name, names)}")
-            return number, roles
+        candidates, plain = (
+            obligor_columns.history_candidates(names),
+            {words(clean(n)) for n in names},
+        )
+        if all(
+            candidates[r] if given.get(r) is None else words(given[r]) in plain for r in _NEEDED
+        ):
+            roles = obligor_columns.choose(names, given, candidates, source)
+            if roles.keys() >= set(_NEEDED):
+                return number, roles
     widest: list[Any] = max(rows[:50], key=len, default=[])
     seen = listed(map(repr, widest), 12) or "nothing"
     raise DataError(
@@ -94,128 +61,97 @@ def _header(
     )
 
 
-def _text_columns(
-    path: Path, given: dict[str, str | None], encoding: str | None
-) -> tuple[pd.DataFrame, int]:
-    import pyarrow as pa
-    import pyarrow.csv
-
-    with path.open("rb") as file:
-        head = file.read(2**20)
-    used = encoding or detect_encoding(head)
-    try:
-        text = codecs.getincrementaldecoder(used)().decode(head)
-        delimiter = detect_delimiter(text)
-        lines = text.splitlines()[:50]
-        rows = [next(csv.reader(io.StringIO(line), delimiter=delimiter), []) for line in lines]
-        at, roles = _header(rows, given, path.name)
-        table = pyarrow.csv.read_csv(
-            path,
-            pyarrow.csv.ReadOptions(
-                skip_rows=at + 1,
-                column_names=[str(i) for i in range(len(rows[at]))],
-                encoding=used.removesuffix("-sig"),
-            ),
-            pyarrow.csv.ParseOptions(delimiter=delimiter),
-            pyarrow.csv.ConvertOptions(
-                column_types={str(i): pa.string() for i in range(len(rows[at]))},
-                include_columns=list({str(rows[at].index(name)) for name in roles.values()}),
-            ),
-        )
-    except (pa.ArrowException, UnicodeError, LookupError, csv.Error) as error:
-        raise DataError(f"{path.name} cannot be read as delimited {used} text: {error}") from None
-    frame = table.to_pandas(types_mapper=pd.ArrowDtype)
-    return pd.DataFrame(
-        {role: frame[str(rows[at].index(name))] for role, name in roles.items()}
-    ), at + 2
-
-
-def _columns(
-    source: Any, given: dict[str, str | None], encoding: str | None
-) -> tuple[str, pd.DataFrame, int]:
-    """The source's name, its columns by role, and the number of its first row."""
-    name = "DataFrame"
-    if isinstance(source, str | os.PathLike):
-        path = existing_file(source, MAX_HISTORY_BYTES)
-        with path.open("rb") as file:
-            name, magic = path.name, file.read(4)
-        if is_workbook(magic):
-            sheets = workbook_sheets(existing_file(path, MAX_BYTES).read_bytes(), name, [])
-            rows = [row.cells for row in max(sheets, key=lambda sheet: len(sheet.rows)).rows]
-            at, roles = _header(rows, given, name)
-            body = pd.DataFrame(rows[at + 1 :], dtype=object).reindex(columns=range(len(rows[at])))
-            return (
-                name,
-                pd.DataFrame({r: body[rows[at].index(n)] for r, n in roles.items()}),
-                at + 2,
-            )
-        if magic != b"PAR1":
-            return name, *_text_columns(path, given, encoding)
-        source = pd.read_parquet(path)
-    if not isinstance(source, pd.DataFrame):
-        raise TypeError(f"Expected a path or a DataFrame, not {type(source).__name__}.")
-    frame = source.reset_index() if any(source.index.names) else source
-    _, roles = _header([list(frame.columns)], given, name)
-    return name, pd.DataFrame({role: frame[column].array for role, column in roles.items()}), 0
-
-
-def _encode(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
-    """Codes into the distinct values, once those are cleaned; -1 for a blank."""
-    codes, values = pd.factorize(column)
-    if pd.api.types.is_string_dtype(values) and len(values) > 10_000:
-        cleaned = pd.Series(values).str.strip()
-        cleaned = cleaned.mask(cleaned == "")
-    else:
-        cleaned = pd.Series([clean(value) for value in values], dtype=object)
-    merged, distinct = pd.factorize(cleaned)
-    return np.append(merged, -1).astype(np.int32)[codes], distinct
-
-
-def _days(
-    cells: Any, codes: np.ndarray, dayfirst: bool | None, source: str, first_row: int
-) -> np.ndarray:
+def _days(records: Records, cells: Any, codes: np.ndarray, dayfirst: bool | None) -> np.ndarray:
+    """Of each distinct cell."""
     if all(isinstance(cell, str) and _ISO_DATE.fullmatch(cell) for cell in cells):
         with contextlib.suppress(ValueError):  # the loop below finds an impossible date's row
-            return np.array(list(cells), "datetime64[D]").astype(np.int32)[codes]
-    dated = {}
+            return np.array(list(cells), "datetime64[D]").astype(np.int32)
+    dated = []
     for code, cell in enumerate(cells):
         label = parse_period(cell)
         if isinstance(label, int | str) and form_of(label) != "number":
             year, month = divmod(position(label), 12)
             cell = f"{year}-{month + 1}-1"
         if not is_date(cell):
-            row = first_row + int(np.argmax(codes == code))
-            raise DataError(f"{source}, row {row}: {as_text(cell)!r} is not a date.")
-        dated[code] = cell
-    dates = read_dates(dated.values(), dayfirst, source)
-    return np.array([dates[cell] for cell in dated.values()], "datetime64[D]").astype(np.int32)[
-        codes
-    ]
+            place = records.place(int(np.argmax(codes == code)))
+            raise DataError(f"{place}: {as_text(cell)!r} is not a date.")
+        dated.append(cell)
+    dates = read_dates(dated, dayfirst, records.source)
+    return np.array([dates[cell] for cell in dated], "datetime64[D]").astype(np.int32)
+
+
+def _numbers(cells: Any) -> np.ndarray | None:
+    """The cells as whole numbers, if they count periods and are no years or serial dates."""
+    labels = [parse_period(cell) for cell in cells[:2000]]
+    are_numbers = all(isinstance(label, int) and label < 1800 for label in labels)
+    return np.array(labels, np.int32) if are_numbers and len(labels) == len(cells) else None
+
+
+def _settle_blanks(
+    records: Records, codes: dict[str, np.ndarray], blank: str | None
+) -> tuple[np.ndarray, list[str]]:
+    """The rows to keep, and a note. A blank rating that means withdrawal keeps its code of -1."""
+    if blank not in (None, "missing", "withdrawn"):
+        raise DataError(
+            f"blank={blank!r} is not offered. {choose_from(blank, ('missing', 'withdrawn'))}"
+        )
+    kept, notes = np.logical_or.reduce([column >= 0 for column in codes.values()]), []
+    for role, column in codes.items():
+        if role == "valid_to" or not (empty := kept & (column < 0)).any():
+            continue
+        rows = counted(empty.sum(), "row")
+        if role != "rating" or blank is None:
+            remedy = (
+                "Fill it in, or drop those rows."
+                if role != "rating"
+                else (
+                    "Pass blank='missing' to skip such rows, so that the rating before goes on; or "
+                    "blank='withdrawn' if a blank ends it."
+                )
+            )
+            place = records.place(int(empty.argmax()))
+            raise DataError(f"{place}: the {role} is blank ({rows} in all). {remedy}")
+        kept &= ~empty | (blank == "withdrawn")
+        notes.append(f"Blank ratings, in {rows}, were taken as {blank}.")
+    if not kept.any():
+        raise DataError(f"{records.source} has no records.")
+    return kept, notes
+
+
+def _lapses(obligor: np.ndarray, day: np.ndarray, until: np.ndarray) -> np.ndarray:
+    """The records that expire, within the history, before the obligor's next one begins."""
+    order = np.lexsort((day, obligor))
+    following = np.where(
+        np.roll(obligor[order], -1) == obligor[order], np.roll(day[order], -1), day.max() + 1
+    )
+    following[-1] = day.max() + 1
+    return order[until[order].astype(np.int64) + 1 < following]
 
 
 def load_history(
-    source: Any, given: dict[str, str | None], dayfirst: bool | None, encoding: str | None
+    source: Any,
+    given: dict[str, str | None],
+    dayfirst: bool | None,
+    encoding: str | None,
+    blank: str | None = None,
 ) -> History:
-    name, frame, first_row = _columns(source, given, encoding)
-    if pd.api.types.is_datetime64_any_dtype(frame["date"]):
-        frame["date"] = frame["date"].dt.normalize()
-    codes, values = {}, {}
-    with ThreadPoolExecutor(2) as pool:  # Arrow hashes without the GIL, and obligors take longest
-        encoded = {role: pool.submit(_encode, frame.pop(role)) for role in list(frame)}
-        for role, result in encoded.items():
-            codes[role], values[role] = result.result()
-    filled = np.logical_or.reduce([column >= 0 for column in codes.values()])
-    for role, column in codes.items():
-        if (blank := filled & (column < 0)).any():
-            raise DataError(f"{name}, row {first_row + int(blank.argmax())}: the {role} is blank.")
-    if not filled.any():
-        raise DataError(f"{name} has no records.")
-    codes["date"] = _days(values["date"], codes["date"], dayfirst, name, first_row)
-    codes = codes if filled.all() else {role: column[filled] for role, column in codes.items()}
+    records = load_records(source, partial(_header, given), encoding)
+    for role, column in [*records.frame.items()]:
+        if role in ("date", "valid_to") and column.dtype.kind == "M":
+            is_day = "date" in str(column.dtype).removeprefix("datetime")
+            records.frame[role] = column if is_day else column.dt.normalize()
+    codes, values = encode_all(records.frame)
+    kept, notes = _settle_blanks(records, codes, blank)
+    numbered = _numbers(values["date"]) is not None
+    for role in codes.keys() & {"date", "valid_to"}:
+        days = _numbers(values[role]) if numbered else None
+        days = _days(records, values[role], codes[role], dayfirst) if days is None else days
+        codes[role] = np.append(days, np.iinfo(np.int32).max).astype(np.int32)[codes[role]]
+    codes = codes if kept.all() else {role: column[kept] for role, column in codes.items()}
 
-    obligor, notes = codes["obligor"].astype(np.int64), []
+    codes["obligor"] = codes["obligor"].astype(np.int64)
     if len(values.get("agency", ())) > 1:
-        obligor = obligor * len(values["agency"]) + codes["agency"]
+        codes["obligor"] = codes["obligor"] * len(values["agency"]) + codes["agency"]
         role = "segment" if "segment" in codes else "agency"
         codes["segment"], values["segment"] = codes[role], values[role]
         notes.append(
@@ -224,8 +160,24 @@ def load_history(
             + ". An obligor that two agencies rate counts twice, so intervals are too narrow: "
             "prefer one agency at a time."
         )
-    segment = codes.get("segment", np.zeros(len(obligor), np.int32))
     ratings, segments = (
         [as_text(value) for value in values.get(role, ())] for role in ("rating", "segment")
     )
-    return History(name, obligor, codes["date"], codes["rating"], ratings, segment, segments, notes)
+    if "valid_to" in codes:
+        if (early := codes["valid_to"] < codes["date"]).any():
+            place = records.place(int(np.flatnonzero(kept)[early.argmax()]))
+            raise DataError(f"{place}: the rating ends before it begins.")
+        ending = _lapses(codes["obligor"], codes["date"], codes["valid_to"])
+        added = {"date": codes["valid_to"][ending], "rating": np.full(len(ending), -1)}
+        codes = {r: np.concatenate([c, added.get(r, c[ending])]) for r, c in codes.items()}
+        notes.append(
+            f"{counted(len(ending), 'rating')} lapsed, by {records.names['valid_to']!r}, and "
+            "count as withdrawn."
+        )
+    if (codes["rating"] < 0).any():
+        ratings.append(LAPSED)  # which a code of -1 then reaches
+    segment = codes.get("segment", np.zeros(len(codes["obligor"]), np.int32))
+    columns = codes["obligor"], codes["date"], codes["rating"]
+    return History(
+        records.source, *columns, ratings, segment, segments, records.notes + notes, numbered
+    )

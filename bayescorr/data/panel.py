@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescorr.data.periods import Label, describe_length, form_of, parse_period, position
+from bayescorr.data.periods import Label, describe_length, form_of, gaps, parse_period, position
 from bayescorr.data.rows import COVARIATES, DIMS, MEASURES
 from bayescorr.display import (
     choose_from,
@@ -43,7 +43,30 @@ class Panel:
         self._data = _data.copy(deep=True)
 
     def _described(self, key: str) -> Any:
-        return json.loads(self._data.attrs["description"])[key]
+        return json.loads(self._data.attrs["description"]).get(key)
+
+    def _changed(
+        self, data: xr.Dataset | None, note: str | None = None, **described: Any
+    ) -> "Panel":
+        """A copy with other data or none, one more note, and other entries in its description."""
+        description = json.loads(self._data.attrs["description"]) | described
+        description["notes"] += [note] if note else []
+        return Panel(
+            (self._data if data is None else data).assign_attrs(description=json.dumps(description))
+        )
+
+    @property
+    def _windows(self) -> int:
+        """How many windows are open at once: one, unless they overlap."""
+        return (self.horizon_months or 1) // (self.period_months or 1)
+
+    def _gaps_between(self, labels: Iterable[Label]) -> np.ndarray:
+        """In periods. One series out of numbered windows keeps its numbers, a ``stride`` apart."""
+        return gaps(labels, self.period_months) / (self._described("stride") or 1)
+
+    @property
+    def _gaps(self) -> np.ndarray:
+        return self._gaps_between(self.periods)
 
     def _labels(self, dim: str) -> tuple[Any, ...]:
         return tuple(self._data[dim].values.tolist()) if dim in self._data.dims else ()
@@ -92,8 +115,13 @@ class Panel:
 
     @property
     def period_months(self) -> int | None:
-        """The length of one period, or None where the periods are only numbered."""
+        """The months from one period to the next, or None where the periods are only numbered."""
         return self._described("period_months")
+
+    @property
+    def horizon_months(self) -> int | None:
+        """The months that each row's outcome covers. Above `period_months`, windows overlap."""
+        return self._described("horizon_months") or self.period_months
 
     @property
     def source(self) -> str:
@@ -130,7 +158,8 @@ class Panel:
         """A SHA-256 hash of the observations and their labels, covariates apart."""
         table = self._observations().to_csv(index=False, lineterminator="\n", float_format="%.14g")
         meaning = (self.period_months, self.default_states, self.withdrawn_states)
-        return sha256(f"{meaning}\n{table}".encode()).hexdigest()
+        horizon = f" {self.horizon_months}" if self._windows > 1 else ""
+        return sha256(f"{meaning}{horizon}\n{table}".encode()).hexdigest()
 
     def _observations(self) -> pd.DataFrame:
         measures = [name for name in MEASURES if name in self._data]
@@ -152,7 +181,8 @@ class Panel:
         """A subset by ``period``, ``segment`` or ``grade``.
 
         Each takes a label, a list of labels, or a slice that includes both its ends. The dim is
-        kept, and so is the panel's order.
+        kept, and so is the panel's order. A step of ``horizon_months // period_months`` in a slice
+        of overlapping windows gives one series that does not overlap.
         """
         data = self._data
         for dim, wanted in selection.items():
@@ -162,7 +192,22 @@ class Panel:
         measure = next(name for name in reversed(MEASURES) if name in data)
         if not data[measure].notnull().any():
             raise DataError(f"Nothing is left of the panel after selecting {selection}.")
-        return Panel(data)
+        return Panel(data)._without_overlap() if self._windows > 1 else Panel(data)
+
+    def _without_overlap(self) -> "Panel":
+        """The same panel; as one of plain periods, if its windows are whole horizons apart."""
+        if (self._gaps % self._windows).any():
+            return self
+        data = self._data
+        if HISTORY in data:
+            labels = self._labels("history_period")
+            steps = np.r_[0, self._gaps_between(labels).cumsum()]
+            in_step = (steps - steps[labels.index(self.periods[0])]) % self._windows == 0
+            data = data.isel(history_period=np.flatnonzero(in_step))
+        stride = self._windows if form_of(self.periods[0]) == "number" else None
+        return self._changed(
+            data, period_months=self.horizon_months, horizon_months=None, stride=stride
+        )
 
     def _positions(self, dim: str, wanted: Any) -> list[int]:
         labels = self._labels(dim)
@@ -249,6 +294,8 @@ class Panel:
         """One line on what the panel holds."""
         first, last = self.periods[0], self.periods[-1]
         length = f"{describe_length(self.period_months)} period"
+        if self._windows > 1:
+            length = f"{describe_length(self.period_months)} {self.horizon_months}-month window"
         parts = [f"{counted(len(self.periods), length)} ({first} to {last})"]
         parts += [counted(len(self._labels(dim)), dim) for dim in self.dims[1:]]
         return f"{self.source}: {self.kind}, {', '.join(parts)}"

@@ -93,10 +93,10 @@ def gaps(labels: Iterable[Label], months: int | None) -> NDArray[np.float64]:
     return np.diff([position(label) for label in labels]) / unit
 
 
-def following(last: Label, months: int | None, count: int) -> list[Label]:
-    """The labels of the ``count`` periods after ``last``."""
+def following(last: Label, months: int | None, count: int, stride: int = 1) -> list[Label]:
+    """The labels of the ``count`` periods after ``last``; numbers go by ``stride``."""
     form = form_of(last)
-    step = 1 if form == "number" or months is None else months
+    step = stride if form == "number" or months is None else months
     return [label_at(position(last) + step * (i + 1), form) for i in range(count)]
 
 

@@ -5,16 +5,23 @@ A file is read and checked before pandas and xarray are imported, so that a refu
 
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
-from bayescorr.data.readers.choosing import choose
-from bayescorr.data.readers.delimited import text_sheet
+from bayescorr.data.horizons import check_months, with_horizon
+from bayescorr.data.readers.choosing import choose, selected
+from bayescorr.data.readers.obligor_columns import is_obligor_table
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.parsing import parse
 from bayescorr.data.readers.sheets import MAX_BYTES, Sheet, as_labels
-from bayescorr.data.readers.workbooks import is_workbook, workbook_sheets
+from bayescorr.data.readers.sources import (
+    MAX_RECORD_BYTES,
+    existing_file,
+    file_sheets,
+    first_rows,
+    stream_bytes,
+)
 from bayescorr.data.tidy import panel_from_rows
 from bayescorr.errors import DataError
 
@@ -22,29 +29,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayescorr.data.panel import Panel
-
-
-def existing_file(source: str | os.PathLike[str], limit: int) -> Path:
-    path = Path(source).expanduser()
-    if path.is_dir():
-        raise DataError(f"{source} is a folder, not a file.")
-    if not path.exists():
-        raise FileNotFoundError(f"There is no file {source}.")
-    if path.stat().st_size > limit:
-        raise DataError(f"{path.name} is larger than the limit of {limit >> 20:,} MB.")
-    return path
-
-
-def _file_sheets(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> list[Sheet]:
-    """By what the bytes are, whatever the file is called."""
-    if raw.startswith(b"PAR1"):
-        from bayescorr.data.readers.frames import parquet_sheet
-
-        notes.append("Read as Parquet.")
-        return [parquet_sheet(raw, name)]
-    if is_workbook(raw):
-        return workbook_sheets(raw, name, notes)
-    return [text_sheet(raw, name, encoding, notes)]
 
 
 def read(
@@ -73,6 +57,11 @@ def read(
     period_months: int | None = None,
     default: str | Sequence[str] | None = None,
     withdrawn: str | Sequence[str] | None = None,
+    horizon: int | None = None,
+    annualised: bool | None = None,
+    obligor: str | None = None,
+    score: str | None = None,
+    edges: Sequence[float] | None = None,
 ) -> "Panel":
     """A validated panel of default counts, default rates or rating migrations.
 
@@ -105,17 +94,27 @@ def read(
     grade_order : list, optional
         The grades from best to worst.
     period_months : int, optional
-        The length of a period, where its labels do not imply it.
+        The months from one period to the next, where their labels do not imply it.
     default, withdrawn : label or list of labels, optional
         The end states of migrations that mean default and withdrawal.
+    horizon : int, optional
+        The months that each row's outcome covers. Monthly rows with ``horizon=12`` are overlapping
+        one-year windows. A header such as "12m default rate" sets it too.
+    annualised : bool, optional
+        Whether each period's own rate is quoted at an annual rate; by default, if a header says so.
+    obligor, score : str, optional
+        In a table with a row for each obligor and date, the column that names the obligor, and one
+        of PDs or scores to cut into grades. ``defaults`` is then the column of flags.
+    edges : list of numbers, optional
+        Where to cut: by default Basel's Pillar 3 bands for a PD, and the deciles for a score.
 
     Raises
     ------
     DataError
         Naming the place and the cause.
     """
-    if period_months is not None and (not isinstance(period_months, int) or period_months < 1):
-        raise DataError(f"period_months is a whole number of months, not {period_months!r}.")
+    check_months(period_months, "period_months")
+    check_months(horizon, "horizon")
     named = {
         "period": period,
         "grade": grade,
@@ -127,24 +126,51 @@ def read(
         "count": count,
     }
     columns = {role: value for role, value in named.items() if value is not None}
+    single = columns | {"obligor": obligor, "score": score, "edges": edges}
     notes: list[str] = []
     scales: list[tuple[str, ...]] = []
+    sheets: list[Sheet] = []
+
+    def lists_obligors(rows: Iterable[Any]) -> bool:
+        return any(is_obligor_table(list(row), single) for row in rows)
+
+    # A table of obligors may be huge, so it is told by its header, before it is loaded.
+    by_obligor, name = None, "DataFrame"
     if isinstance(source, str | os.PathLike):
-        path = existing_file(source, MAX_BYTES)
-        name, sheets = path.name, _file_sheets(path.read_bytes(), path.name, encoding, notes)
+        path = existing_file(source, MAX_RECORD_BYTES)
+        if lists_obligors(first_rows(path, encoding)):
+            by_obligor = path
+        else:
+            raw = existing_file(path, MAX_BYTES).read_bytes()
+            name, sheets = path.name, file_sheets(raw, path.name, encoding, notes)
     elif isinstance(source, io.IOBase):
-        name, raw = Path(str(getattr(source, "name", "the stream"))).name, source.read()
-        sheets = _file_sheets(raw.encode() if isinstance(raw, str) else raw, name, encoding, notes)
+        name = Path(str(getattr(source, "name", "the stream"))).name
+        sheets = file_sheets(stream_bytes(cast(Any, source), name), name, encoding, notes)
     else:
         from bayescorr.data.panel import Panel
         from bayescorr.data.readers import frames
 
         if isinstance(source, Panel):
-            return source
-        name = "DataFrame" if hasattr(source, "columns") else "arrays"
-        sheets, scales = frames.memory_sheets(source, columns), frames.ordered_categories(source)
+            return (
+                source
+                if horizon is None and not annualised
+                else with_horizon(
+                    source._changed(None, doubt=None, horizon_months=None), horizon, annualised
+                )
+            )
+        scales = frames.ordered_categories(source)
+        if hasattr(source, "columns") and lists_obligors([[*source.index.names, *source.columns]]):
+            by_obligor = source
+        else:
+            name = "DataFrame" if hasattr(source, "columns") else "arrays"
+            sheets = frames.memory_sheets(source, columns)
         if grade_order is None and not isinstance(grade, str | None):
             grade_order = [*grade, *(() if to_grade is None else to_grade)]
+    if by_obligor is None and (chosen := selected(sheets, sheet, name)):
+        longest = max(chosen, key=lambda each: len(each.rows))
+        by_obligor = longest if lists_obligors(row.cells for row in longest.rows[:50]) else None
+    if by_obligor is None and (named_column := obligor or score):
+        raise DataError(f"{name} has no column {named_column!r}.")
 
     attached: Any = covariates if hasattr(covariates, "columns") else None
     options = Options(
@@ -158,17 +184,27 @@ def read(
         blank=blank,
         negative=negative,
     )
-    records = choose(sheets, name, options, sheet, table)
-    rows, series = parse(records, name, sheets[0].delimiter, options, notes)
-    order = as_labels(grade_order)
+    order, doubt = as_labels(grade_order), None
+    if by_obligor is None:
+        records = choose(sheets, name, options, sheet, table)
+        rows, series = parse(records, name, sheets[0].delimiter, options, notes)
+        period_months = period_months or records.period_months
+        captions = [(h, True) for h in records.headers] + [(t, False) for t in records.titles]
+    else:
+        from bayescorr.data.obligors import read_obligors
+
+        summed = read_obligors(by_obligor, name, single, options, encoding)
+        rows, series, doubt = summed.rows, {}, summed.doubt
+        order, captions = order or as_labels(summed.bands), [(summed.flag, True)]
     if order is None and "grade" in rows:
         order = next((scale for scale in scales if set(rows["grade"]) <= set(scale)), None)
     panel = panel_from_rows(
         rows,
         series,
         grade_order=order,
-        period_months=period_months or records.period_months,
+        period_months=period_months,
         default=as_labels(default),
         withdrawn=as_labels(withdrawn),
     )
+    panel = with_horizon(panel, horizon, annualised, captions, doubt)
     return panel if attached is None or not attached.shape[1] else panel.with_covariates(attached)

@@ -1,14 +1,16 @@
 """Any panel as default rates by period and bucket."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.overlap import series_of
 from bayescorr.data.panel import Panel
-from bayescorr.display import bucket_labels
-from bayescorr.errors import DataError
+from bayescorr.display import bucket_labels, listed
+from bayescorr.errors import DataError, DataWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,19 @@ class Series:
     rate: np.ndarray
     obligors: np.ndarray
     """NaN where the panel does not say."""
+
+    @classmethod
+    def apart(cls, panel: Panel) -> "Series":
+        """For a method that needs separate periods: of overlapping windows, the latest series."""
+        if isinstance(panel, Panel) and panel._windows > 1:
+            panel = series_of(panel)[-1]
+            warnings.warn(
+                "This method needs windows that do not overlap, so it used only those from "
+                f"{listed(panel.periods, 4)}. Choose others with panel.sel.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return cls.of(panel)
 
     @classmethod
     def of(cls, panel: Panel) -> "Series":

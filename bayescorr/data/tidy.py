@@ -1,5 +1,6 @@
 """From rows with standard column names to a `Panel`, refusing what cannot be true."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,7 @@ from bayescorr.data.grades import (
     order_grades,
     withdrawal_labels,
 )
+from bayescorr.data.readers.sheets import MAX_CELLS
 from bayescorr.data.rows import COVARIATES, MEASURES, Rows
 from bayescorr.display import counted, listed
 from bayescorr.errors import DataError, DataWarning
@@ -23,7 +25,6 @@ from bayescorr.errors import DataError, DataWarning
 if TYPE_CHECKING:
     from bayescorr.data.panel import Panel
 
-MAX_CELLS = 20_000_000
 MAX_COUNT = 10**12
 
 Covariates = Mapping[str, Mapping[periods.Label, float]]
@@ -36,7 +37,8 @@ def _check_unique(rows: Rows) -> None:
         first != np.arange(len(rows)),
         lambda row: (
             f"a duplicate of {rows['place'][first[row]]}. Each cell must appear once; if "
-            "another column tells them apart, name it with segment= or grade=."
+            "another column tells them apart, name it with segment= or grade=. If the rows "
+            "are single obligors, name their column with obligor=."
         ),
     )
 
@@ -72,7 +74,8 @@ def _check_rates(rows: Rows) -> None:
         lambda row: (
             f"the rate is negative ({100 * rates[row]:.4g}%), as net charge-offs "
             "can be, and no default rate is. Pass negative='zero' to treat such rates as censored "
-            "zeros, or negative='missing' to leave them out."
+            "zeros, or negative='missing' to leave them out. But if its column is no default rate, "
+            "name that with covariates= or ignore=."
         ),
     )
     rows.refuse(rates > 1, lambda row: f"the rate is {100 * rates[row]:.6g}%, above 100%.")
@@ -94,8 +97,28 @@ def _check_migrations(rows: Rows) -> None:
         rows.set_aside(blank, "Blank, so missing")
 
 
+def _doubt_exits(rows: Rows, defaults: list[str], withdrawals: list[str], is_settled: bool) -> None:
+    """A state with a word for a name, in which nobody starts, is likelier an exit than a grade."""
+    starts = set(rows["grade"][rows["count"] > 0])
+    exits = [
+        state
+        for state in rows.distinct("to_grade")
+        if state not in {*starts, *defaults, *withdrawals}
+        and not (agency_rank(state) or re.search(r"\d|^\w[+-]?$", state))
+    ]
+    if exits and not is_settled:
+        raise DataError(
+            f"{rows.source}: obligors end in {listed(map(repr, exits))}, where none starts. For a "
+            f"way of leaving the portfolio, pass withdrawn={[*withdrawals, *exits]!r}; for a "
+            "default, name it with default=; for a grade, give grade_order=."
+        )
+
+
 def _end_states(
-    rows: Rows, default: Sequence[str] | None, withdrawn: Sequence[str] | None
+    rows: Rows,
+    default: Sequence[str] | None,
+    withdrawn: Sequence[str] | None,
+    grade_order: Sequence[str] | None,
 ) -> tuple[list[str], list[str]]:
     labels = rows.distinct("to_grade", "grade")
     found = []
@@ -107,6 +130,11 @@ def _end_states(
             raise DataError(f"{rows.source}: {name}={given!r} is not among {listed(labels, 30)}.")
         found.append(sorted(guess(labels) if given is None else set(given) & set(labels)))
     defaults, withdrawals = found
+    if withdrawn is None:
+        withdrawals = [label for label in withdrawals if label not in defaults]
+    defaults = [label for label in defaults if label not in withdrawals]
+    if grade_order is None:
+        _doubt_exits(rows, defaults, withdrawals, withdrawn is not None)
     rows.set_aside(
         rows.among("grade", defaults + withdrawals), "Set aside, as they start with no grade"
     )
@@ -138,8 +166,8 @@ def _period_labels(rows: Rows, period_months: int | None) -> tuple[list[Any], in
         first, second = labels[uneven[0] : uneven[0] + 2]
         raise DataError(
             f"{rows.source}: {first} and {second} are not a whole number of {months}-month "
-            "periods apart. Overlapping windows share their defaults and are not independent "
-            "periods: keep one series of windows that do not overlap."
+            f"periods apart. Overlapping windows share their defaults: pass horizon={months} "
+            "instead of period_months."
         )
     return labels, months
 
@@ -152,7 +180,8 @@ def _scale(rows: Rows, grade_order: Sequence[str] | None, ended: list[str]) -> l
     from_agency = {"bb", "bbb", "ba", "baa"} & {grade.casefold() for grade in scale}
     if grade_order is None and from_agency and 0 < 2 * len(odd) < len(scale):
         doubt = (
-            f"{listed(map(repr, odd))} among agency grades may be a slip; pass grade_order= if not."
+            f"{listed(map(repr, odd))} among agency grades may be a slip. If it is a grade, pass "
+            "grade_order=; if it is a way of leaving the portfolio, withdrawn= or ignore=."
         )
         warnings.warn(f"{rows.source}: {doubt}", DataWarning, stacklevel=3)
         rows.notes.append(doubt)
@@ -196,7 +225,7 @@ def panel_from_rows(
     withdrawals: list[str] = []
     if "count" in rows:
         _check_migrations(rows)
-        defaults, withdrawals = _end_states(rows, default, withdrawn)
+        defaults, withdrawals = _end_states(rows, default, withdrawn, grade_order)
     elif "defaults" in rows:
         _check_counts(rows)
     else:

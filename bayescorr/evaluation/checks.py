@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from bayescorr.data.overlap import series_of
 from bayescorr.data.panel import Panel
 from bayescorr.display import listed
 from bayescorr.evaluation.remedies import explain
 from bayescorr.evaluation.replicates import Histories, Replicator
 from bayescorr.evaluation.scoring import LeaveOneOut
+from bayescorr.evaluation.series import fits_by_series
 from bayescorr.evaluation.stability import FALSE_ALARMS, TREND, Stability
 from bayescorr.evaluation.statistics import pattern, whole_history
 from bayescorr.findings import Findings
@@ -139,7 +141,14 @@ def check(fit: Fit, *, seed: int | None = None, progress: bool | None = None) ->
     share of replicates below the observed; a ``tail`` probability; and ``flagged``.
     ``docs/comparison.md`` describes the checks, and how often each flags a true model.
     """
-    outcomes, source = outcomes_of(fit), Replicator(fit._design)
+    outcomes = outcomes_of(fit)
+    if fit._design.overlaps:
+        (latest,) = fits_by_series(fit, only_latest=True)
+        result = check(latest, seed=seed, progress=progress)
+        periods = listed(latest.panel.periods, 4)
+        result.verdict += f" The windows overlap, so this checks one series of them: {periods}."
+        return result
+    source = Replicator(fit._design)
     rng = np.random.default_rng(fit.seed if seed is None else seed)
     rows = list(whole_history_rows(source, outcomes.thinned(_REPLICATES), rng))
     obstacle = fit._obstacle_to_refits()
@@ -154,7 +163,9 @@ def check(fit: Fit, *, seed: int | None = None, progress: bool | None = None) ->
 def prior_outcomes(panel: Panel, model: Model, count: int, rng: np.random.Generator) -> Outcomes:
     from bayescorr.inference.problem import Problem  # PyMC, which a posterior check does without
 
-    return Problem.of(settle(panel, model), "latent").draw_prior(count, rng)[1]
+    design = settle(panel, model)
+    drawn = Problem.of(design.series[-1], "latent").draw_prior(count, rng)[1]
+    return Outcomes(design, drawn.values, drawn.dims)
 
 
 def check_prior(
@@ -162,6 +173,6 @@ def check_prior(
 ) -> Findings:
     """The whole-history rows of `check` under the prior: does it allow such data?"""
     rng = np.random.default_rng(seed)
-    outcomes = prior_outcomes(panel, as_model(model), _REPLICATES, rng)
+    outcomes = prior_outcomes(series_of(panel)[-1], as_model(model), _REPLICATES, rng)
     source = Replicator(outcomes.design)
     return findings(list(whole_history_rows(source, outcomes, rng)), source, is_prior=True)

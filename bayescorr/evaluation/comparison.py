@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescorr.display import counted, listed
 from bayescorr.errors import ModelError
-from bayescorr.evaluation.scoring import lfo, loo, standard_error
+from bayescorr.evaluation.scoring import by_horizon, lfo, loo, standard_error
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit
 
@@ -122,6 +122,8 @@ def compare(
             details[name] = {"refits": len(scores), "reliable": bool(scores["converged"].all())}
         details[name]["reliable"] &= fit.diagnostics.ok
 
+    windows = next(iter(named.values())).panel._windows
+    pointwise = {name: by_horizon(values, windows) for name, values in pointwise.items()}
     order = sorted(named, key=lambda name: -pointwise[name].sum())
     if (periods := len(pointwise[order[0]])) < 2:
         raise ModelError("A comparison needs at least two periods to predict.")

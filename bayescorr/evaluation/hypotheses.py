@@ -105,7 +105,7 @@ def _of_correlations(
         )
     elif len(panel.grades) > 1:
         notes.append("This model has one rho for all grades, so cannot say whether it differs.")
-    if panel.period_months != 12:
+    if panel.horizon_months != 12:
         notes.append(
             "Basel's formula is for one-year PDs, which these periods are not known to give."
         )

@@ -9,12 +9,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from arviz_stats import loo as psis_loo
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp
 
 from bayescorr.display import counted, listed, with_progress
 from bayescorr.errors import ConvergenceWarning, ModelError
+from bayescorr.evaluation.series import fits_by_series
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit, warn_unless_converged
 from bayescorr.model.outcomes import Outcomes
@@ -43,7 +45,7 @@ def _refits(fit: Fit, masks: Iterable[np.ndarray], progress: bool | None) -> Ite
     for mask in with_progress(list(masks), "Refitting", progress):
         rng = np.random.default_rng([fit.seed, *np.flatnonzero(~mask)])
         run, found = sample_quickly(
-            problem.with_data(included=mask.astype(float)), rng, _REFIT_DRAWS
+            [problem.with_data(included=mask.astype(float))], rng, _REFIT_DRAWS
         )
         pointwise = run.densities()["log_likelihood"].reshape(-1, len(mask))
         yield _Refit(Outcomes.of(fit._design, run.posterior), pointwise, found.ok)
@@ -75,6 +77,11 @@ def _warn_of(periods: list[Any]) -> None:
             f"The refits for {listed(periods)} did not converge, so their scores are unreliable."
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
+
+
+def by_horizon(pointwise: np.ndarray, windows: int) -> np.ndarray:
+    """Sums over runs of overlapping windows, which are nearly as independent as periods."""
+    return np.bincount(np.arange(len(pointwise)) // windows, pointwise)
 
 
 def standard_error(pointwise: np.ndarray) -> float:
@@ -125,12 +132,58 @@ class LeaveOneOut:
 _SCORED: "WeakKeyDictionary[Fit, LeaveOneOut]" = WeakKeyDictionary()
 
 
+def _loo_of_windows(fit: Fit, refit: bool | str, progress: bool | None) -> Any:
+    parts = [loo(part, refit=refit, progress=progress) for part in fits_by_series(fit)]
+    scored = {period for part in parts for period in part.elpd_i["period"].values.tolist()}
+    order = [period for period in fit.panel.periods if period in scored]
+    elpd, pareto_k = (
+        xr.concat([getattr(part, name) for part in parts], "period").sel(period=order)
+        for name in ("elpd_i", "pareto_k")
+    )
+    elpd = elpd / len(parts)
+    result = dataclasses.replace(
+        parts[-1],
+        elpd=float(elpd.sum()),
+        se=standard_error(by_horizon(elpd.values, len(parts))),
+        p=float(np.mean([part.p for part in parts])),
+        n_data_points=len(order),
+        elpd_i=elpd,
+        pareto_k=pareto_k,
+        warning=any(part.warning for part in parts),
+    )
+    result.refitted = tuple(p for p in order if any(p in part.refitted for part in parts))
+    return result
+
+
+def _lfo_of_windows(fit: Fit, start: int | None, progress: bool | None) -> Findings:
+    count = len(fit.panel.periods)
+    start = count // 2 if start is None else start
+    if not fit.panel._windows <= start < count:
+        raise ModelError(f"start must be from {fit.panel._windows} to {count - 1} windows.")
+    tables, parts = [], fits_by_series(fit)
+    for part in parts:
+        before = len(set(part.panel.periods) & set(fit.panel.periods[:start]))
+        if 0 < before < len(part.panel.periods):
+            tables.append(pd.DataFrame(lfo(part, start=before, progress=progress)))
+    table = pd.concat(tables)
+    table = table.loc[[period for period in fit.panel.periods if period in table.index]]
+    table["elpd"] /= len(parts)
+    return Findings.of(
+        table,
+        f"elpd {table['elpd'].sum():.1f} over {counted(len(table), 'overlapping window')}, each "
+        f"forecast from the earlier windows of its own series and weighted 1/{len(parts)}.",
+    )
+
+
 def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> Any:
     """Leave-one-period-out cross-validation, as ArviZ's ``ELPDData``.
 
     Each period's factors are integrated out, given those of its neighbours under AR(1). Periods
     whose Pareto k is too high for importance sampling are refitted exactly; the result's
     ``refitted`` lists them, and their k is then zero.
+
+    An overlapping window is scored within its own series, so by no window that shares a month with
+    it, and counts for its share of a period.
 
     Parameters
     ----------
@@ -140,6 +193,8 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
     if refit not in (True, False, "all"):
         raise ValueError(f"refit is True, False or 'all', not {refit!r}.")
     warn_unless_converged(fit)
+    if fit.panel._windows > 1:
+        return _loo_of_windows(fit, refit, progress)
     state, periods, pointwise = LeaveOneOut.of(fit), fit.panel.periods, _pointwise(fit)
     chosen = (
         np.flatnonzero(~state.constant)
@@ -182,6 +237,8 @@ def lfo(fit: Fit, *, start: int | None = None, progress: bool | None = None) -> 
         How many periods the first forecast has behind it; by default half of them.
     """
     warn_unless_converged(fit)
+    if fit.panel._windows > 1:
+        return _lfo_of_windows(fit, start, progress)
     periods = fit.panel.periods
     start = len(periods) // 2 if start is None else start
     if not 1 <= start < len(periods):

@@ -38,7 +38,7 @@ class Stability:
         design, present = source.design, source.present
         seen = present.any(axis=1)
         self.periods = [p for p, kept in zip(design.panel.periods, seen, strict=True) if kept]
-        self._times = np.r_[0, design.gaps.cumsum()][seen]
+        self._times = design.steps[seen]
         information = design.observations.information.ravel() + 1e-9
         # Beyond some hundreds of defaults, a bucket's precision is not what limits it.
         weight = (present * information / (information + 500))[seen]

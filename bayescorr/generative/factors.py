@@ -52,7 +52,7 @@ def _rescaled(mean: Tensor, sd: Tensor, over_time: Tensor, size: Tensor) -> Tens
 
 def _time_cholesky(design: Design, structure: Structure) -> Tensor:
     """Of the AR(1)'s correlations: each shock, decayed to each later period."""
-    times = np.r_[0, design.gaps.cumsum()].round().astype(int)
+    times = design.steps
     lag = times[:, None] - times
     decay = pt.switch(lag > 0, structure.dynamics.phi ** np.maximum(lag, 1), lag == 0)
     return decay * pt.sqrt(structure.dynamics.innovation_variance.T)

@@ -49,6 +49,7 @@ def _given_factors(
 
 
 def generative_model(design: Design) -> "pm.Model":
+    design.require_separate_periods("A generative model")
     model = Generative(design)
     with model.pymc:
         structure, (observed, data) = assemble(model), _data(model)

@@ -131,7 +131,7 @@ def _observed(design: Design, value: Tensor, data: tuple[Tensor, ...]) -> Observ
 def _jointly_normal(design: Design, structure: Structure, value: Tensor, data: Any) -> Tensor:
     """The probits of uncensored rates under normal factors. A missing one stands alone."""
     probit, exact, side = (part.flatten() for part in _read_rates(design, value, data))
-    explained, times = structure.explained, np.r_[0, design.gaps.cumsum()].round().astype(int)
+    explained, times = structure.explained, design.steps
     mean = structure.intercept[0] - structure.slope * design.per_factor(explained.mean)
     slope = (
         structure.slope

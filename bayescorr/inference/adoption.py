@@ -165,6 +165,7 @@ def adopt(panel: Panel, model: Model, idata: Any, seed: int) -> Fit:
     if (given := _group_of(idata, "posterior")) is None:
         raise TypeError(f"Expected draws with a posterior group, not {type(idata).__name__}.")
     design = settle(panel, model)
+    design.require_separate_periods("Adopting draws")
     problem, posterior, densities = _complete(design, given, np.random.default_rng(seed))
     notes = ["These draws were made elsewhere. That they are from this posterior is your word."]
     statistics, labels = (

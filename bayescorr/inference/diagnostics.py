@@ -100,14 +100,33 @@ def convergence_table(posterior: xr.Dataset, names: Sequence[str]) -> pd.DataFra
     return pd.DataFrame(found, labels, ["ess", "ess_tail", "r_hat"])
 
 
+def _within_series(posterior: xr.Dataset, series: np.ndarray) -> xr.Dataset:
+    """The parameters of a mixture, each draw as its rank among its own series' draws.
+
+    The series' posteriors differ by design; only the chains within each should agree.
+    """
+    judged = posterior.drop_dims("period", errors="ignore").copy(deep=True)
+    for array in judged.values():
+        for block in np.split(array.values, np.flatnonzero(np.diff(series)) + 1, axis=1):
+            flat = block.reshape(block.shape[0] * block.shape[1], -1)
+            moving = np.ptp(flat, axis=0) > 1e-13 * np.abs(flat[0])
+            block[...] = (flat.argsort(axis=0).argsort(axis=0) * moving).reshape(block.shape)
+    return judged
+
+
 def diagnose(
     posterior: xr.Dataset,
     statistics: xr.Dataset,
     prior_driven: Sequence[str] = (),
     notes: Sequence[str] = (),
 ) -> Diagnostics:
-    names = [str(name) for name in posterior.data_vars if not is_auxiliary(str(name))]
-    table, divergences = convergence_table(posterior, names), int(statistics["diverging"].sum())
+    judged = (
+        _within_series(posterior, statistics["series"].values[0])
+        if "series" in statistics
+        else posterior
+    )
+    names = [str(name) for name in judged.data_vars if not is_auxiliary(str(name))]
+    table, divergences = convergence_table(judged, names), int(statistics["diverging"].sum())
     problems = []
     if broken := [
         str(name) for name, draws in posterior.items() if not np.isfinite(draws.values).all()

@@ -40,7 +40,7 @@ def why_rho_is_unknown(design: Design) -> str | None:
         cause = "Every obligor had the same outcome" if outcomes[0] else "Without a default"
         cause += ", so" if outcomes[0] else ","
         return f"{cause} the data cannot tell rho: its figures come from the prior."
-    if seen.present.any(axis=(1, 2)).sum() < 2:
+    if seen.present.any(axis=(1, 2)).sum() <= design.panel._windows:
         return (
             "One period cannot tell rho, which is how much periods differ: its figures come from "
             "the prior, and so does most of the PDs' uncertainty. Add periods, or fix rho."
@@ -128,6 +128,11 @@ def _how_to_read(design: Design, posterior: xr.Dataset) -> Iterator[str]:
                 "the portfolio. The mean is the rate to expect; the median is as likely "
                 "too high as too low."
             )
+    if design.overlaps:
+        yield (
+            f"The windows overlap, so this is a mixture of the posteriors of {len(design.series)} "
+            f"series that do not. pd, rho and phi are for {design.panel.horizon_months} months."
+        )
     if model.breaks or model.has_trend:
         yield f"The PDs are at today's level: that of {design.panel.periods[-1]}."
     if "covariate_mean_error" in posterior:

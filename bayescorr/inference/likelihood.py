@@ -81,6 +81,11 @@ class MaximumLikelihood(Estimates):
                 name for name in names if not name.startswith(("threshold", "loading[", "cut"))
             ]
             notes += [sentence.format(listed(plain or names))] * bool(names)
+        if self.panel._windows > 1:
+            notes.append(
+                "The windows overlap, so this is the mean log-likelihood of the series that do "
+                "not. Standard errors and tests are those of one series, so err on the wide side."
+            )
         if self.model.covariates:
             notes.append(
                 "The standard errors take the covariates' long-run mean as known, so those of the "
@@ -172,10 +177,10 @@ def mle(panel: Panel, model: Model | str | None = None) -> MaximumLikelihood:
     model = as_model(model)
     design = settle(panel, model.replace(priors={}), hierarchical=False)
     _refuse_hopeless(design)
-    problem = Problem.of(design, "marginal")
-    if hierarchy := problem.routines.scope.equations.keys() - {"rho_inter"}:
+    problems = [Problem.of(series, "marginal") for series in design.series]
+    if hierarchy := problems[0].routines.scope.equations.keys() - {"rho_inter"}:
         raise ModelError(
             f"Here {listed(hierarchy)} is drawn from a prior, which maximum likelihood has none "
             "of. Use bayescorr.fit."
         )
-    return MaximumLikelihood(panel, model, Surface(problem))
+    return MaximumLikelihood(panel, model, Surface(problems))

@@ -133,6 +133,18 @@ class Routines:
         return Routine([item.tensor for item in self.scope.primitives], self.parameters.outputs)
 
     @cached_property
+    def primitives(self) -> Routine:
+        """Those quantities as one vector, from the inputs of `draws`."""
+        parts = [item.tensor.flatten() for item in self.scope.primitives]
+        return Routine(self.draws.inputs, {"all": pt.concatenate([pt.zeros(0), *parts])})
+
+    @cached_property
+    def paths_at(self) -> Routine:
+        """The factors, from those quantities, the latent variables and fresh random numbers."""
+        inputs = [*self.from_primitives.inputs, *self.scope.latents, *self.scope.noise_inputs]
+        return Routine(inputs, {name: item.tensor for name, item in self.graph.paths.items()})
+
+    @cached_property
     def margins(self) -> Routine:
         """What the model restricts to be positive, from the same."""
         return Routine(self.from_primitives.inputs, self.scope.margins or {"none": pt.ones(())})
@@ -169,6 +181,7 @@ class Problem:
 
     @classmethod
     def of(cls, design: Design, integration: str, extend: Extend | None = None) -> "Problem":
+        design.require_separate_periods("One PyMC model")
         routines = routines_for(design, integration)
         routines = routines if extend is None else routines.extended(extend)
         sources = routines.scope.sources.items()

@@ -57,7 +57,11 @@ def _groups(design: Design, draws: Draws) -> xr.DataTree:
 
 
 def as_fit(panel: Panel, model: Model, problem: Problem, draws: Draws, found: Diagnostics) -> Fit:
-    design, scope, extension = problem.design, problem.routines.scope, problem.routines.extension
+    design, scope, extension = (
+        problem.design.whole or problem.design,
+        problem.routines.scope,
+        problem.routines.extension,
+    )
     if not design.hierarchical:
         model = with_independent_priors(panel, model, scope.priors)
     vague, remarks = prior_driven(design, draws.posterior, scope.estimated.values())

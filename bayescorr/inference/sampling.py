@@ -2,6 +2,7 @@
 
 import dataclasses
 import secrets
+import warnings
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -11,8 +12,8 @@ import xarray as xr
 
 from bayescorr.compat import pm
 from bayescorr.data.panel import Panel
-from bayescorr.display import counted, is_interactive
-from bayescorr.errors import ModelError
+from bayescorr.display import counted, is_interactive, with_progress
+from bayescorr.errors import DataWarning, ModelError
 from bayescorr.execution.compiled import Compiled
 from bayescorr.geometry.extension import Extend
 from bayescorr.geometry.graph import build_graph, integration_for
@@ -22,7 +23,8 @@ from bayescorr.inference.problem import Problem
 from bayescorr.inference.record import Draws, as_fit
 from bayescorr.inference.result import Fit, warn_unless_converged
 from bayescorr.inference.whitening import whitened
-from bayescorr.model.design import settle
+from bayescorr.inference.windows import fresh_variates, mix, mixed_densities
+from bayescorr.model.design import Design, settle
 from bayescorr.model.spec import Model, as_model
 
 DRAWS, TUNE, CHAINS = 1000, 300, 4
@@ -63,10 +65,7 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Ru
             density = problem.compile(routines.posterior, "This nutpie cannot be handed a tape.")
         found, detour = run_compiled(density, settings, seed), density.reason
     positions, statistics = found
-    variates = [
-        getattr(rng, kind)(size=(*positions.shape[:2], int(np.prod(tensor.type.shape))))
-        for tensor, kind in routines.scope.noise_inputs.items()
-    ]
+    variates = fresh_variates(problem, positions.shape[:2], rng)
     inputs = np.concatenate([positions, *variates], axis=-1)
     values = problem.lower(routines.draws)(inputs)
     variables = {
@@ -78,6 +77,53 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Ru
         labels = routines.extension.coords.items()
         posterior = posterior.assign_coords({d: list(c) for d, c in labels if d in posterior.dims})
     return Run(problem, settings, inputs, posterior, statistics, detour)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Runs on the series of overlapping windows, which answer together as one `Run` does."""
+
+    design: Design
+    runs: list[Run]
+    settings: Settings
+    posterior: xr.Dataset
+    statistics: xr.Dataset
+
+    @property
+    def detour(self) -> str:
+        return self.runs[0].detour
+
+    def densities(self) -> dict[str, np.ndarray]:
+        return mixed_densities(self.design, self.runs)
+
+
+def sample_series(
+    problems: list[Problem], settings: Settings, rng: np.random.Generator
+) -> Run | Mixture:
+    """Each series gets its share of the draws."""
+    whole = problems[0].design.whole
+    if whole is None:
+        return sample(problems[0], settings, rng)
+    each = dataclasses.replace(
+        settings,
+        draws=-(-settings.draws // len(problems)),
+        tune=settings.tune // 2 or 1,
+        progress=False,
+    )
+    runs = [
+        sample(problem, each, rng)
+        for problem in with_progress(problems, "Fitting", settings.progress)
+    ]
+    total = dataclasses.replace(settings, draws=each.draws * len(runs))
+    return Mixture(whole, runs, total, *mix(whole, runs, rng))
+
+
+def problems_of(
+    design: Design, integration: str | None = None, extend: Extend | None = None
+) -> list[Problem]:
+    """One for each series of windows; so just one, unless they overlap."""
+    integration = integration or integration_for(design)
+    return [Problem.of(series, integration, extend) for series in design.series]
 
 
 def _next_settings(
@@ -98,20 +144,20 @@ def _next_settings(
 
 
 def sample_until_sound(
-    problem: Problem,
+    problems: list[Problem],
     settings: Settings,
     adjustable: set[str],
     rng: np.random.Generator,
     *,
     quick: bool = False,
-) -> tuple[Run, Diagnostics, list[str]]:
+) -> tuple[Run | Mixture, Diagnostics, list[str]]:
     """Sample, and again with smaller steps or more draws if need be; also says so in words.
 
     A ``quick`` run, one of many, is judged on its parameters alone and by the least standard.
     """
-    problem, history = whitened(problem), []
+    problems, history = [*map(whitened, problems)], []
     for attempt in range(1, _ATTEMPTS + 1):
-        run = sample(problem, settings, rng)
+        run = sample_series(problems, settings, rng)
         found = diagnose(
             run.posterior.drop_dims("period") if quick else run.posterior, run.statistics
         )
@@ -129,12 +175,12 @@ def sample_until_sound(
 
 
 def sample_quickly(
-    problem: Problem, rng: np.random.Generator, draws: int = 500
-) -> tuple[Run, Diagnostics]:
+    problems: list[Problem], rng: np.random.Generator, draws: int = 500
+) -> tuple[Any, Diagnostics]:
     """Two short chains, lengthened if need be, for the many fits of a study or of `loo`."""
     settings = Settings(draws, tune=150, chains=2, target_accept=_TARGETS[0])
     return sample_until_sound(
-        problem, settings, {"draws", "tune", "target_accept"}, rng, quick=True
+        problems, settings, {"draws", "tune", "target_accept"}, rng, quick=True
     )[:2]
 
 
@@ -198,21 +244,23 @@ def fit(
         progress=is_interactive() if progress is None else bool(progress),
     )
     design = settle(panel, model)
+    if doubt := panel._described("doubt"):
+        warnings.warn(f"{panel.source}: {doubt}", DataWarning, stacklevel=2)
     # A user's terms may depend on the factors, so those are sampled unless the model says not.
     is_latent = extend is not None and model.integration == "auto"
-    problem = Problem.of(design, "latent" if is_latent else integration_for(design), extend)
+    problems = problems_of(design, "latent" if is_latent else None, extend)
     adjustable = {name for name, value in given.items() if value is None}
     run, found, notes = sample_until_sound(
-        problem, settings, adjustable, np.random.default_rng(seed)
+        problems, settings, adjustable, np.random.default_rng(seed)
     )
     if run.detour:
         notes.append(
             f"{run.detour} So PyTensor compiled the model: the same posterior, but slower."
         )
-    sampler = dataclasses.asdict(run.settings) | {"integration": problem.integration}
+    sampler = dataclasses.asdict(run.settings) | {"integration": problems[0].integration}
     del sampler["progress"]
     draws_made = Draws(run.posterior, run.statistics, run.densities(), sampler, seed, notes)
-    result = as_fit(panel, model, problem, draws_made, found)
+    result = as_fit(panel, model, problems[0], draws_made, found)
     result._extend = extend
     warn_unless_converged(result)
     return result

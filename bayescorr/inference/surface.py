@@ -1,6 +1,8 @@
 """The likelihood surface: its peak, its flat directions, and profiles across it."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -20,14 +22,25 @@ _FAR = 5.5
 _NEAR_ONE = 7.0
 """The logit of rho that counts as one, since the quadrature cannot follow it much further."""
 _PENALTY = 1e3
+_BY_PERIOD = {"counts", "exact", "observed_probit", "constant", "included", "sites", "gaps"}
+_BY_PERIOD |= {"covariate_scores", "before_break", "years_of_trend"}
 
 
-def _objective(problem: Problem) -> Objective:
-    tape = problem.lower(problem.routines.likelihood)
+def _objective(problems: Sequence[Problem], kept: Any = 1.0) -> Objective:
+    """The mean of the series' log-likelihoods, over the ``kept`` buckets.
+
+    Overlapping series share their defaults, so the mean has the curvature of one of them.
+    """
+    shared = {name: x for name, x in problems[0].data.items() if name not in _BY_PERIOD}
+    tapes = []
+    for problem in problems:  # all in the coordinates of the first
+        counts = problem.data["counts"] * kept
+        tapes.append(problem.with_data(**shared, counts=counts).lower(problem.routines.likelihood))
 
     def evaluate(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        results = tape(points)
-        return results["value"], results["gradient"]
+        results = [tape(points) for tape in tapes]
+        value, gradient = (sum(each[key] for each in results) for key in ("value", "gradient"))
+        return np.divide(value, len(tapes)), np.divide(gradient, len(tapes))
 
     return evaluate
 
@@ -46,7 +59,8 @@ def _walled(objective: Objective, coordinates: list[str]) -> Objective:
 
 def _settled_buckets(problem: Problem) -> np.ndarray:
     """-1 or 1 where a bucket's PD peaks at exactly 0 or 1, at which it adds nothing."""
-    design, seen = problem.design, problem.design.observations
+    design = problem.design.whole or problem.design
+    seen = design.observations
     free = problem.routines.scope.given("threshold", design.bucket_dims).free
     each_its_own = any(p.quantity == "threshold" for p in problem.routines.scope.estimated.values())
     if design.model.likelihood == "multinomial" or not each_its_own:
@@ -62,8 +76,9 @@ def _settled_buckets(problem: Problem) -> np.ndarray:
 class Surface:
     """Every reported scalar is an *entry*, with an unbounded *link* scale."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        self._problems = problems
+        self.problem = problem = problems[0]
         design, reported = problem.design, problem.routines.scope.reported
         self._natural = problem.lower(problem.routines.parameters)
         self.labels = [
@@ -74,8 +89,7 @@ class Surface:
         self._low, self._high = np.round([[entry.low, entry.high] for entry in ranges]).T
 
         settled = _settled_buckets(problem)
-        counts = problem.data["counts"] * design.grouped(settled == 0)
-        self.peak = self._climb(_objective(problem.with_data(counts=counts)))
+        self.peak = self._climb(_objective(problems, design.grouped(settled == 0)))
         self._classify(settled)
 
     def _climb(self, objective: Objective) -> Peak:
@@ -160,7 +174,7 @@ class Surface:
 
     @cached_property
     def _whole(self) -> Objective:
-        return _objective(self.problem)
+        return _objective(self._problems)
 
     def _pulled(
         self, entry: int, target: float, start: np.ndarray, force: float

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from bayescorr.data.panel import Panel
-from bayescorr.data.periods import gaps
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import ModelError
 
@@ -49,7 +48,7 @@ class CovariateSeries:
             )
         history = panel.covariate_history[list(names)].dropna(how="all")
         span = f"{counted(len(history), 'period')} ({history.index[0]} to {history.index[-1]})"
-        adjacent = gaps(history.index.tolist(), panel.period_months) == 1
+        adjacent = panel._gaps_between(history.index.tolist()) == 1
         return cls(values, history.to_numpy(dtype=float), adjacent, span)
 
     def standard_scores(self, values: np.ndarray) -> np.ndarray:

@@ -1,14 +1,15 @@
 """A model settled against a panel: defaults resolved, and the data as the likelihood needs it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bayescorr.data.overlap import interleaved
 from bayescorr.data.panel import Panel, labelled
-from bayescorr.data.periods import Label, form_of, gaps, position
+from bayescorr.data.periods import Label, form_of, position
 from bayescorr.data.series import Series
 from bayescorr.display import bucket_labels, choose_from, entry_names, listed
 from bayescorr.errors import ModelError
@@ -41,6 +42,42 @@ class Design:
     """False gives each parameter a prior of its own, as maximum likelihood needs."""
     from_rates: bool
     notes: tuple[str, ...]
+    whole: "Design | None" = None
+    """For one series out of overlapping windows, the design of them all."""
+    positions: np.ndarray | None = None
+    """Of that series' periods among them."""
+
+    @property
+    def overlaps(self) -> bool:
+        return self.panel._windows > 1
+
+    @cached_property
+    def series(self) -> list["Design"]:
+        """The series of windows that do not overlap, with the same parameters as the whole."""
+        if not self.overlaps:
+            return [self]
+        found, covariates = [], self.covariate_series
+        for positions in interleaved(self.panel):
+            if self.observations.present[positions].any():
+                periods = tuple(self.panel.periods[t] for t in positions)
+                part = replace(
+                    self,
+                    panel=self.panel.sel(period=periods),
+                    coords=self.coords | {"period": periods},
+                    observations=self.observations.during(positions),
+                    covariate_series=replace(covariates, values=covariates.values[positions]),
+                    whole=self,
+                    positions=positions,
+                )
+                found.append(part)
+        return found
+
+    def require_separate_periods(self, what: str) -> None:
+        if self.overlaps:
+            raise ModelError(
+                f"{what} needs windows that do not overlap. Take one series of them, as in "
+                f"panel.sel(period=slice(None, None, {self.panel._windows})), or use bayescorr.fit."
+            )
 
     @property
     def bucket_dims(self) -> tuple[str, ...]:
@@ -78,7 +115,7 @@ class Design:
     @property
     def periods_a_year(self) -> float:
         """Periods that are only numbered count as years."""
-        return 12 / (self.panel.period_months or 12)
+        return 12 / (self.panel.horizon_months or 12)
 
     @property
     def is_asymptotic(self) -> bool:
@@ -138,7 +175,12 @@ class Design:
 
     @cached_property
     def gaps(self) -> np.ndarray:
-        return gaps(self.panel.periods, self.panel.period_months)
+        return self.panel._gaps
+
+    @property
+    def steps(self) -> np.ndarray:
+        """How many periods each lies after the first."""
+        return np.r_[0, self.gaps.cumsum()].round().astype(int)
 
     @cached_property
     def _times(self) -> np.ndarray:
@@ -166,9 +208,14 @@ class Design:
     def years_of_trend(self) -> np.ndarray:
         """How long the trend runs between each period and the last."""
         start = self.model.trend
-        first = self._times[0] if start is None or start is True else position(start)
-        a_year = 1 if form_of(self.panel.periods[0]) == "number" else 12
-        return (self._times[-1] - np.maximum(self._times, first)) / a_year
+        first = (
+            (self.whole or self)._times[0] if start is None or start is True else position(start)
+        )
+        a_year = 12.0
+        if form_of(self.panel.periods[0]) == "number":
+            stride = self.panel._described("stride") or 1
+            a_year = 12 / (self.panel.period_months or 12) * stride
+        return ((self.whole or self)._times[-1] - np.maximum(self._times, first)) / a_year
 
     @property
     def structure(self) -> tuple[Any, ...]:
@@ -289,7 +336,7 @@ def settle(panel: Panel, model: Model, *, hierarchical: bool = True) -> Design:
     series = CovariateSeries.of(panel, tuple(model.covariates))
     observations = observe(panel, model)
     coords |= _parameter_coords(panel, model, observations.states)
-    every_note = (*notes, *observations.notes)
+    every_note = (*filter(None, [given._described("doubt")]), *notes, *observations.notes)
     return Design(
         panel, model, coords, observations, series, hierarchical, panel is not given, every_note
     )

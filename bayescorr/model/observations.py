@@ -34,7 +34,7 @@ class Observations:
     """For migrations, the states from best to worst."""
     notes: tuple[str, ...] = ()
 
-    def during(self, periods: slice) -> "Observations":
+    def during(self, periods: slice | np.ndarray) -> "Observations":
         return replace(
             self,
             counts=self.counts[:, periods],

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, stdtr
 
 from bayescorr.model.catalogue import is_model_variable
@@ -177,12 +178,25 @@ class Outcomes:
 
     def fresh_economy(self, rng: np.random.Generator) -> Economy:
         """New factors for the design's own periods and covariates."""
-        economy = self.draw_economy(rng, np.r_[1.0, self.design.gaps], self._scores)
+        if self.design.overlaps:
+            economy = self._economy(rng, self._overlapping_state(rng), self._scores)
+        else:
+            economy = self.draw_economy(rng, np.r_[1.0, self.design.gaps], self._scores)
         return replace(economy, drift=self.drift)
+
+    def _overlapping_state(self, rng: np.random.Generator) -> np.ndarray:
+        """Each series of windows has the model's own law, and their shocks share their months."""
+        windows, steps = self.design.panel._windows, self.design.steps
+        shape = (len(self), steps[-1] + windows, self.design.n_factors)
+        state = moving_sums(_correlated_normals(rng, self.residual_covariance, shape), windows)
+        phi = self.values.get("phi", np.zeros(len(self)))[:, None]
+        for t in range(windows, steps[-1] + 1):
+            state[:, t] = phi * state[:, t - windows] + np.sqrt(1 - phi**2) * state[:, t]
+        return state[:, steps]
 
     def each_period_afresh(self, rng: np.random.Generator) -> Economy:
         """Each period's factors drawn given a posterior's factors in the other periods."""
-        if "phi" not in self.values:
+        if "phi" not in self.values or self.design.overlaps:
             return self.fresh_economy(rng)
         carry = np.pad(self.values["phi"][:, None] ** self.design.gaps, ((0, 0), (1, 1)))[..., None]
         state, pull = np.pad(self.fitted_state(), ((0, 0), (1, 1), (0, 0))), carry / (1 - carry**2)
@@ -248,6 +262,11 @@ def _correlated_normals(
     eigenvalues, axes = np.linalg.eigh(covariance)
     root = (axes * np.sqrt(np.maximum(eigenvalues, 0))[:, None]) @ axes.swapaxes(1, 2)
     return rng.standard_normal(shape) @ root
+
+
+def moving_sums(normals: np.ndarray, length: int) -> np.ndarray:
+    """Standard normals along the second axis, summed over windows and scaled to stay standard."""
+    return sliding_window_view(normals, length, axis=1).sum(axis=-1) / np.sqrt(length)
 
 
 def by_state(cumulative: np.ndarray) -> np.ndarray:

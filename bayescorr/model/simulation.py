@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtr
 
 from bayescorr.data.grades import default_labels
+from bayescorr.data.horizons import check_months, with_horizon
 from bayescorr.data.panel import Panel, labelled, make_panel
 from bayescorr.data.periods import implied_months, parse_period, position
 from bayescorr.display import listed
@@ -17,7 +19,7 @@ from bayescorr.model.builder import Known
 from bayescorr.model.catalogue import SAME_PARAMETER
 from bayescorr.model.design import Design, settle
 from bayescorr.model.observations import grid
-from bayescorr.model.outcomes import Economy, Outcomes
+from bayescorr.model.outcomes import Economy, Outcomes, moving_sums
 from bayescorr.model.spec import Model, as_model
 from bayescorr.model.structure import assemble
 from bayescorr.model.values import by_label, freeze, numbers_in, thaw
@@ -34,6 +36,7 @@ def simulate(
     covariates: pd.DataFrame | None = None,
     like: Panel | None = None,
     seed: int | np.random.Generator | None = None,
+    horizon: int | None = None,
 ) -> Panel:
     """A synthetic panel drawn from a model at given parameters.
 
@@ -53,8 +56,12 @@ def simulate(
     like : Panel, optional
         Gives the periods, labels, obligors, missing cells and covariates instead.
     seed : int or Generator, optional
+    horizon : int, optional
+        The months that each period's outcome covers, for overlapping windows.
     """
-    point = true_point(model, params, periods, obligors, grades, segments, covariates, like)
+    point = true_point(
+        model, params, periods, obligors, grades, segments, covariates, like, horizon
+    )
     rng = np.random.default_rng(seed)
     return draw_panel(point, point.fresh_economy(rng), rng)
 
@@ -68,6 +75,7 @@ def true_point(
     segments: Sequence[str] | None = None,
     covariates: pd.DataFrame | None = None,
     like: Panel | None = None,
+    horizon: int | None = None,
 ) -> Outcomes:
     """The parameters that `simulate` draws from, on a panel of the wanted shape."""
     model = _at_parameters(as_model(model), params)
@@ -76,7 +84,8 @@ def true_point(
     elif any(given is not None for given in (periods, obligors, grades, segments)):
         raise ModelError("Give either like=, or periods, obligors and labels, not both.")
     like = like if covariates is None else like.with_covariates(covariates)
-    return _fixed_outcomes(like, model)
+    check_months(horizon, "horizon")
+    return _fixed_outcomes(with_horizon(like, horizon, False) if horizon else like, model)
 
 
 def _from_point(model: Model, point: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -210,6 +219,24 @@ def cohort_sizes(design: Design) -> np.ndarray | None:
     return design.observations.counts.sum(axis=0).astype(np.int64)
 
 
+def _shared_counts(
+    design: Design, obligors: np.ndarray, rates: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Multinomial counts whose chance errors overlap as their windows do."""
+    from scipy.stats import binom  # slow to import
+
+    windows, counts, left = design.panel._windows, [], obligors
+    shape = (rates.shape[-1], design.steps[-1] + windows, *design.buckets)
+    chances = ndtr(moving_sums(rng.standard_normal(shape), windows)[:, design.steps])
+    remaining = np.maximum(rates[..., ::-1].cumsum(axis=-1)[..., ::-1], 1e-300)
+    for state, chance in enumerate(chances):
+        counts.append(
+            binom.ppf(chance, left, np.minimum(rates[..., state] / remaining[..., state], 1))
+        )
+        left = left - counts[-1]
+    return np.stack(counts, axis=-1)
+
+
 def draw_panel(point: Outcomes, economy: Economy, rng: np.random.Generator) -> Panel:
     """A panel with the shape of the design's, drawn at one parameter value."""
     like, obligors = point.design.panel, cohort_sizes(point.design)
@@ -219,10 +246,17 @@ def draw_panel(point: Outcomes, economy: Economy, rng: np.random.Generator) -> P
         name, values = "default_rate", rates[..., 0]
         if point.design.model.censor_at is not None:
             values = point.design.observations.censor(values)
+    elif point.design.overlaps:
+        name, values = (
+            "defaults" if like.kind == "counts" else "count",
+            _shared_counts(point.design, obligors, rates, rng),
+        )
+        values = values[..., 0] if like.kind == "counts" else values[..., ::-1]
     elif like.kind == "counts":
         name, values = "defaults", rng.binomial(obligors, rates[..., 0])
     else:
         name, values = "count", rng.multinomial(obligors, rates)[..., ::-1]
+    if like.kind == "migrations":
         data = data.isel(to_grade=slice(len(states))).assign_coords(
             to_grade=np.array(states, object)
         )
@@ -230,9 +264,13 @@ def draw_panel(point: Outcomes, economy: Economy, rng: np.random.Generator) -> P
     data[name] = old.copy(data=values.reshape(old.shape).astype(float)).where(old.notnull())
     if point.design.from_rates:
         data = data.assign(default_rate=data["defaults"] / data["obligors"]).drop_vars("defaults")
-    return make_panel(
+    panel = make_panel(
         data,
         source="synthetic data",
         period_months=like.period_months,
         default=states[-1:] if like.default_states else (),
     )
+    timing = {
+        key: like._described(key) for key in ("horizon_months", "stride") if like._described(key)
+    }
+    return panel._changed(None, None, **timing) if timing else panel

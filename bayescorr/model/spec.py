@@ -121,7 +121,8 @@ class Model:
                 f"{str(name_or_path)!r} is neither a file nor a bundled model. "
                 + choose_from(name_or_path, bundled)
             )
-        settings = read_toml(path)
+        if not (settings := read_toml(path)):
+            raise ModelError(f"{path.name} is empty. For the default model, name no file.")
         try:
             return cls.from_dict(settings)
         except ModelError as error:

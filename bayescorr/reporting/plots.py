@@ -178,7 +178,7 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
         capital_correlation(draws).reshape(len(draws), -1),
     )
     grid = np.geomspace(at.min() / 3, min(3 * at.max(), 1), 100)
-    if fit.panel.period_months == 12:
+    if fit.panel.horizon_months == 12:
         ax.plot(grid, basel_correlation(grid), color=REFERENCE, label="Basel, corporate", zorder=1)
     lower, upper = np.quantile(values, _BAND, axis=0)
     ax.vlines(

@@ -15,7 +15,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayescorr.classical.overview import beside
-from bayescorr.data.periods import describe_length
+from bayescorr.data.overlap import series_of
+from bayescorr.data.periods import describe_length, position
+from bayescorr.data.series import Series, masked_mean
 from bayescorr.display import significant
 from bayescorr.errors import ModelError
 from bayescorr.evaluation.checks import check
@@ -172,7 +174,7 @@ def _correlation_headlines(fit: Fit, summary: pd.DataFrame) -> list[str]:
 
 
 def _headlines(fit: Fit, summary: pd.DataFrame) -> list[str]:
-    period = f"{describe_length(fit.panel.period_months)} period"
+    period = f"{describe_length(fit.panel.horizon_months)} period"
     found = _range_of(summary, "pd", f"The long-run PD per {period}")
     if not why_rho_is_unknown(fit._design):
         found += _correlation_headlines(fit, summary)
@@ -217,20 +219,29 @@ def _specification(fit: Fit) -> list[Table]:
     ]
 
 
-def _sensitivity(fit: Fit) -> Findings:
+def _averages_by_series(fit: Fit) -> pd.DataFrame:
+    panels = {"overlapping": fit.panel}
+    for panel in sorted(series_of(fit.panel), key=lambda each: position(each.periods[0])):
+        panels[str(panel.periods[0])] = panel
+    averages = {name: masked_mean(Series.of(panel).rate, 0) for name, panel in panels.items()}
+    return pd.DataFrame(averages, Series.of(fit.panel).buckets)
+
+
+def _or_reason(judge: Callable[[], Findings], columns: list[str]) -> Findings:
+    """The findings; or, for an extended or adopted fit that cannot have them, the reason."""
     try:
-        return sensitivity(fit)
+        return judge()
     except ModelError as reason:
-        empty = pd.DataFrame({"sensitivity": [], "shift": [], "flagged": []})
-        return Findings.of(empty.astype({"flagged": bool}), str(reason))
+        empty = pd.DataFrame(columns=columns, index=pd.Index([], name="check"), dtype=float)
+        return Findings.of(empty.assign(flagged=False), str(reason))
 
 
 def section(name: str, fit: Fit, progress: bool | None) -> Section:
     summary, checks, claims, leaning = (
         fit.summary(),
-        check(fit, progress=progress),
+        _or_reason(partial(check, fit, progress=progress), ["tail"]),
         hypotheses(fit),
-        _sensitivity(fit),
+        _or_reason(partial(sensitivity, fit), ["sensitivity"]),
     )
     result, diagnostics = Section(name, pictures=_pictures(fit)), fit.diagnostics
     result.frames = {
@@ -271,6 +282,14 @@ def section(name: str, fit: Fit, progress: bool | None) -> Section:
             estimates.append(
                 as_text(f"{title} beside the classical estimates, %", block, note, 100)
             )
+    if fit._design.overlaps and "pd" in fit._parameters:
+        result.frames["windows"] = averages = _averages_by_series(fit)
+        note = (
+            "The plain average of all the windows, and of each series by the period that starts it."
+        )
+        estimates.append(
+            as_text("Overlapping and non-overlapping averages, %", averages, note, 100)
+        )
     notable = checks[
         checks["flagged"] | (checks.groupby("check")["tail"].rank(method="first") <= 3)
     ]

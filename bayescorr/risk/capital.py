@@ -87,7 +87,9 @@ def capital(
     draws = outcomes_of(fit)
     design = draws.design
     require_pd(draws)
-    require_annual(design, annual, "Fit annual cohorts.")
+    require_annual(
+        design, annual, "Fit one-year rates; if these are such, read them with horizon=12."
+    )
     require_probability(error_level, "error_level")
     lgd, maturity = amounts(design, lgd, "lgd", 1), amounts(design, maturity, "maturity")
     sales = None if sales is None else amounts(design, sales, "sales")

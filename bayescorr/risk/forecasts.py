@@ -146,7 +146,7 @@ def forecast(
     interval: float = 0.95,
     seed: int | None = None,
 ) -> Forecast:
-    """The periods that follow the panel's last, each as long as the panel's.
+    """The periods that follow the panel's last, each as long as the panel's horizon.
 
     Under AR(1) the forecast starts from the last period's fitted factor and returns to the
     long-run PD at the rate ``phi``. With independent periods it is the long-run PD at once.
@@ -169,7 +169,8 @@ def forecast(
             "Today's factor has no effect under a stress, or without dynamics='ar1'. "
             "Use stress= alone."
         )
-    labels = following(fit.panel.periods[-1], fit.panel.period_months, periods)
+    stride = fit.panel._described("stride") or fit.panel._windows
+    labels = following(fit.panel.periods[-1], fit.panel.horizon_months, periods, stride)
     given = [
         None if v is None else _factor_values(draws, v, name)
         for name, v in (("factor", factor), ("stress", stress))
@@ -214,7 +215,7 @@ def forecast(
             name="migration",
         )
         note = "Cumulative PDs follow the migrations, and need every grade as a starting grade."
-    verdict = f"Each PD is for one {describe_length(fit.panel.period_months)} period. {note}"
+    verdict = f"Each PD is for one {describe_length(fit.panel.horizon_months)} period. {note}"
     return Forecast(
         Findings.of(table if "pd" in draws.values else table.iloc[:0], verdict), migration
     )

@@ -44,7 +44,7 @@ def require_pd(draws: Outcomes) -> None:
 
 def require_annual(design: Design, annual: bool, remedy: str) -> None:
     """``annual`` is the caller's word that numbered periods are years."""
-    months = design.panel.period_months
+    months = design.panel.horizon_months
     if months is None and not annual:
         raise ModelError("The periods are only numbered. Pass annual=True if they are years.")
     if months not in (12, None):

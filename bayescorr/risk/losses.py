@@ -235,5 +235,5 @@ def loss(
         pd.DataFrame(full[1], bucket_index(design), _MEASURES),
         pd.DataFrame({"posterior": full[2], "plug_in": point[2]}),
         level,
-        f"one {describe_length(fit.panel.period_months)} period",
+        f"one {describe_length(fit.panel.horizon_months)} period",
     )

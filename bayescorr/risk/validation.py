@@ -72,9 +72,10 @@ def validate(
     series, pds = Series.of(fit.panel), draws.values["pd"].reshape(len(draws), -1)
     given = per_bucket(series, assigned, "assigned", partial=True)
     higher = (pds > given).mean(axis=0)
-    shortfalls = _shortfalls(
-        draws, series, np.random.default_rng(fit.seed if seed is None else seed)
-    )
+    # Overlapping windows share their defaults, so their average is little surer than one series'.
+    latest, rng = draws.design.series[-1], np.random.default_rng(fit.seed if seed is None else seed)
+    separate = Series.of(latest.panel)
+    shortfalls = _shortfalls(Outcomes(latest, draws.values, draws.dims), separate, rng)
     columns = {
         "assigned": given,
         "posterior": pds.mean(axis=0),
@@ -82,8 +83,8 @@ def validate(
         "finding": np.select(
             [higher >= level, higher <= 1 - level], ["too low", "conservative"], "consistent"
         ),
-        "jeffreys": jeffreys(fit.panel, assigned)["p_value"].to_numpy()
-        if series.has_counts
+        "jeffreys": jeffreys(separate.panel, assigned)["p_value"].to_numpy()
+        if separate.has_counts
         else np.nan,
         "average": masked_mean(series.rate, 0),
         "margin": np.quantile(pds, level, axis=0) - pds.mean(axis=0),
@@ -100,5 +101,5 @@ def validate(
     if vague := [b for b in table.index if {f"pd[{b}]", "pd"} & set(fit.diagnostics.prior_driven)]:
         verdict += f" For {listed(vague)} the finding rests on the prior."
     if per_period:
-        verdict += f" All PDs are for one {describe_length(fit.panel.period_months)} period."
+        verdict += f" All PDs are for one {describe_length(fit.panel.horizon_months)} period."
     return Findings.of(table, verdict)

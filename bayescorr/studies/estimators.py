@@ -15,10 +15,8 @@ import pandas as pd
 from bayescorr import classical
 from bayescorr.data.panel import Panel
 from bayescorr.errors import ConvergenceWarning
-from bayescorr.geometry.graph import integration_for
 from bayescorr.inference.likelihood import mle
-from bayescorr.inference.problem import Problem
-from bayescorr.inference.sampling import Run, sample_quickly
+from bayescorr.inference.sampling import Run, problems_of, sample_quickly
 from bayescorr.inference.summary import describe, entries, select
 from bayescorr.model.design import settle
 from bayescorr.model.spec import Model, as_model
@@ -29,7 +27,7 @@ Estimator: TypeAlias = Callable[[Panel, np.random.Generator], Any]
 def quick_run(panel: Panel, model: Model | str | None, rng: np.random.Generator, draws: int) -> Run:
     """Warns if the run did not converge."""
     design = settle(panel, as_model(model))
-    run, found = sample_quickly(Problem.of(design, integration_for(design)), rng, draws)
+    run, found = sample_quickly(problems_of(design), rng, draws)
     if not found.ok:
         warnings.warn(found.verdict, ConvergenceWarning, stacklevel=2)
     return run

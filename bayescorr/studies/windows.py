@@ -125,10 +125,15 @@ def shifted(
     are the extremes of the twelve means. Other arguments go to `bayescorr.cohorts`.
     """
     columns = {
-        role: cohort_options.pop(role, None) for role in ("obligor", "date", "rating", "segment")
+        role: cohort_options.pop(role, None)
+        for role in ("obligor", "date", "rating", "segment", "agency", "valid_to")
     }
     records = load_history(
-        history, columns, cohort_options.pop("dayfirst", None), cohort_options.pop("encoding", None)
+        history,
+        columns,
+        cohort_options.pop("dayfirst", None),
+        cohort_options.pop("encoding", None),
+        cohort_options.pop("blank", None),
     )
     job = _Shift(
         [cohorts(records, start_month=month, **cohort_options) for month in range(1, 13)],

@@ -14,10 +14,12 @@ from benchmarks.validation import (
     miu_ozdemir,
     splits,
     stability,
+    windows,
 )
 
 STUDIES = {
     "bank": lambda options: bank.run(options, arguments.only),
+    "windows": windows.run,
     "splits": splits.run,
     "stability": stability.run,
     "gordy-heitfield": gordy_heitfield.reproduce,

@@ -357,7 +357,7 @@ def test_errors_name_the_place_and_the_cause(read, text, message):
         ("year,A,BBB\n2001,0.05,0.34\n2002,0.1,0.9\n", {"unit": "percent"}, 0.0005),
         ("year,rate\n2001,0.02\n2002,1.5\n2003,0.03\n", {"unit": "percent"}, 0.0002),
         ("year,BB,B\n2001,3,12\n2002,0,40\n", {"unit": "bp"}, 0.0003),
-        ("year;obligors;defaults\n2001;1,234;3\n", {"decimal": "."}, 3),
+        ("year;obligors;defaults\n2001;1,000;3\n", {"decimal": "."}, 3),
         ("date,rate\n01/02/2008,0.01\n01/02/2009,0.02\n", {"dayfirst": True}, 0.01),
         ("year,obligors,defaults\n2001,10,-\n", {"blank": "zero"}, 0),
         ("year,rate\n2001,-0.001\n2002,0.02\n", {"negative": "zero"}, 0),

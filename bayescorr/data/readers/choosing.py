@@ -16,7 +16,7 @@ from bayescorr.display import choose_from, listed
 from bayescorr.errors import DataError
 
 
-def _selected(
+def selected(
     sheets: Sequence[Sheet], wanted: str | int | Sequence[str] | None, source: str
 ) -> list[Sheet]:
     if wanted is None:
@@ -49,7 +49,8 @@ def _read(table: Table, source: str, options: Options, measure: str | None = Non
     where = f"{source}, sheet {table.sheet.name!r}" if table.sheet.name else source
     columns = Columns(squared(table, where), where, options, measure)
     records = records_of(columns)
-    records.period_months = columns.period_months
+    records.period_months, records.titles = columns.period_months, table.titles
+    records.notes += table.sheet.warn_of_hidden(where)
     if table.sheet.name:
         places = records.columns["place"]
         records.columns["place"] = [f"sheet {table.sheet.name!r}, {place}" for place in places]
@@ -90,7 +91,8 @@ def _paired(
         for event in outcomes.get(cell, [{}])
     ]
     columns = {name: [row.get(name) for row in rows] for name in ("obligors", *events.columns)}
-    return Records(columns, f"{sizes.layout}, in two tables", notes=sizes.notes + events.notes)
+    layout, notes = f"{sizes.layout}, in two tables", sizes.notes + events.notes
+    return Records(columns, layout, notes=notes, headers=events.headers, titles=events.titles)
 
 
 def _stacked(tables: list[Table], source: str, options: Options) -> Records | None:
@@ -117,7 +119,7 @@ def choose(
     number: int | None,
 ) -> Records:
     """The records of the one table, or of tables that belong together."""
-    every = [t for each in _selected(sheets, sheet, source) for t in find_tables(each, options)]
+    every = [t for each in selected(sheets, sheet, source) for t in find_tables(each, options)]
     if not every:
         raise DataError(
             f"{source} has no table: expected a header row with rows of numbers under it."

@@ -30,6 +30,9 @@ class Records:
     """Where a title gives the length of the period."""
     trusted: bool = False
     """Whether the rates are in this package's own tidy form, where they are fractions."""
+    headers: list[str] = field(default_factory=list)
+    """Of the measures' columns. These and the ``titles`` may state a horizon."""
+    titles: list[str] = field(default_factory=list)
 
 
 def _transposed(table: Table) -> Table:
@@ -163,6 +166,11 @@ class Columns:
         for part in ("quarter", "month"):
             if "period" not in self.roles and part in self.roles:
                 self.roles["period"] = self.roles.pop(part)
+                labels = [parse_period(cell) for cell in self.table.column(self.roles["period"])]
+                if all(
+                    label is None or (isinstance(label, int) and label < 1800) for label in labels
+                ):
+                    self.period_months = 3 if part == "quarter" else 1
         for i in self.rest[:2]:
             cells = [cell for cell in self.table.column(i) if cell is not None]
             dated = cells and sum(map(is_calendar_period, cells)) > 0.6 * len(cells)

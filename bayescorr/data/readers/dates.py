@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayescorr.data.periods import Label, describe_length, label_at, parse_period
-from bayescorr.data.readers.sheets import as_text
+from bayescorr.data.readers.sheets import DaysSince1904, as_text
 from bayescorr.errors import DataError
 
 _TIME = r"(?:[ t]\d{1,2}:\d\d(?::[\d.]+)? ?(?:am|pm|z|[+-]\d\d:?\d\d)?)?"
@@ -19,7 +19,7 @@ _NAMED = re.compile(r"(?:(\d\d?)[ \-.]*)?([a-z]{3,9})[ \-.]*(?:(\d\d?),? )?(\d{4
 _MONTHS = (
     "january february march april may june july august september october november december".split()
 )
-_SERIAL_DAYS = range(7_000, 80_000)
+SERIAL_DAYS = range(7_000, 80_000)
 """A spreadsheet's count of days, from about 1920 to 2120."""
 
 
@@ -40,8 +40,9 @@ def parse_date(cell: Any, dayfirst: bool) -> dt.date | None:
     elif match := _NAMED.fullmatch(text):
         month = next((i + 1 for i, name in enumerate(_MONTHS) if name.startswith(match[2])), 0)
         year, day = _year(match[4]), int(match[1] or match[3] or 1)
-    elif isinstance(known, int) and known in _SERIAL_DAYS:
-        return dt.date(1899, 12, 30) + dt.timedelta(known)
+    elif isinstance(known, int) and known in SERIAL_DAYS:
+        first = dt.date(1904, 1, 1) if isinstance(cell, DaysSince1904) else dt.date(1899, 12, 30)
+        return first + dt.timedelta(known)
     else:
         return None
     valid = year > 0 and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]

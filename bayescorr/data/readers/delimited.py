@@ -1,39 +1,16 @@
 """Text files: their encoding, their delimiter and their rows."""
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
 from itertools import islice
 
-from bayescorr.data.readers.sheets import Row, Sheet, check_rows, clean
+from bayescorr.data.readers.encodings import detect_encoding
+from bayescorr.data.readers.sheets import Row, Sheet, check_cells, check_rows, clean
 from bayescorr.errors import DataError
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def detect_encoding(raw: bytes) -> str:
-    """From a byte-order mark or the bytes themselves; Windows-1252 if they are not UTF-8."""
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    head = raw[:4096]
-    if head.count(0) > len(head) // 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(raw)
-    except UnicodeDecodeError:
-        # UTF-8 with a stray byte is an error to report, not a reason to garble the rest.
-        return "utf-8" if re.search(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]", raw) else "cp1252"
-    return "utf-8"
 
 
 def decode(raw: bytes, source: str, encoding: str) -> str:
@@ -71,10 +48,11 @@ def detect_delimiter(text: str) -> str:
 
 
 def text_sheet(raw: bytes, source: str, encoding: str | None, notes: list[str]) -> Sheet:
-    used = encoding or detect_encoding(raw)
+    used = encoding or detect_encoding(raw, source)
+    check_rows(max(raw.count(b"\n"), raw.count(b"\r")), source)
     text = decode(raw, source, used)
-    check_rows(max(text.count("\n"), text.count("\r")), source)
     delimiter = detect_delimiter(text)
+    check_cells(text.count(delimiter), source)
     guessed = " (assumed; pass encoding= if labels look wrong)" * (
         used == "cp1252" and not encoding
     )

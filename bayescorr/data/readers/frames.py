@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescorr.data.readers.sheets import Row, Sheet, as_labels, check_rows, clean
+from bayescorr.data.readers.sheets import Row, Sheet, as_labels, check_cells, check_rows, clean
 from bayescorr.data.rows import MEASURES
 from bayescorr.errors import DataError
 
@@ -15,6 +15,7 @@ from bayescorr.errors import DataError
 def _frame_sheet(frame: pd.DataFrame, name: str = "") -> Sheet:
     """A DataFrame's header levels and rows. An index counts as data unless it numbers the rows."""
     check_rows(len(frame), "The DataFrame")
+    check_cells(frame.size, "The DataFrame")
     index, levels = frame.index, frame.columns.nlevels
     numbered = index.nlevels == 1 and index.name is None and pd.api.types.is_integer_dtype(index)
     years = numbered and len(index) > 0 and index.min() >= 1800 and index.max() < 2300
@@ -42,6 +43,7 @@ def parquet_sheet(raw: bytes, name: str) -> Sheet:
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
         check_rows(file.metadata.num_rows, name)
+        check_cells(file.metadata.num_rows * file.metadata.num_columns, name)
         return _frame_sheet(file.read().to_pandas())
     except (pyarrow.ArrowException, OSError) as error:
         raise DataError(f"{name} is a damaged Parquet file: {error}") from None

@@ -6,8 +6,11 @@ from typing import Any
 from bayescorr.data.grades import agency_rank, default_labels, withdrawal_labels
 from bayescorr.data.readers import vocabulary as vocab
 from bayescorr.data.readers.columns import KEYS, Columns, Records
+from bayescorr.data.readers.shares import NEEDS_SIZES
 from bayescorr.data.readers.sheets import as_text
 from bayescorr.data.readers.wide import wide_records
+
+_SHARE = r"((transition|migration) )?(share|rate|prob|probability|proportion)|p"
 
 
 def _adopt_unnamed_labels(found: Columns) -> None:
@@ -36,7 +39,16 @@ def _long(found: Columns) -> Records | None:
     keys = dict(found.roles)
     across = sum(agency_rank(found.names[i]) is not None for i in found.rest) > 1
     if "to_grade" in found.roles:
-        found.assign("count", "obligors")
+        shares = [i for i in found.rest if re.fullmatch(_SHARE, vocab.words(found.names[i]))]
+        if (
+            shares
+            and not any(vocab.role_of(found.names[i]) == "count" for i in found.rest)
+            and "count" not in found.options.columns
+        ):
+            found.roles["count"] = shares[0]
+        else:
+            found.assign("count", "obligors")
+        found.assign("obligors")
         if "count" not in found.roles or "grade" not in found.roles:
             raise found.error(
                 "migrations need a starting grade and a count. Name them with grade= and count=."
@@ -72,8 +84,15 @@ def _long(found: Columns) -> Records | None:
         for role, i in found.roles.items()
         if found.names[i] != role
     )
+    headers = [found.names[i] for role, i in found.roles.items() if role not in KEYS]
     layout = f"one row a cell ({named})" if named else "one row a cell"
-    return Records(columns, layout, found.extras(found.rest + found.covariates), trusted=trusted)
+    return Records(
+        columns,
+        layout,
+        found.extras(found.rest + found.covariates),
+        trusted=trusted,
+        headers=headers,
+    )
 
 
 def _is_matrix(found: Columns) -> bool:
@@ -95,6 +114,8 @@ def _matrix(found: Columns) -> Records:
         for i in found.rest
         if vocab.role_of(found.names[i]) in ("obligors", "count") and found.names[i] not in starts
     ]
+    if (named := found.options.columns.get("obligors")) is not None:
+        sizes = [found.find(named, "obligors")]
     ends = [i for i in found.rest if i not in sizes]
     names = [found.names[i] for i in ends]
     absorbing = {*default_labels(starts), *withdrawal_labels(starts)}
@@ -103,13 +124,16 @@ def _matrix(found: Columns) -> Records:
             "this matrix seems to have the starting grades across. Put them down the side."
         )
     cells = [row.cells[i] for row in found.table.rows for i in ends]
-    if found.unit(ends[0]) or vocab.measure_in(found.table.caption) == "default_rate":
-        raise found.error("this matrix holds rates. The likelihood needs the numbers of moves.")
     columns: dict[str, Any] = found.keys(len(ends)) | {
         "to_grade": names * len(found.table.rows),
         "count": cells,
     }
-    notes = [f"Not used: {found.names[i]!r}, as cohorts are the sums of their rows." for i in sizes]
+    notes = [f"Not used: {found.names[i]!r}." for i in sizes[1:]]
+    in_rates = found.unit(ends[0]) or vocab.measure_in(found.table.caption) == "default_rate"
+    if sizes:
+        columns["obligors"] = [size for size in found.table.column(sizes[0]) for _ in ends]
+    elif in_rates:
+        raise found.error(NEEDS_SIZES)
     return Records(columns, "a migration matrix", found.extras(found.covariates, len(ends)), notes)
 
 

@@ -7,10 +7,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from bayescorr.data.readers.options import Options
-from bayescorr.data.readers.sheets import Cell, Formatted
+from bayescorr.data.readers.sheets import UNCALCULATED, Cell, Formatted
 from bayescorr.data.rows import Rows
 
 _BLANKS = {"na", "n/a", "n.a.", "n.a", "nan", "null", "none", "#n/a", "#div/0!", ".", "..", "<na>"}
+_ERROR = re.compile(r"#(n/a|div/0!|ref!|value!|num!|name\?|null!|spill!|calc!)|err:\d+", re.I)
 _DASHES = {"-", "--", "\u2013", "\u2014"}
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+\u2212])? ?(?P<digits>[.,]?\d(?:[\d.,'\u2019 ]*\d)?[.,]?)"
@@ -28,7 +29,8 @@ def is_figure(cell: Cell) -> bool:
     """Whether a cell is a number, or stands where one would."""
     if not isinstance(cell, str):
         return isinstance(cell, float)
-    return bool(_NUMBER.fullmatch(cell)) or cell in _DASHES or is_blank(cell)
+    failed = _ERROR.fullmatch(cell) or cell.endswith(UNCALCULATED)
+    return bool(_NUMBER.fullmatch(cell) or failed) or cell in _DASHES or is_blank(cell)
 
 
 def _mark_shown_by(digits: str) -> str | None:
@@ -61,6 +63,20 @@ class NumberReader:
         self.mixed = len(shown) > 1 and not options.decimal
         self.decimal = options.decimal or (shown.pop() if len(shown) == 1 else None)
         self.delimiter, self.options = delimiter, options
+        self.notes: list[str] = []
+
+    def _grouping_of_counts(self, texts: set[str]) -> dict[str, str]:
+        """The decimal mark for cells such as 1,200 and 1.200, as a count has no decimals."""
+        doubtful = {text: match[1] for text in texts if (match := _EITHER_WAY.fullmatch(text))}
+        marks = {mark for text, mark in doubtful.items() if not text.endswith("000")}
+        if len(marks) != 1 or self.options.decimal or marks == {self.decimal}:
+            return {}
+        (mark,) = marks
+        # Where points start decimals, as beside commas, 412.500 is likelier a weighted count.
+        if (self.delimiter, mark) == (",", ".") and max(map(float, doubtful)) >= 100:
+            return {}
+        self.notes.append(f"Counts such as {min(doubtful)} were read as thousands.")
+        return {text: "," if mark == "." else "." for text in doubtful if doubtful[text] == mark}
 
     def _mark_for(self, cell: str, whole: bool) -> str | None:
         match = _NUMBER.fullmatch(cell)
@@ -87,6 +103,7 @@ class NumberReader:
             ),
         )
         marks = {text: self._mark_for(text, whole) for text in texts - _DASHES}
+        marks |= self._grouping_of_counts(texts) if whole else {}
         rows.refuse(
             rows.among(name, (text for text, mark in marks.items() if mark is None)),
             lambda row: (
@@ -96,6 +113,8 @@ class NumberReader:
         )
 
         def number(cell: Cell) -> float | None:
+            if isinstance(cell, str) and _ERROR.fullmatch(cell) and is_blank(cell):
+                return None if name == "count" else math.nan  # it failed, so it is no zero
             if is_blank(cell) or cell in _DASHES:
                 return 0.0 if blank == "zero" else math.nan
             if isinstance(cell, float):
@@ -116,6 +135,6 @@ class NumberReader:
 def own_unit(cell: Cell) -> str | None:
     """The unit that a cell carries itself."""
     if isinstance(cell, Formatted):
-        return "fraction"
+        return cell.unit
     match = _NUMBER.fullmatch(cell) if isinstance(cell, str) else None
     return None if not match or not match["unit"] else "percent" if match["unit"] == "%" else "bp"

@@ -13,6 +13,7 @@ from bayescorr.data.readers.columns import Records
 from bayescorr.data.readers.dates import is_date, periods_of, read_dates
 from bayescorr.data.readers.numbers import NumberReader, is_figure
 from bayescorr.data.readers.options import Options
+from bayescorr.data.readers.shares import count_moves
 from bayescorr.data.readers.sheets import Cell, as_text
 from bayescorr.data.readers.units import as_fractions
 from bayescorr.data.readers.vocabulary import is_group_of_grades, is_total, words
@@ -99,7 +100,7 @@ def _join_year_and_part(rows: Rows) -> None:
             rows["period"] = (_joined(year, part, joint) for year, part in pairs)
 
 
-def _read_periods(rows: Rows, options: Options) -> None:
+def read_periods(rows: Rows, options: Options) -> None:
     cells = rows.distinct("period")
     plain = {cell: cell.rstrip("*\u2020") if isinstance(cell, str) else cell for cell in cells}
     labels: dict[Any, Any] = {cell: parse_period(plain[cell]) for cell in cells}
@@ -167,17 +168,23 @@ def parse(
     rows = Rows(records.columns, source, [*notes, f"Layout: {records.layout}.", *records.notes])
     rows["record"] = np.arange(len(rows))
     _join_year_and_part(rows)
-    rows["period"] = (int(c) if isinstance(c, float) and c % 1 == 0 else c for c in rows["period"])
+    rows["period"] = (int(c) if type(c) is float and c % 1 == 0 else c for c in rows["period"])
     for dim in rows.dims[1:]:
         rows[dim] = map(as_text, rows[dim])
     measures = [name for name in MEASURES if name in rows]
     _set_totals_aside(rows, options)
     _require_labels(rows, measures)
     _unify_spelling(rows)
-    _read_periods(rows, options)
+    read_periods(rows, options)
 
     reader = NumberReader(rows.distinct(*measures), delimiter, options)
-    values = {name: reader.column(rows, name, whole=name != "default_rate") for name in measures}
+    if "count" in rows:
+        values = {"count": count_moves(rows, reader)}
+    else:
+        values = {
+            name: reader.column(rows, name, whole=name != "default_rate") for name in measures
+        }
+    rows.notes += reader.notes
     if "default_rate" in values:
         rates = as_fractions(rows, values["default_rate"], options, records.trusted)
         if options.negative and (below := rates < 0).any():

@@ -2,15 +2,20 @@
 
 import datetime as dt
 import unicodedata
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
 
 from bayescorr.data.periods import parse_period
-from bayescorr.errors import DataError
+from bayescorr.display import listed
+from bayescorr.errors import DataError, DataWarning
 
 MAX_BYTES = 100 * 2**20
 MAX_ROWS = 1_000_000
+MAX_CELLS = 20_000_000
+UNCALCULATED = "(a formula that was never calculated: open and save the workbook first)"
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
@@ -19,6 +24,24 @@ _PLAIN = _INVISIBLE | _FULL_WIDTH
 
 class Formatted(float):
     """A number that a workbook shows as a percentage, and so holds as a fraction."""
+
+    unit: str | None = "fraction"
+
+
+class InPercent(Formatted):
+    """A number that a workbook shows as it is, with a percent sign after it."""
+
+    unit = "percent"
+
+
+class InBasisPoints(Formatted):
+    unit = "bp"
+
+
+class DaysSince1904(Formatted):
+    """A whole number that, if it is a date, counts from that workbook's own first day."""
+
+    unit = None
 
 
 Cell: TypeAlias = str | float | dt.date | None
@@ -42,6 +65,16 @@ class Sheet:
     delimiter: str = ""
     header_rows: int | None = None
     """Where the source says so, as a DataFrame does."""
+    hidden: Sequence[str] = ()
+    """The rows and columns that have content but are not shown."""
+
+    def warn_of_hidden(self, source: str) -> list[str]:
+        """The same words as a note, if there are any."""
+        if not self.hidden:
+            return []
+        note = f"Hidden in the workbook, but read: {listed(self.hidden)}. Delete what is not data."
+        warnings.warn(f"{source}. {note}", DataWarning, stacklevel=2)
+        return [note]
 
 
 def clean(value: Any) -> Cell:
@@ -76,9 +109,14 @@ def as_labels(given: Any) -> tuple[str, ...] | None:
     )
 
 
+def check_cells(count: int, source: str) -> None:
+    if count > MAX_CELLS:
+        raise DataError(f"{source} has more than {MAX_CELLS:,} cells, which is the limit.")
+
+
 def check_rows(count: int, source: str) -> None:
     if count > MAX_ROWS:
         raise DataError(
             f"{source} has more than {MAX_ROWS:,} rows, the limit for a panel. For the ratings of "
-            "individual obligors, use bayescorr.cohorts."
+            "individual obligors, use bayescorr.cohorts; for their default flags, pass obligor=."
         )

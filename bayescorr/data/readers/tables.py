@@ -1,14 +1,21 @@
 """The tables on a sheet, apart from its titles and footnotes."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bayescorr.data.periods import parse_period
 from bayescorr.data.readers.dates import is_calendar_period, is_date
 from bayescorr.data.readers.numbers import is_figure
 from bayescorr.data.readers.options import Options
-from bayescorr.data.readers.sheets import Cell, Row, Sheet, as_text
-from bayescorr.data.readers.vocabulary import MEASURE_ROLES, is_total, role_of, words
+from bayescorr.data.readers.sheets import Cell, Row, Sheet, as_text, check_cells
+from bayescorr.data.readers.vocabulary import (
+    MEASURE_ROLES,
+    is_total,
+    is_unit,
+    role_of,
+    unit_in,
+    words,
+)
 from bayescorr.errors import DataError
 
 _REMARK = re.compile(
@@ -111,6 +118,7 @@ def _trim_footnotes(table: Table) -> None:
 def squared(table: Table, source: str) -> Table:
     """Rows as wide as the header, without the columns that are empty throughout."""
     width = max(len(cells) for cells in [*table.header, *(row.cells for row in table.rows)])
+    check_cells(width * len(table.rows), source)
 
     def padded(cells: list[Cell]) -> list[Cell]:
         return [*cells, *[None] * (width - len(cells))]
@@ -198,8 +206,49 @@ class _Scanner:
         return self.tables
 
 
+def _with_units_in_headers(rows: list[Row]) -> list[Row]:
+    """A row of units under a header, merged into it."""
+    merged = rows[:1]
+    for row in rows[1:]:
+        names, filled = merged[-1].cells, [i for i, c in enumerate(row.cells) if c is not None]
+        is_units = filled and filled[-1] < len(names) and all(is_unit(row.cells[i]) for i in filled)
+        above = [names[i] for i in filled] if is_units else [None]
+        if (
+            None in above
+            or len(set(above)) < len(above)
+            or any(map(is_figure, merged[-1].filled))
+            or len(merged[-1].filled) < 2
+            or all(role_of(row.cells[i]) for i in filled)
+        ):
+            merged.append(row)
+        else:
+            units = {i: f" ({row.cells[i]})" for i in filled if unit_in(as_text(row.cells[i]))}
+            cells = [f"{name}{units[i]}" if i in units else name for i, name in enumerate(names)]
+            merged[-1] = Row(merged[-1].place, cells)
+    return merged
+
+
+def _numbered(sheet: Sheet) -> Sheet:
+    """A lone column of rates, with its rows numbered as periods."""
+    rows = sheet.rows[next((i for i, row in enumerate(sheet.rows) if row.filled), 0) :]
+    while rows and not rows[-1].filled:
+        rows.pop()
+    if (
+        len(rows) < 2
+        or any(len(row.filled) > 1 for row in rows)
+        or role_of(rows[0].filled[0]) != "default_rate"
+    ):
+        return sheet
+    labels: list[Cell] = ["period", *map(float, range(1, len(rows)))]
+    pairs = zip(labels, rows, strict=True)
+    numbered = [Row(row.place, [label, *(row.filled or [None])]) for label, row in pairs]
+    return replace(sheet, rows=numbered, header_rows=1 if sheet.header_rows else None)
+
+
 def find_tables(sheet: Sheet, options: Options) -> list[Table]:
     """Every run of data rows that has a header."""
+    if (sheet.header_rows or 1) == 1:
+        sheet = _numbered(replace(sheet, rows=_with_units_in_headers(sheet.rows)))
     if sheet.header_rows is not None:
         header, rows = sheet.rows[: sheet.header_rows], sheet.rows[sheet.header_rows :]
         table = Table(sheet, [], [row.cells for row in header], [row for row in rows if row.filled])

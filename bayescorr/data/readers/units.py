@@ -38,6 +38,12 @@ def _infer_unit(rows: Rows, values: np.ndarray, trusted: bool) -> str:
 
     def refuse(doubt: str) -> None:
         remedy = "Pass unit='percent', unit='fraction' or unit='bp'."
+        if not (values % 1 > 0).any() and above_one.any():
+            remedy = (
+                "For counts, head the columns as in 'BB obligors' and 'BB defaults', or name them "
+                "with obligors= and defaults=. Only if they are rates, pass unit='bp' or "
+                "unit='percent'."
+            )
         rows.refuse(
             np.arange(len(rows)) == largest,
             f"the largest rate is {values[largest]:g}, with no unit. {doubt} {remedy}",

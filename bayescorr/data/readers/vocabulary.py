@@ -11,7 +11,7 @@ _SYNONYMS = {
         "as of, as of date, year end, start date, jahr, annee, année"
     ),
     "quarter": "quarter, qtr",
-    "month": "month",
+    "month": "month, monthkey, month key, month id, month no, month index",
     "grade": (
         "grade, grades, rating, ratings grade, rating grade, rating class, rating category, "
         "credit rating, risk grade, risk class, internal rating, class, bucket, pool, from, "
@@ -28,12 +28,12 @@ _SYNONYMS = {
         "size, at risk"
     ),
     "defaults": (
-        "default, defaults, defaulted, defaulters, d, k, def, ndef, bads, failures, "
+        "default, defaults, defaulted, defaulters, d, k, def, ndef, bad, bads, failures, "
         "defaulted obligors, defaulted issuers"
     ),
     "default_rate": (
         "default rate, default rates, dr, odr, odf, rate, rates, pd, default frequency, "
-        "observed default rate, annual default rate, charge off rate, bad rate"
+        "pds, observed default rate, annual default rate, charge off rate, bad rate"
     ),
     "count": "count, counts, transitions, migrations, moves, frequency",
 }
@@ -44,9 +44,9 @@ _PERCENT = r"%|\bper ?cent(?:age)?\b|\bpct\b"
 _BASIS_POINTS = r"\bbps?\b|\bbasis points?\b"
 _FRACTION = r"\bfractions?\b|\bdecimals?\b"
 _TOTAL = re.compile(
-    r"(grand |sub ?)?totals?( (all|rated|for|\d).*)?|.* (sub ?)?total|sum|overall|gesamt|summe|"
+    r"(grand |sub ?)?totals?( .*)?|.* (sub ?)?total|sum|overall|gesamt|summe|"
     r"all( (rated|ratings|grades|sectors|corporates?|issuers|years|industries|segments|"
-    r"companies))?|"
+    r"companies|loans|obligors|borrowers|accounts|products|portfolios|regions|countries|banks))?|"
     r"((weighted|simple|long run|long term|annual|period) )?(average|avg|mean)( \d.*)?|median|"
     r"min(imum)?|max(imum)?|std?\.? ?dev(iation)?|std|sd of rates|standard deviation"
 )
@@ -62,9 +62,33 @@ def words(cell: Cell) -> str:
     return " ".join(re.findall(r"[^\W\u00b9\u00b2\u00b3]+", text))
 
 
+ANNUALISED = r"\bannuali[sz]ed\b|\bat (an )?annual rates?\b|\bsaar\b"
+_COUNTS = {"one": 1, "two": 2, "three": 3, "five": 5, "six": 6, "twelve": 12}
+_SPAN = rf"(?<![\d.])(\d{{1,2}}|{'|'.join(_COUNTS)})[ -]?(m|mo|mths?|months?|y|yrs?|years?)\b"
+_OUTCOME = (
+    r"(rolling |cumulative |observed )?(default|dr|pd|odr|bad|window|horizon|transition|migration)"
+)
+
+
+def without_horizon(name: str) -> str:
+    """``default rate`` from the `words` of "12m default rate" or "annualised default rate"."""
+    plain = re.sub(
+        rf"((with)?in |over )?(the )?(next )?{_SPAN}|{ANNUALISED}|\brolling\b", " ", name
+    )
+    return " ".join(plain.split()) or name
+
+
+def horizon_in(text: str, is_header: bool) -> int | None:
+    """The months that a header, or a title such as "One-year default rates", says rows cover."""
+    text = text.casefold().replace("_", " ")
+    if not (match := re.search(_SPAN if is_header else rf"{_SPAN} {_OUTCOME}", text)):
+        return 12 if is_header and re.search(rf"\b(annual|yearly) {_OUTCOME}", text) else None
+    return int(_COUNTS.get(match[1], match[1])) * (12 if match[2].startswith("y") else 1) or None
+
+
 def role_of(cell: Cell) -> str | None:
     """What a column of this name holds."""
-    name = words(cell)
+    name = without_horizon(words(cell))
     bare = re.sub(r"^(number of|no of|num of|num|no|nr|nb|n|total) | (count|number)$", "", name)
     role = _ROLES.get(name) or (_ROLES.get(bare) if _ROLES.get(bare) in MEASURE_ROLES else None)
     return "default_rate" if role == "defaults" and unit_in(as_text(cell)) else role
@@ -83,10 +107,19 @@ def measure_in(text: str) -> str | None:
 def split_measure(cell: Cell) -> tuple[str, str] | None:
     """``("BB", "defaults")`` from a header such as ``BB defaults`` or ``d_BB``."""
     text = as_text(cell)
-    gaps = [gap.span() for gap in re.finditer(r"[ _.:/(]+", text)]
+    joints = r"[ _.:/(]+|(?<=[A-Za-z])(?=[A-Z][a-z])|(?i:(?<=\w)(?=(obligors|issuers|defaults)$))"
+    gaps = [gap.span() for gap in re.finditer(joints, text)]
     splits = [(text[:a], text[b:]) for a, b in gaps] + [(text[b:], text[:a]) for a, b in gaps[::-1]]
     for label, measure in splits:
-        if label and (role := role_of(measure)) in MEASURE_ROLES[:3]:
+        is_number = label == text[: len(label)] and words(measure) in (
+            "no",
+            "nr",
+            "num",
+            "number",
+            "count",
+        )
+        role = "obligors" if is_number else role_of(measure)
+        if label and role in MEASURE_ROLES[:3]:
             return label.strip(" -)"), str(role)
     return None
 
@@ -102,6 +135,19 @@ def without_unit(cell: Cell) -> str:
     """``BB`` from ``BB (%)``."""
     unit = rf"[ ,_]*[(\[]?(in )?({_PERCENT}|(?<![a-z])bps?|{_BASIS_POINTS})[)\]]?$"
     return re.sub(unit, "", as_text(cell), flags=re.IGNORECASE)
+
+
+def is_unit(cell: Cell) -> bool:
+    """Whether a cell says only what a column is measured in."""
+    others = "|count|counts|number|no|n|units|year|years|date|yyyy|text"
+    return isinstance(cell, str) and not is_total(cell) and bool(re.fullmatch(others, words(cell)))
+
+
+def is_macro(name: str) -> bool:
+    known = (
+        r"gdp|unemployment|inflation|cpi|hpi|vix|house prices?|(interest|policy|exchange) rates?"
+    )
+    return bool(re.search(rf"\b({known})\b", words(name)))
 
 
 def is_total(label: Cell) -> bool:

@@ -84,6 +84,11 @@ def wide_records(found: Columns) -> Records:
     ]
     columns = [i for i in columns if i not in unnamed + worded]
     described = [_describe(found, i) for i in columns]
+    among_grades = sum(bool(agency_rank(found.names[i])) for i in columns) > 1  # a doubt, below
+    if not (among_grades or chosen or any(measure for _, measure in described)):
+        macro = [i for i in columns if vocab.is_macro(found.names[i])]
+        described = [d for i, d in zip(columns, described, strict=True) if i not in macro]
+        columns, found.covariates = [i for i in columns if i not in macro], found.covariates + macro
     stated = {measure for _, measure in described}
     implied = found.measure or "default_rate"
     by_key = {"grade", "segment"} & found.roles.keys() or worded
@@ -112,6 +117,20 @@ def wide_records(found: Columns) -> Records:
         + [i for i, (_, m) in zip(columns, described, strict=True) if m not in wanted]
     )
     pairs = [(i, d) for i, d in zip(columns, described, strict=True) if i not in unused]
+    if wanted == counts:  # a label with only one of the two is a stray column, and no bucket
+        has = {(tuple(labels.values()), measure) for _, (labels, measure) in pairs}
+        stray = [
+            i
+            for i, (labels, _) in pairs
+            if not all((tuple(labels.values()), m) in has for m in counts)
+        ]
+        if len(stray) == len(pairs):
+            raise found.error(
+                "no label has both obligors and defaults, among "
+                f"{listed(map(repr, found.names), 12)}. Name one pair with obligors= and "
+                "defaults=, or give the columns of each pair one label."
+            )
+        unused, pairs = unused + stray, [pair for pair in pairs if pair[0] not in stray]
     dims = _dims(found, [d for _, d in pairs])
 
     buckets: dict[tuple[str, ...], dict[str, int]] = {}
@@ -133,6 +152,14 @@ def wide_records(found: Columns) -> Records:
             )
     across = " and ".join(f"{dim}s" for dim in dims.values())
     layout = "periods across" if found.turned else f"{across} across" if across else "one series"
-    names = [repr(found.names[i]) if found.names[i] else "a column without a name" for i in unused]
-    notes = [f"Not used: {listed(names)}."] * bool(unused)
-    return Records(cells, layout, found.extras(found.covariates, len(buckets)), notes)
+    # A column of numbers that is no measure may be a covariate, which parsing decides.
+    others = [i for i, (_, m) in zip(columns, described, strict=True) if i in unused and m is None]
+    names = [
+        repr(found.names[i]) if found.names[i] else "a column without a name"
+        for i in unused
+        if i not in others
+    ]
+    notes = [f"Not used: {listed(names)}."] if names else []
+    headers = [found.names[i] for i, (_, measure) in pairs if measure]
+    extras = found.extras(found.covariates + others, len(buckets))
+    return Records(cells, layout, extras, notes, headers=headers)

@@ -9,14 +9,38 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
-from bayescorr.data.readers.sheets import MAX_BYTES, Formatted, Row, Sheet, check_rows, clean
+from bayescorr.data.readers.dates import SERIAL_DAYS
+from bayescorr.data.readers.sheets import (
+    MAX_BYTES,
+    UNCALCULATED,
+    DaysSince1904,
+    Formatted,
+    InBasisPoints,
+    InPercent,
+    Row,
+    Sheet,
+    check_cells,
+    check_rows,
+    clean,
+)
 from bayescorr.errors import DataError
 
-_Grid = tuple[str, Iterable[list[Any]]]
+
+@dataclass(frozen=True)
+class _Grid:
+    name: str
+    rows: Iterable[list[Any]]
+    hidden_rows: Container[int]
+    hidden_columns: Iterable[int]
+    """Both count from one."""
+    is_hidden: bool
+
+
 _ODS = {
     name: f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
     for name in ("table", "office", "text")
@@ -24,16 +48,74 @@ _ODS = {
 _WIDEST = 16_384
 
 
-def _number(value: Any, number_format: str | None) -> Any:
-    literal = r'"[^"]*"|\\.'  # a quoted or escaped sign is only shown, and scales nothing
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return (
-        Formatted(value) if is_number and "%" in re.sub(literal, "", number_format or "") else value
-    )
+def _shown_with(value: float, text: str) -> float:
+    """A number that is shown as it is, with whatever unit the text beside it names."""
+    if "%" in text:
+        return InPercent(value)
+    return InBasisPoints(value) if re.search(r"(?<![a-z])bps?\b", text, re.IGNORECASE) else value
 
 
-def _xlsx(raw: bytes) -> Iterator[_Grid]:
+def _number(value: Any, number_format: str | None, from_1904: bool) -> Any:
+    if not isinstance(value, int | float) or isinstance(value, bool):
+        return value
+    # A space as wide as a sign, a fill and a colour show nothing; quoted text scales nothing.
+    tokens = re.findall(r'"[^"]*"|\\.|[_*].|\[[^\]]*\]|.', number_format or "")
+    sections: list[list[str]] = [[]]
+    for token in tokens:
+        if token == ";":
+            sections.append([])
+        else:
+            sections[-1].append(token)
+    section = sections[1] if value < 0 and len(sections) > 1 else sections[0]
+    if "%" in section:
+        return Formatted(value)
+    if from_1904 and value % 1 == 0 and int(value) in SERIAL_DAYS:
+        return DaysSince1904(value)
+    shown = (token.strip('"\\') for token in section if token[0] not in "_*[")
+    return _shown_with(value, "".join(shown))
+
+
+def _chunks(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
+    """Of an XML part, each ending where a tag does."""
+    with archive.open(member) as part:
+        rest = b""
+        while chunk := part.read(2**22):
+            whole, end, rest = (rest + chunk).rpartition(b">")
+            yield whole + end
+
+
+def _survey(archive: zipfile.ZipFile, member: str, source: str) -> tuple[set[int], list[int]]:
+    """A worksheet's hidden rows and columns. It is refused, unparsed, if it has too many cells."""
+    from openpyxl.utils import column_index_from_string
+
+    count, rows, columns = 0, set(), []
+    for chunk in _chunks(archive, member):
+        # A cell far to the right stands for all the empty ones before it.
+        far = re.findall(rb'<c r="([A-Z]{3})\d+"[^>]*(?:/>|>(?:(?!</c>).)*</c>)</row>', chunk)
+        count += chunk.count(b"<c ") + sum(column_index_from_string(c.decode()) for c in far)
+        check_cells(count, source)
+        tags = (
+            re.findall(rb'<(row|col) ([^>]*hidden="(?:1|true)"[^>]*)>', chunk)
+            if b"hidden=" in chunk
+            else []
+        )
+        for tag, text in tags:
+            at = {key: int(number) for key, number in re.findall(rb'\b(r|min|max)="(\d+)"', text)}
+            if tag == b"row":
+                rows.add(at.get(b"r", 0))
+            else:
+                columns += range(at[b"min"], min(at[b"max"], _WIDEST) + 1)
+    return rows, columns
+
+
+def _xlsx(raw: bytes, archive: zipfile.ZipFile, source: str) -> Iterator[_Grid]:
     import openpyxl
+
+    parts = (name for name in archive.namelist() if re.search(r"worksheets/[^/]+\.xml$", name))
+    hidden = {name: _survey(archive, name, source) for name in parts}
+    # A writer that cannot calculate stores a zero, and asks for a calculation on loading.
+    book = b"".join(archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml"))
+    is_stale = re.search(rb'fullCalcOnLoad="(1|true)"', book)
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
@@ -42,16 +124,21 @@ def _xlsx(raw: bytes) -> Iterator[_Grid]:
             for cached in (True, False)
         )
 
-    def read(cell: Any, source: Any) -> Any:
-        if cell.value is None and source.data_type == "f" and cell.data_type not in ("s", "str"):
-            return f"{source.value} (a formula that was never calculated)"
-        return None if cell.value is None else _number(cell.value, cell.number_format)
+    def read(cell: Any, twin: Any) -> Any:
+        is_empty = cell.value is None and cell.data_type not in ("s", "str")
+        if twin.data_type == "f" and (is_empty or (is_stale and cell.value == 0)):
+            return f"{twin.value} {UNCALCULATED}"
+        from_1904 = values.epoch.year == 1904
+        return None if cell.value is None else _number(cell.value, cell.number_format, from_1904)
 
     for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True):
         sheet.reset_dimensions()  # some writers record the wrong extent
         twin.reset_dimensions()
-        rows = zip(sheet.iter_rows(), twin.iter_rows(), strict=True)
-        yield sheet.title, ([*map(read, *pair)] for pair in rows)
+        rows = (
+            [*map(read, *pair)] for pair in zip(sheet.iter_rows(), twin.iter_rows(), strict=True)
+        )
+        unseen = hidden.get(getattr(sheet, "_worksheet_path", ""), ((), ()))
+        yield _Grid(sheet.title, rows, *unseen, sheet.sheet_state != "visible")
 
 
 def _xls(raw: bytes) -> Iterator[_Grid]:
@@ -66,44 +153,80 @@ def _xls(raw: bytes) -> Iterator[_Grid]:
             return xlrd.error_text_from_code[cell.value]
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return bool(cell.value)
+        # xlwt, which names no author, stores every formula's result as empty text.
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and book.user_name in ("", "None"):
+            return UNCALCULATED
         shown = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return _number(cell.value, shown and shown.format_str)
+        return _number(cell.value, shown and shown.format_str, bool(book.datemode))
 
     for sheet in book.sheets():
-        yield sheet.name, ([*map(read, row)] for row in sheet.get_rows())
+        rows, columns = (
+            {i + 1 for i, each in found.items() if each.hidden}
+            for found in (sheet.rowinfo_map, sheet.colinfo_map)
+        )
+        cells = ([*map(read, row)] for row in sheet.get_rows())
+        yield _Grid(sheet.name, cells, rows, sorted(columns), bool(sheet.visibility))
 
 
 def _ods_cell(cell: ElementTree.Element) -> Any:
     office = _ODS["office"]
     kind = cell.get(f"{office}value-type")
-    if kind in ("float", "currency", "percentage"):
-        return (Formatted if kind == "percentage" else float)(cell.attrib[f"{office}value"])
-    if kind == "date":
-        return dt.date.fromisoformat(cell.attrib[f"{office}date-value"][:10])
     for space in cell.iter(f"{_ODS['text']}s"):
         space.text = " "
-    return " ".join("".join(line.itertext()) for line in cell.findall(f"{_ODS['text']}p")) or None
+    shown = " ".join("".join(line.itertext()) for line in cell.findall(f"{_ODS['text']}p"))
+    if re.match(r"#[A-Z]|Err:", shown):
+        return shown
+    if kind in ("float", "currency", "percentage") and f"{office}value" in cell.attrib:
+        value = float(cell.attrib[f"{office}value"])
+        return Formatted(value) if kind == "percentage" else _shown_with(value, shown)
+    if kind == "date":
+        return dt.date.fromisoformat(cell.attrib[f"{office}date-value"][:10])
+    if (formula := cell.get(f"{_ODS['table']}formula")) and not shown and kind != "string":
+        return None if len(cell) else f"{formula} {UNCALCULATED}"
+    return shown or None
 
 
-def _ods_rows(table: ElementTree.Element) -> Iterator[list[Any]]:
-    space = _ODS["table"]
-    for row in table.iter(f"{space}table-row"):
+def _repeats(element: ElementTree.Element, what: str) -> int:
+    return int(element.get(f"{_ODS['table']}number-{what}-repeated", 1))
+
+
+def _ods_hidden(table: ElementTree.Element, what: str) -> list[range]:
+    first, found = 1, []
+    for element in table.iter(f"{_ODS['table']}table-{what}"):
+        span = range(first, first := first + _repeats(element, f"{what}s"))
+        found += [span] if element.get(f"{_ODS['table']}visibility", "visible") != "visible" else []
+    return found
+
+
+def _ods_rows(table: ElementTree.Element, source: str) -> list[list[Any]]:
+    rows, count = [], 0
+    for row in table.iter(f"{_ODS['table']}table-row"):
         cells: list[Any] = []
         for cell in row:
-            repeats = int(cell.get(f"{space}number-columns-repeated", 1))
-            cells += [_ods_cell(cell)] * min(repeats, _WIDEST - len(cells))
+            cells += [_ods_cell(cell)] * min(_repeats(cell, "columns"), _WIDEST - len(cells))
         while cells and cells[-1] is None:
             cells.pop()
-        repeats = int(row.get(f"{space}number-rows-repeated", 1))
         # A sheet is padded to its full height with one repeated empty row.
-        for _ in range(repeats if cells or repeats < 1000 else 1):
-            yield cells
+        repeats = _repeats(row, "rows")
+        repeats = repeats if cells or repeats < 1000 else 1
+        check_cells(count := count + repeats * len(cells), source)
+        check_rows(len(rows) + repeats, source)
+        rows += [cells] * repeats
+    return rows
 
 
-def _ods(raw: bytes) -> Iterator[_Grid]:
-    content = ElementTree.fromstring(zipfile.ZipFile(io.BytesIO(raw)).read("content.xml"))
+def _ods(archive: zipfile.ZipFile, source: str) -> Iterator[_Grid]:
+    count = 0
+    for chunk in _chunks(archive, "content.xml"):
+        check_cells(count := count + chunk.count(b"<table:table-cell"), source)
+    content = ElementTree.fromstring(archive.read("content.xml"))
     for table in content.iter(f"{_ODS['table']}table"):
-        yield table.get(f"{_ODS['table']}name", ""), _ods_rows(table)
+        cells = _ods_rows(table, source)
+        rows, columns = (
+            [i for span in _ods_hidden(table, what) for i in span[: len(cells) + _WIDEST]]
+            for what in ("row", "column")
+        )
+        yield _Grid(table.get(f"{_ODS['table']}name", ""), cells, set(rows), columns, False)
 
 
 def _grids(raw: bytes, source: str) -> tuple[str, Iterator[_Grid]]:
@@ -114,7 +237,30 @@ def _grids(raw: bytes, source: str) -> tuple[str, Iterator[_Grid]]:
         raise DataError(
             f"{source} unpacks to more than {5 * MAX_BYTES >> 20} MB, which is the limit."
         )
-    return ("ods", _ods(raw)) if "content.xml" in archive.namelist() else ("xlsx", _xlsx(raw))
+    if "content.xml" in archive.namelist():
+        return "ods", _ods(archive, source)
+    return "xlsx", _xlsx(raw, archive, source)
+
+
+def _sheet(grid: _Grid, source: str) -> Sheet:
+    from openpyxl.utils import get_column_letter
+
+    rows: list[Row] = []
+    hidden, count = ["the whole sheet"] if grid.is_hidden else [], 0
+    for number, cells in enumerate(grid.rows, start=1):
+        check_cells(count := count + len(cells), source)
+        if any(cell is not None for cell in cells) or (rows and rows[-1].cells):
+            cleaned = [*map(clean, cells)]
+            rows.append(
+                Row(f"row {number}", cleaned if any(c is not None for c in cleaned) else [])
+            )
+            hidden += [f"row {number}"] if rows[-1].cells and number in grid.hidden_rows else []
+            check_rows(len(rows), source)
+    width = max((len(row.cells) for row in rows), default=0)
+    for column in (column for column in grid.hidden_columns if column <= width):
+        if cells := [c for row in rows for c in row.cells[column - 1 : column] if c is not None]:
+            hidden.append(f"column {get_column_letter(column)} ({cells[0]})")
+    return Sheet(grid.name, rows, hidden=hidden)
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -122,19 +268,9 @@ def is_workbook(raw: bytes) -> bool:
 
 
 def workbook_sheets(raw: bytes, source: str, notes: list[str]) -> list[Sheet]:
-    sheets = []
     try:
         kind, grids = _grids(raw, source)
-        for name, grid in grids:
-            rows: list[Row] = []
-            for number, cells in enumerate(grid, start=1):
-                if any(cell is not None for cell in cells) or (rows and rows[-1].cells):
-                    cleaned = [*map(clean, cells)]
-                    rows.append(
-                        Row(f"row {number}", cleaned if any(c is not None for c in cleaned) else [])
-                    )
-                    check_rows(len(rows), source)
-            sheets.append(Sheet(name, rows))
+        sheets = [_sheet(grid, source) for grid in grids]
     except DataError:
         raise
     except Exception as error:  # each library has errors of its own for a damaged file

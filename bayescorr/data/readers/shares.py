@@ -1,0 +1,55 @@
+"""Migrations given as shares of each cohort, turned into numbers of moves."""
+
+import warnings
+
+import numpy as np
+
+from bayescorr.data.readers.numbers import NumberReader, own_unit
+from bayescorr.data.rows import Rows
+from bayescorr.errors import DataError, DataWarning
+
+NEEDS_SIZES = (
+    "this matrix holds rates, and the likelihood needs the numbers of moves. Add each cohort's "
+    "size as a column, and name it with obligors=."
+)
+
+
+def _as_shares(rows: Rows, reader: NumberReader, sizes: np.ndarray | None) -> np.ndarray | None:
+    """Each row as a fraction of its cohort, if that is what the cells are."""
+    try:
+        values = reader.column(rows, "count", whole=False)
+    except DataError:  # counts, whose own reading names any fault
+        return None
+    totals = rows.totals(values, rows.dims[:-1])
+    filled = totals > 0
+    is_whole = not (values % 1 > 0).any() and not any(map(own_unit, rows["count"]))
+    if not filled.any() or (is_whole and (sizes is None or (totals == sizes)[filled].all())):
+        return None
+    for whole in (1, 100):
+        if (np.abs(totals[filled] / whole - 1) < 0.03).all():
+            return values / whole
+    return None
+
+
+def count_moves(rows: Rows, reader: NumberReader) -> np.ndarray:
+    """The column ``count``, from counts or from shares and ``obligors``, which is taken out."""
+    sizes = reader.column(rows, "obligors", whole=True) if "obligors" in rows else None
+    rows.columns.pop("obligors", None)
+    if (shares := _as_shares(rows, reader, sizes)) is None:
+        if sizes is not None:
+            rows.notes.append(
+                "Not used: the column of obligors, as cohorts are the sums of their rows."
+            )
+        return reader.column(rows, "count", whole=True)
+    if sizes is None:
+        raise DataError(f"{rows.source}: {NEEDS_SIZES}")
+    rows.refuse(np.isnan(sizes) & (shares > 0), "the cohort's size is blank.")
+    exact = shares * np.nan_to_num(sizes)
+    rows.notes.append("The moves are each share times its cohort's obligors, rounded.")
+    if (gap := np.nanmax(np.abs(exact - exact.round()))) > 0.25:
+        rows.notes.append(
+            f"The shares are too coarse to give whole obligors (one is {gap:.2f} away), so rare "
+            "moves may be miscounted. Give counts if you can."
+        )
+        warnings.warn(f"{rows.source}. {rows.notes[-1]}", DataWarning, stacklevel=2)
+    return exact.round()
