@@ -261,7 +261,7 @@ def cohorts(
             f"from {span} make more than the limit of {MAX_CELLS:,} cells."
         )
     state, open_at_once = state_of[records.rating], horizon // step
-    counts = np.zeros(
+    counts: np.ndarray = np.zeros(
         (len(periods), max(len(records.segments), 1), len(states) - 2, len(states)), int
     )
     for first in range(min(open_at_once, len(periods))):

@@ -97,7 +97,7 @@ def _scores(records: Records, column: pd.Series, options: Options) -> tuple[np.n
 
 
 def _graded(
-    records: Records, column: pd.Series, edges: Sequence[float] | None, options: Options
+    records: Records, column: pd.Series, edges: Any, options: Options
 ) -> tuple[np.ndarray, list[str], bool, str]:
     """Each row's band, the bands from the lowest up, whether they are of a PD, and a note."""
     name, (scores, unit) = records.names["score"], _scores(records, column, options)
@@ -169,7 +169,10 @@ def _settle_blanks(
     records: Records, codes: Codes, labels: Labels, blank: str | None
 ) -> tuple[Records, list[str]]:
     """Leave out empty rows, and those with a blank if the caller says so. ``codes`` is changed."""
-    roles, notes = [role for role, column in codes.items() if column.min(initial=0) < 0], []
+    roles, notes = (
+        [role for role, column in codes.items() if column.min(initial=0) < 0],
+        list[str](),
+    )
     if not roles:
         return records, notes
     kept = np.logical_or.reduce([column >= 0 for column in codes.values()])

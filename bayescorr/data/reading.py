@@ -135,7 +135,8 @@ def read(
         return any(is_obligor_table(list(row), single) for row in rows)
 
     # A table of obligors may be huge, so it is told by its header, before it is loaded.
-    by_obligor, name = None, "DataFrame"
+    by_obligor: Any = None
+    name = "DataFrame"
     if isinstance(source, str | os.PathLike):
         path = existing_file(source, MAX_RECORD_BYTES)
         if lists_obligors(first_rows(path, encoding)):

@@ -6,7 +6,6 @@ import xarray as xr
 from bayescorr.evaluation.checks import prior_outcomes
 from bayescorr.inference.result import Fit, outcomes_of
 from bayescorr.model.outcomes import SAMPLE_DIMS, Economy, Outcomes
-from bayescorr.model.simulation import cohort_sizes
 
 _PRIOR_DRAWS = 1000
 _CELLS_AT_ONCE = 2_000_000
@@ -16,7 +15,7 @@ def _outcome(draws: Outcomes, economy: Economy, rng: np.random.Generator) -> np.
     design, rates = draws.design, draws.draw_rates(rng, economy)
     if design.is_asymptotic:
         return design.observations.censor(rates[..., 0]) if design.censors else rates[..., 0]
-    counts = rng.multinomial(cohort_sizes(design), rates)
+    counts = rng.multinomial(design.observations.counts.sum(axis=0).astype(np.int64), rates)
     return counts[..., ::-1] if design.observations.states else counts[..., 0]
 
 
@@ -43,7 +42,7 @@ def predictive(fit: Fit, *, seed: int | None = None) -> xr.DataTree:
     design, prior = draws.design, prior_outcomes(fit.panel, fit.model, _PRIOR_DRAWS, rng)
     economy, dims = (
         prior.fresh_economy(rng),
-        prior.dims | {"factor": ("period", *design.factor_dims)},
+        {**prior.dims} | {"factor": ("period", *design.factor_dims)},
     )
     parameters = {
         name: ((*SAMPLE_DIMS, *dims[name]), values.reshape(1, -1, *design.shape_of(dims[name])))

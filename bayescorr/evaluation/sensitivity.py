@@ -40,7 +40,7 @@ def _log_prior(fit: Fit) -> np.ndarray:
             "These adopted draws lack some of the variables that the priors are on, so the priors "
             "cannot be scaled. Keep every variable of bayescorr.to_pymc."
         )
-    total = fit._tree["log_prior/parameters"].values.copy()
+    total = np.array(fit._tree["log_prior/parameters"])
     for name, prior in fit._priors_in_full.items():
         variable = next(
             (v for v in (f"free_{name}", f"{name}_level", name) if v in fit._parameters), ""

@@ -257,7 +257,7 @@ class Recorder:
 
 
 def _lowest(addresses: Addresses) -> int:
-    return addresses.item() if addresses.size == 1 else addresses.min(initial=_FIRST_VARIABLE)
+    return int(addresses.item() if addresses.size == 1 else addresses.min(initial=_FIRST_VARIABLE))
 
 
 def is_contiguous(addresses: Addresses) -> bool:

@@ -52,7 +52,9 @@ class Generative(Builder):
             if given is not None or (end != support).any():
                 arguments[bound] = _simplest(end, shape) if given is None else given
         options = {"shape": shape, "dims": dims or None}
-        bounds = {key: arguments.pop(key) for key in ("lower", "upper") if key in arguments}
+        bounds: dict[str, Any] = {
+            key: arguments.pop(key) for key in ("lower", "upper") if key in arguments
+        }
         if not bounds or family in (pm.Uniform, pm.TruncatedNormal):
             return family(name, **arguments, **bounds, **options)
         if family is pm.Normal:

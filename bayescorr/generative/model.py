@@ -21,6 +21,7 @@ def _data(model: Generative) -> tuple[Tensor, tuple[Tensor, ...]]:
     dims = outcome.cell_dims(design)
     shape, values = design.shape_of(dims), np.nan_to_num(design.outcome)
     if design.is_asymptotic:
+        assert seen.bound is not None
         bound = np.where(design.censors & np.isfinite(seen.bound), seen.bound, 0.0)
         known = {"censored_below": bound, "present": seen.present * 1.0}
     else:

@@ -139,7 +139,7 @@ def _jointly_normal(design: Design, structure: Structure, value: Tensor, data: A
         * np.ones(design.buckets)
     )
     owner = np.broadcast_to(design.per_factor(np.arange(design.n_factors)), design.buckets).ravel()
-    linked = (
+    linked: Tensor = (
         np.eye(design.n_factors) if structure.linkage is None else structure.linkage.correlation
     )
     across = linked[owner][:, owner] * pt.outer(slope.flatten(), slope.flatten())

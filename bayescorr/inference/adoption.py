@@ -35,7 +35,7 @@ def _group_of(idata: Any, name: str) -> xr.Dataset | None:
     """One group of a DataTree or an InferenceData; a bare Dataset is the posterior."""
     if isinstance(idata, xr.Dataset):
         return idata if name == "posterior" else None
-    group = getattr(idata, name, None)
+    group: Any = getattr(idata, name, None)
     return group.to_dataset() if hasattr(group, "to_dataset") else group
 
 

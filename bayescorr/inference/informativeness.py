@@ -86,7 +86,7 @@ def _barely_narrowed(design: Design, posterior: xr.Dataset, parameter: Parameter
     stayed = np.abs(prior.cdf(np.median(draws, axis=0)) - 0.5) < 0.3
     chosen = parameter.free.copy()
     chosen[chosen] = stayed & (spread > _BARELY_NARROWED * (prior.ppf(0.75) - prior.ppf(0.25)))
-    forms = [name, _ALSO.get(name)] if not parameter.quantity.endswith("_level") else [name]
+    forms = [name, _ALSO.get(name, "")] if not parameter.quantity.endswith("_level") else [name]
     return [n for f in forms if f in posterior for n in _names(design, f, parameter.dims, chosen)]
 
 

@@ -323,7 +323,7 @@ def settle(panel: Panel, model: Model, *, hierarchical: bool = True) -> Design:
     """Settle a model against a panel, or say why it does not suit it."""
     if not isinstance(panel, Panel):
         raise TypeError(f"Expected a Panel, not {type(panel).__name__}: use bayescorr.read.")
-    given, notes = panel, []
+    given, notes = panel, list[str]()
     if independent_by_default.get():
         hierarchical = False
     else:

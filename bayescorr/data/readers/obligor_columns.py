@@ -55,7 +55,8 @@ def choose(
     names: list[Any], given: Mapping[str, Any], candidates: Mapping[str, list[Any]], source: str
 ) -> dict[str, Any]:
     """Each role's column: the one that is named for it, or else its one candidate."""
-    taken, roles = {words(name) for name in given.values() if name is not None}, {}
+    taken = {words(name) for name in given.values() if name is not None}
+    roles: dict[str, Any] = {}
     for role, found in candidates.items():
         if given.get(role) is not None:
             found = [name for name in names if words(clean(name)) == words(given[role])]

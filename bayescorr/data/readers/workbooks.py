@@ -88,7 +88,7 @@ def _survey(archive: zipfile.ZipFile, member: str, source: str) -> tuple[set[int
     """A worksheet's hidden rows and columns. It is refused, unparsed, if it has too many cells."""
     from openpyxl.utils import column_index_from_string
 
-    count, rows, columns = 0, set(), []
+    count, rows, columns = 0, set(), list[int]()
     for chunk in _chunks(archive, member):
         # A cell far to the right stands for all the empty ones before it.
         far = re.findall(rb'<c r="([A-Z]{3})\d+"[^>]*(?:/>|>(?:(?!</c>).)*</c>)</row>', chunk)
@@ -137,8 +137,8 @@ def _xlsx(raw: bytes, archive: zipfile.ZipFile, source: str) -> Iterator[_Grid]:
         rows = (
             [*map(read, *pair)] for pair in zip(sheet.iter_rows(), twin.iter_rows(), strict=True)
         )
-        unseen = hidden.get(getattr(sheet, "_worksheet_path", ""), ((), ()))
-        yield _Grid(sheet.title, rows, *unseen, sheet.sheet_state != "visible")
+        numbers, columns = hidden.get(getattr(sheet, "_worksheet_path", ""), (set(), []))
+        yield _Grid(sheet.title, rows, numbers, columns, sheet.sheet_state != "visible")
 
 
 def _xls(raw: bytes) -> Iterator[_Grid]:
@@ -199,7 +199,7 @@ def _ods_hidden(table: ElementTree.Element, what: str) -> list[range]:
 
 
 def _ods_rows(table: ElementTree.Element, source: str) -> list[list[Any]]:
-    rows, count = [], 0
+    rows, count = list[list[Any]](), 0
     for row in table.iter(f"{_ODS['table']}table-row"):
         cells: list[Any] = []
         for cell in row:
