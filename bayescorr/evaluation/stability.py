@@ -36,7 +36,7 @@ class Stability:
 
     def __init__(self, source: Replicator, histories: Histories) -> None:
         design, present = source.design, source.present
-        seen = present.any(axis=1)
+        seen = np.asarray(present.any(axis=1))
         self.periods = [p for p, kept in zip(design.panel.periods, seen, strict=True) if kept]
         self._times = design.steps[seen]
         information = design.observations.information.ravel() + 1e-9

@@ -173,8 +173,9 @@ def _public_mixture(design: Design, structure: Structure, obligors: Tensor) -> D
             distributions.MultinomialMixture, (obligors, rows[..., ::-1], loading), {}
         )
     arguments, shared = (obligors, outcome.as_cells(design, cuts[0]), loading), structure.law.shape
-    if model.factors == "nested" and structure.linkage is not None:
-        share = structure.linkage.common[:, None]
+    linkage = structure.linkage
+    if model.factors == "nested" and linkage is not None and linkage.common is not None:
+        share = linkage.common[:, None]
         return Distribution(distributions.NestedBinomialMixture, (*arguments, share), {})
     offered = {
         ("iid", "normal"): (distributions.BinomialMixture,),

@@ -37,7 +37,7 @@ def increasing_rows(
         if is_alike:  # sorting keeps their prior, and saves most rejections
             drawn[-1].sort(axis=-1)
         rungs = np.concatenate(drawn, axis=-1)
-        valid = (np.diff(rungs) > 0).all(axis=-1)
+        valid = np.asarray((np.diff(rungs) > 0).all(axis=-1))
         # Rows are independent, so each keeps its own valid draws.
         kept = int(valid.sum(axis=0).min())
         return np.stack([rungs[valid[:, i], i][:kept] for i in range(rows)], axis=1)

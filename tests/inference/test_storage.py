@@ -67,17 +67,18 @@ def test_other_files_are_refused(awkward, tmp_path):
         bc.load(tmp_path / "other.nc")
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("generation", ["pymc5", "pymc6"])
-def test_released_files_open_under_either_generation(generation):
+def test_released_files_open_under_either_generation(generation, version):
     """The files are never rewritten: a new format version adds a pair."""
-    fit = bc.load(oracles.FILES / f"format_1_{generation}.nc")
+    fit = bc.load(oracles.FILES / f"format_{version}_{generation}.nc")
     assert fit.versions["pymc"].startswith(generation[-1])
     assert (fit.panel.grades, fit.panel.periods[0], fit.model.dynamics) == (
         ("BB", "B"),
         2000,
         "ar1",
     )
-    expected = pd.read_csv(oracles.FILES / f"format_1_{generation}.csv", index_col=0)
+    expected = pd.read_csv(oracles.FILES / f"format_{version}_{generation}.csv", index_col=0)
     pd.testing.assert_frame_equal(fit.summary()[list(expected)], expected)
     assert bc.risk.forecast(fit, 1).table["pd"].between(0, 1).all()
 
