@@ -1,5 +1,6 @@
 """Tables with a row for each obligor and date, summed into cohorts."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,8 +27,8 @@ Labels: TypeAlias = dict[str, Any]
 
 PD_EDGES = (0.0015, 0.0025, 0.005, 0.0075, 0.025, 0.1)
 """The PD bands of Basel's Pillar 3 disclosure, template CR6."""
-_FLAGS = dict.fromkeys("1 1.0 1,0 yes y true t default defaulted d bad ja oui wahr".split(), 1)
-_FLAGS |= dict.fromkeys("0 0.0 0,0 no n false f performing good nein non falsch".split(), 0)
+_FLAGS = dict.fromkeys("yes y true t default defaulted d bad ja oui wahr".split(), 1)
+_FLAGS |= dict.fromkeys("no n false f performing good nein non falsch".split(), 0)
 _SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
 
 
@@ -50,8 +51,15 @@ def _header(
     return at, roles
 
 
+def _flag(text: str) -> int:
+    """1 or 0, however it is written; -1 if it is neither."""
+    if number := re.fullmatch(r"([01])([.,]0*)?(e[+-]?0+)?", text):
+        return int(number[1])
+    return _FLAGS.get(text, -1)
+
+
 def _flags(records: Records, codes: np.ndarray, values: Sequence[Any]) -> np.ndarray:
-    known = np.array([_FLAGS.get(as_text(value).casefold(), -1) for value in values], np.int8)
+    known = np.array([_flag(as_text(value).casefold()) for value in values], np.int8)
     if (known < 0).any() and (unknown := known[codes] < 0).any():
         row = int(unknown.argmax())
         raise DataError(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 
 from bayescorr.compat import pm
@@ -78,7 +79,9 @@ def _draw_noisy(mean: Tensor, sd: Tensor, bound: Tensor, present: Tensor, size: 
 def _noisy_logp(value: Tensor, mean: Tensor, sd: Tensor, bound: Tensor, present: Tensor) -> Tensor:
     probit, exact, side = read_rates(value, bound, present)
     density = pm.logp(pm.Normal.dist(mean, sd), probit) + log_rate_jacobian(probit)
-    return exact * density + side * side * pm.logcdf(pm.Normal.dist(), side * (mean - probit) / sd)
+    # PyMC 5's normal logcdf uses erfcx, which it cannot give to JAX.
+    beyond = pt.log(pt.erfc(side * (probit - mean) / (sd * np.sqrt(2)))) - np.log(2)
+    return exact * density + side * side * beyond
 
 
 def noisy_rates_law(

@@ -96,7 +96,9 @@ def _cut_points(model: "Generative") -> None:
     every = _custom(
         model, cuts.variable_name(design), (*dims, "boundary"), logp, draw, falling, start
     )
-    model.joint |= {"threshold": every[..., -1], "cut": every[..., -2::-1]}
+    name, inner_dims = inner.variable
+    above = pm.Deterministic(name, every[..., -2::-1], dims=inner_dims)
+    model.joint |= {"threshold": every[..., -1], "cut": above}
 
 
 def _beta(model: "Generative") -> None:

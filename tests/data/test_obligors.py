@@ -100,3 +100,10 @@ def test_the_command_line_takes_obligors_and_histories(tmp_path):
     history.to_csv(tmp_path / "history.csv", index=False)
     assert read_panel(str(tmp_path / "history.csv"), []) == bc.cohorts(history)
     assert read_panel(str(tmp_path / "history.csv"), ["step=3"]) == bc.cohorts(history, step=3)
+
+
+@pytest.mark.parametrize("flags", [("0", "1"), ("0.00", "1.00"), ("0E+00", "1E+00"), ("No", "Yes")])
+def test_a_flag_is_read_however_it_is_written(flags, tmp_path):
+    rows = [f"C{i},{y}-12-31,B,{flags[i < y - 2018]}" for y in (2019, 2020) for i in range(5)]
+    (tmp_path / "book.csv").write_text("\n".join(["obligor_id,date,grade,default", *rows]))
+    assert bc.read(tmp_path / "book.csv").to_frame()["defaults"].tolist() == [1, 2]
