@@ -74,6 +74,8 @@ def observed_thresholds(scope: Scope) -> tuple[Tensor, Tensor]:
         # What a period's defaults leave unknown of its factor and noise widens the own shock.
         seen = design.per_factor(design.grouped(weight * factor_variance).sum(axis=1))
         unknown = factor_variance / (1 + seen / design.n_periods)
-        intercept = intercept * pt.sqrt(1 + unknown + noise / (1 + noise * weight / periods))
-        weight = weight / (1 + weight * noise / periods)
+        if design.model.noise:  # dividing a constant zero sends PyMC 5's rewrites into a loop
+            kept = 1 / (1 + weight * noise / periods)
+            unknown, weight = unknown + noise * kept, weight * kept
+        intercept = intercept * pt.sqrt(1 + unknown)
     return intercept * pt.sqrt(1 - rho) - intercepts.level_of_sample(scope), weight / (1 - rho)

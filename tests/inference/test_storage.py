@@ -67,6 +67,7 @@ def test_other_files_are_refused(awkward, tmp_path):
         bc.load(tmp_path / "other.nc")
 
 
+@pytest.mark.filterwarnings("ignore::bayescorr.errors.ConvergenceWarning")  # short chains
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("generation", ["pymc5", "pymc6"])
 def test_released_files_open_under_either_generation(generation, version):

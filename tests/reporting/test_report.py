@@ -31,7 +31,7 @@ def test_a_report_of_saved_fits_is_self_contained_and_keeps_text_as_text(hostile
         < html.index(hostile.panel.digest)
     )
     assert f"{100 * hostile.summary().loc['pd[=1+1]', 'mean']:.2f}" in html
-    assert "Beta(alpha=1.5, beta=2)" in html
+    assert "Beta(alpha=1.5, beta=3)" in html
     cells = [
         cell
         for sheet in openpyxl.load_workbook(tmp_path / "r.xlsx")

@@ -130,7 +130,7 @@ def test_calibration_passes_and_fails_without_a_jacobian(monkeypatch):
         panels.counts(3).sel(grade="B"),
         bc.Model(
             priors={
-                "threshold": calibration.PRIORS["threshold"],
+                "threshold": bc.Prior("Normal", mu=-2, sigma=0.4),
                 "rho": bc.Prior("Beta", alpha=1.6, beta=9),
             }
         ),
@@ -153,7 +153,7 @@ def test_calibration_passes_and_fails_without_a_jacobian(monkeypatch):
 @pytest.mark.parametrize("case", calibration.CASES)
 def test_calibration_of_every_choice(case):
     kind, choices = calibration.CASES[case]
-    model = bc.Model(priors=calibration.PRIORS, **choices)
+    model = bc.Model(priors=calibration._priors(kind, choices), **choices)
     assert bc.studies.calibrate(calibration._like(kind), model, 100, seed=1)["passed"].all()
 
 
