@@ -78,7 +78,10 @@ def test_the_sampler_runs_the_density_of_the_pymc_model(panel, model):
     ).values()
     python = pytensor.compile.mode.Mode("py", None)
     assert value == pytest.approx(built.compile_logp(mode=python)(point))
-    expected = built.compile_dlogp([built[name] for name in names], mode=python)(point)
+    # Not dlogp, whose rewrites join more terms in one sum than PyMC 5's Python mode can add.
+    slopes = pytensor.grad(built.logp(), [built.rvs_to_values[built[name]] for name in names])
+    found = built.compile_fn(slopes, inputs=built.value_vars, mode=python)(point)
+    expected = np.concatenate([part.ravel() for part in found])
     np.testing.assert_allclose(
         np.concatenate([part.ravel() for part in gradient]), expected, rtol=1e-6, atol=1e-8
     )
