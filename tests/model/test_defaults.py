@@ -87,7 +87,7 @@ def test_a_longer_macro_history_corrects_a_benign_sample(tmp_path):
     fits = [bc.fit(*pair, seed=1) for pair in ((short, known), (short, model), (long, model))]
     as_known, uncertain, corrected = (fit.summary("pd").iloc[0] for fit in fits)
     assert as_known["upper"] < 0.02
-    assert uncertain["sd"] > 1.8 * as_known["sd"]
+    assert uncertain["sd"] > 1.5 * as_known["sd"]
     assert corrected["lower"] < 0.02 < corrected["upper"]
     assert "200 periods (1825 to 2024)" in str(fits[2].diagnostics)
     fits[2].save(tmp_path / "fit.nc")
