@@ -2,10 +2,10 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from threading import RLock
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pytensor
@@ -21,7 +21,6 @@ from bayescorr.held_warnings import held_back
 # ArviZ 0.23 announces its successor on import, which says nothing to a user of this package.
 with held_back(FutureWarning):
     import arviz
-    import nutpie
     import pymc as pm
 
 __all__ = [
@@ -29,7 +28,6 @@ __all__ = [
     "ancestors",
     "for_arviz",
     "gather_node",
-    "nutpie_model",
     "pm",
     "pytensor_flags",
     "stacking_weights",
@@ -37,16 +35,6 @@ __all__ = [
 ]
 
 _changing_flags = RLock()
-_NUTPIE_SERIES = ("0.16.",)
-"""Those whose C callbacks are known to have the signatures that the interpreter gives them."""
-_UNUSED_FIELDS = {
-    "shared_data",
-    "shared_var_keys",
-    "logp_func",
-    "expand_func",
-    "reparameterized_names",
-    "_transform_adapt_args",
-}
 
 
 @contextmanager
@@ -76,38 +64,6 @@ def gather_node(scatter: Any) -> Any:
     kind = getattr(subtensor, type(scatter.op).__name__.replace("Inc", ""))
     op = kind(scatter.op.idx_list) if "idx_list" in kind.__props__ else kind()
     return op.make_node(scatter.inputs[0], *scatter.inputs[2:])
-
-
-def nutpie_model(
-    callbacks: tuple[Any, Any],
-    user_data: np.ndarray,
-    size: int,
-    start: Callable[[int], np.ndarray],
-) -> Any:
-    """A model for `nutpie.sample` with one vector, ``position``, over two C callbacks.
-
-    This goes through a class that nutpie keeps private. Where that may have changed, the result is
-    None: a callback with the wrong signature would crash, or worse.
-    """
-    fields = {
-        "dims": {},
-        "compiled_logp_func": callbacks[0],
-        "compiled_expand_func": callbacks[1],
-        "initial_point_func": start,
-        "user_data": user_data,
-        "n_expanded": size,
-        "shape_info": (["position"], [slice(0, size)], [(size,)]),
-        "_n_dim": size,
-        "_shapes": {"position": (size,)},
-        "_coords": {},
-    }
-    kind = getattr(getattr(nutpie, "compile_pymc", None), "CompiledPyMCModel", None)
-    if not nutpie.__version__.startswith(_NUTPIE_SERIES) or not dataclasses.is_dataclass(kind):
-        return None
-    names = {field.name for field in dataclasses.fields(kind)}
-    if not fields.keys() <= names <= fields.keys() | _UNUSED_FIELDS:
-        return None
-    return cast(Any, kind)(**{name: fields.get(name) for name in names})
 
 
 def with_checks_as_zero_density(outputs: list[Any]) -> list[Any]:

@@ -38,7 +38,7 @@ def main() -> None:
     """Run a command; bad input gets its message and no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the console
-    defer("arviz")  # nutpie imports it, with matplotlib, though a summary needs neither
+    defer("arviz")  # `compat` imports it, with matplotlib, though a summary needs neither
     try:
         # Each command prints the verdict and the panel's notes itself.
         with held_back(ConvergenceWarning, DataWarning):

@@ -1,7 +1,4 @@
-"""The second route: PyTensor's own compiler and nutpie's public interface.
-
-It is far slower than a tape, but depends on nothing that those libraries keep private.
-"""
+"""The second route: PyTensor's own compiler, which is far slower than a tape but knows every op."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +7,6 @@ from math import prod
 from typing import Any
 
 import numpy as np
-import nutpie
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace, graph_replace
@@ -65,10 +61,10 @@ class Compiled:
             for name, values in zip(self.routine.outputs, zip(*rows, strict=True), strict=True)
         }
 
-    def for_nutpie(self) -> Any:
+    def as_model(self) -> "pm.Model":
         """A model with one vector, ``position``, whose log density is the first output."""
         vector = pt.tensor(shape=(self.size,))
         with pm.Model(model=None, check_bounds=False) as model:
             position = {vector: pm.Flat("position", shape=self.size)}
             pm.Potential("density", graph_replace(self._outputs(vector)[0], position))
-        return nutpie.compile_pymc_model(model)
+        return model

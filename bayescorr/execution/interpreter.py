@@ -7,23 +7,34 @@ elementwise one reads as many consecutive values from ``a``, ``b`` and ``c``, so
 """
 
 import math
+from collections.abc import Callable
 from enum import IntEnum, auto
 from functools import cache
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from bayescorr.numerics.grid import inner
-from bayescorr.numerics.jit import ENTRY, Array, advance, c_function, compiled, reducing
+from bayescorr.numerics.jit import (
+    ENTRY,
+    Array,
+    advance,
+    c_function,
+    call_entry,
+    compiled,
+    inlined,
+    reducing,
+)
 from bayescorr.numerics.special import digamma
 
 INSTRUCTION_WIDTH = 6
-CODE_END, MEMORY, CONSTANTS, INPUTS, OUTPUTS, OUTPUT_LIST, CONSTANTS_AT, MACHINE_AT = range(8)
-HEADER_WIDTH = 8
+CODE_END, MEMORY, CONSTANTS, INPUTS, OUTPUTS, OUTPUT_LIST, MACHINE_AT = range(7)
+HEADER_WIDTH = 7
+LANES = 8
+"""Arithmetic takes so many values at once, and may write past its last result to a multiple."""
 _LONG_SUM = 24
 
 
@@ -131,23 +142,51 @@ def _matmul(left: Array, right: Array, out: Array) -> None:
 
 
 @intrinsic
-def _call(context: Any, address: Any, integers: Any, floats: Any) -> Any:
-    """Call the C function of signature `ENTRY` whose machine code is at ``address``."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        function = ir.FunctionType(ir.VoidType(), [args[1].type, args[2].type])
-        builder.call(builder.inttoptr(args[0], function.as_pointer()), args[1:])
-        return context.get_dummy_value()
-
-    return types.void(address, integers, floats), emit
-
-
-@intrinsic
 def _floats_at(context: Any, address: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.inttoptr(args[0], ir.DoubleType().as_pointer())
 
     return types.CPointer(types.float64)(address), emit
+
+
+def _in_lanes(combine: Callable[..., Any]) -> Any:
+    """``out[i : i + LANES] = combine(builder, x[i : i + LANES], y[i : i + LANES], x[0])``.
+
+    A model's arrays are mostly short, and a compiler's own vector loop starts too slowly for them.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.VectorType(ir.DoubleType(), LANES).as_pointer()
+        out, x, y = (builder.bitcast(builder.gep(array, args[3:]), kind) for array in args[:3])
+        given = builder.load(x, align=8), builder.load(y, align=8), builder.load(args[1])
+        builder.store(combine(builder, *given), out, align=8)
+        return context.get_dummy_value()
+
+    return intrinsic(lambda context, out, x, y, i: (types.void(out, x, y, i), emit))
+
+
+def _repeated(builder: Any, like: Any, _: Any, value: Any) -> Any:
+    first = builder.insert_element(like, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+_add = _in_lanes(lambda builder, x, y, _: builder.fadd(x, y))
+_subtract = _in_lanes(lambda builder, x, y, _: builder.fsub(x, y))
+_multiply = _in_lanes(lambda builder, x, y, _: builder.fmul(x, y))
+_divide = _in_lanes(lambda builder, x, y, _: builder.fdiv(x, y))
+_negate = _in_lanes(lambda builder, x, y, _: builder.fneg(x))
+_fill = _in_lanes(_repeated)
+
+
+@inlined
+def _arithmetic(operation: int, x: float, y: float) -> float:
+    if operation == Operation.MUL:
+        return x * y
+    if operation == Operation.ADD:
+        return x + y
+    if operation == Operation.SUB:
+        return x - y
+    return x / y if operation == Operation.DIV else -x
 
 
 @reducing
@@ -163,31 +202,32 @@ def _execute(program: Any, memory: Any) -> None:
         operation, length, out = program[at], program[at + 1], advance(memory, program[at + 2])
         a, b, c = program[at + 3], program[at + 4], program[at + 5]
         x, y, z = advance(memory, a), advance(memory, b), advance(memory, c)
-        if operation == Operation.MUL:
-            for i in range(length):
-                out[i] = x[i] * y[i]
+        if length == 1 and operation <= Operation.NEG:
+            out[0] = _arithmetic(operation, x[0], y[0])
+        elif operation == Operation.MUL:
+            for i in range(0, length, LANES):
+                _multiply(out, x, y, i)
         elif operation == Operation.ADD:
-            for i in range(length):
-                out[i] = x[i] + y[i]
+            for i in range(0, length, LANES):
+                _add(out, x, y, i)
         elif operation == Operation.SUB:
-            for i in range(length):
-                out[i] = x[i] - y[i]
+            for i in range(0, length, LANES):
+                _subtract(out, x, y, i)
         elif operation == Operation.DIV:
-            for i in range(length):
-                out[i] = x[i] / y[i]
+            for i in range(0, length, LANES):
+                _divide(out, x, y, i)
         elif operation == Operation.NEG:
-            for i in range(length):
-                out[i] = -x[i]
+            for i in range(0, length, LANES):
+                _negate(out, x, y, i)
+        elif operation == Operation.FILL:
+            for i in range(0, length, LANES):
+                _fill(out, x, y, i)
         elif operation == Operation.SWITCH:
             for i in range(length):
                 out[i] = y[i] if x[i] != 0 else z[i]
         elif operation == Operation.SQRT:
             for i in range(length):
                 out[i] = math.sqrt(x[i])
-        elif operation == Operation.FILL:
-            value = x[0]
-            for i in range(length):
-                out[i] = value
         elif operation == Operation.GATHER:
             for i in range(length):
                 out[i] = memory[program[a + i]]
@@ -210,52 +250,20 @@ def _execute(program: Any, memory: Any) -> None:
                 numba.carray(out, (rows, columns)),
             )
         elif operation == Operation.CALL:
-            _call(b, advance(program, a), memory)
+            call_entry(b, advance(program, a), memory)
         else:
             for i in range(length):
                 out[i] = _scalar(operation, x[i], y[i])
 
 
-@compiled
-def _fresh_memory(program: Any) -> Array:
-    memory, constants = np.empty(program[MEMORY]), _floats_at(program[CONSTANTS_AT])
-    for i in range(program[CONSTANTS]):
-        memory[i] = constants[i]
-    return memory
-
-
-@compiled
-def _run(program: Any, memory: Array, inputs: Any) -> None:
-    cells = _floats_at(memory.ctypes.data)
-    for i in range(program[INPUTS]):
-        cells[program[CONSTANTS] + i] = inputs[i]
-    _call(program[MACHINE_AT], program, cells)
-
-
-def _run_rows(program: Any, rows: int, inputs: Any, outputs: Any) -> None:
-    memory = _fresh_memory(program)
-    width, addresses = program[OUTPUTS], program[OUTPUT_LIST]
+def _run_rows(program: Any, memory: Any, rows: int, inputs: Any, outputs: Any) -> None:
+    length, width, addresses = program[INPUTS], program[OUTPUTS], program[OUTPUT_LIST]
     for row in range(rows):
-        _run(program, memory, advance(inputs, row * program[INPUTS]))
+        for i in range(length):
+            memory[program[CONSTANTS] + i] = inputs[row * length + i]
+        call_entry(program[MACHINE_AT], program, memory)
         for i in range(width):
             outputs[row * width + i] = memory[program[addresses + i]]
-
-
-def _log_density(size: int, position: Any, gradient: Any, value: Any, program: Any) -> int:
-    memory = _fresh_memory(program)
-    _run(program, memory, position)
-    addresses = program[OUTPUT_LIST]
-    total = value[0] = memory[program[addresses]]
-    for i in range(program[INPUTS]):
-        gradient[i] = memory[program[addresses + 1 + i]]
-        total += gradient[i]
-    return 0 if math.isfinite(total) else 4  # a positive code is a divergence to nutpie
-
-
-def _copy_position(size: int, expanded: int, position: Any, out: Any, program: Any) -> int:
-    for i in range(size):
-        out[i] = position[i]
-    return 0
 
 
 _INTEGERS, _FLOATS = types.CPointer(types.int64), types.CPointer(types.float64)
@@ -270,14 +278,4 @@ def machine() -> Any:
 @cache
 def row_runner() -> Any:
     """The C function that runs a program on each row of a matrix of inputs."""
-    return c_function(_run_rows, types.void(_INTEGERS, types.int64, _FLOATS, _FLOATS))
-
-
-@cache
-def sampler_callbacks() -> tuple[Any, Any]:
-    """nutpie's two callbacks, for a program whose outputs are a log density and its gradient."""
-    size = types.uint64
-    return (
-        c_function(_log_density, types.int64(size, _FLOATS, _FLOATS, _FLOATS, _INTEGERS)),
-        c_function(_copy_position, types.int64(size, size, _FLOATS, _FLOATS, _INTEGERS)),
-    )
+    return c_function(_run_rows, types.void(_INTEGERS, _FLOATS, types.int64, _FLOATS, _FLOATS))

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from bayescorr.execution import interpreter as machine
 from bayescorr.execution.cores import available_cores
-from bayescorr.execution.interpreter import Operation
-from bayescorr.numerics.jit import Kernel, layout_of
+from bayescorr.execution.interpreter import LANES, Operation
+from bayescorr.numerics.jit import Kernel, call_with_arrays, layout_of
 
 Addresses: TypeAlias = NDArray[np.int64]
 
@@ -34,7 +34,7 @@ class Tape:
     program: NDArray[np.int64]
     constants: NDArray[np.float64]
     matrices: Sequence[NDArray[np.float64]]
-    """The program holds the machine addresses of both, so they must live as long as it does."""
+    """The program holds the machine addresses of these, so they must live as long as it does."""
     shapes: dict[str, tuple[int, ...]]
     sources: Addresses
     """For each constant, its place among the data; or -1."""
@@ -42,7 +42,6 @@ class Tape:
     """Which matrix's machine address each of these places in the program holds."""
 
     def __post_init__(self) -> None:
-        self.program[machine.CONSTANTS_AT] = self.constants.ctypes.data
         for at, index in self.pointers.items():
             self.program[at] = self.matrices[index].ctypes.data
 
@@ -55,6 +54,13 @@ class Tape:
         ]
         return replace(self, program=self.program.copy(), constants=constants, matrices=kept)
 
+    def memory(self) -> NDArray[np.float64]:
+        """For one thread to run the program in, as often as it likes."""
+        memory = np.zeros(self.program[machine.MEMORY] + 2 * LANES)
+        memory = memory[-memory.ctypes.data // memory.itemsize % LANES :]
+        memory[: len(self.constants)] = self.constants
+        return memory
+
     def __call__(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
         """The outputs for each vector along the last axis of ``inputs``."""
         batch = inputs.shape[:-1]
@@ -62,13 +68,11 @@ class Tape:
             prod(batch), self.program[machine.INPUTS]
         )
         results = np.empty((len(rows), self.program[machine.OUTPUTS]))
-        call = machine.row_runner().ctypes
-        integers, _, floats, _ = call.argtypes
+        runner = machine.row_runner()
 
         def run(first: int) -> None:
             given, out = rows[first : first + _ROWS_PER_TASK], results[first:]
-            program = self.program.ctypes.data_as(integers)
-            call(program, len(given), given.ctypes.data_as(floats), out.ctypes.data_as(floats))
+            call_with_arrays(runner, self.program, self.memory(), len(given), given, out)
 
         if len(rows) <= _ROWS_PER_TASK:
             run(0)
@@ -141,7 +145,10 @@ class Recorder:
     ) -> Addresses:
         key = (operation, detail, *(addresses.tobytes() for addresses in reads))
         if key not in self._seen:
+            if size > 1:  # on lanes of its own, which a processor reads back soonest
+                self._n_variables += -self._n_variables % LANES
             self._seen[key] = out = self.allocate((size,))
+            self._n_variables += -size % LANES if size > 1 else 0
             if size:
                 self._instructions.append(_Instruction(operation, out[0], size, reads, detail))
         return self._seen[key]
@@ -190,7 +197,7 @@ class Recorder:
     def matmul(self, left: np.ndarray, right: np.ndarray) -> Addresses:
         """The product of two matrices, each either contiguous addresses or constant floats.
 
-        Constants stay outside the memory, which is filled afresh for every gradient.
+        Constants stay outside the memory, so that all threads share one copy.
         """
         shape, reads, outside = (left.shape[0], right.shape[1]), [], []
         for matrix in (left, right):
@@ -240,7 +247,9 @@ class Recorder:
             return int(addresses.flat[0]) if addresses.size else ZERO
 
         code = np.zeros((len(live), machine.INSTRUCTION_WIDTH), dtype=np.int64)
-        offset = _FIRST_VARIABLE - len(self._constants)
+        padding = (0, -len(self._constants) % LANES)
+        constants = np.pad(self._constants, padding)
+        offset = _FIRST_VARIABLE - len(constants)
         calls, products = [], []
         for row, step in enumerate(live):
             if step.operation == Operation.MATMUL:
@@ -271,14 +280,14 @@ class Recorder:
         for at, detail in products:
             program[at : at + 3] = detail[:3]
             pointers |= {at + i: detail[i] for i in (3, 4) if detail[i] is not None}
-        constants = self._constants
         program[machine.CODE_END] = code_end
         program[machine.MEMORY] = len(constants) + self._n_variables
         program[machine.CONSTANTS] = len(constants)
         program[[machine.INPUTS, machine.OUTPUTS]] = n_inputs, len(results)
         program[[machine.OUTPUT_LIST, machine.MACHINE_AT]] = output_list, machine.machine().address
         shapes = {name: addresses.shape for name, addresses in outputs.items()}
-        return Tape(program, constants, self.matrices, shapes, self._sources, pointers)
+        sources = np.pad(self._sources, padding, constant_values=-1)
+        return Tape(program, constants, self.matrices, shapes, sources, pointers)
 
 
 def _lowest(addresses: Addresses) -> int:

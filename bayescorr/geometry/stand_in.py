@@ -14,6 +14,8 @@ from bayescorr.model.thresholds import standard_ranks
 from bayescorr.numerics.cells import cell_terms
 
 _ROUNDS, _STEP = 12, 1e-4
+_SETTLED = 0.02
+"""In standard errors."""
 _BUCKET_PRECISION, _PERIOD_PRECISION = 1 / 0.25**2, 1 / 0.4**2
 
 
@@ -42,6 +44,7 @@ def _of_counts(design: Design) -> np.ndarray:
         return score.reshape(counts.shape[1:]), weight.reshape(counts.shape[1:])
 
     for _ in range(_ROUNDS):
+        before = intercept
         score, weight = (design.grouped(part).sum(axis=-1) for part in expansion())
         shift += np.clip((score - _PERIOD_PRECISION * shift) / (weight + _PERIOD_PRECISION), -1, 1)
         centre = shift.mean(axis=0)
@@ -51,6 +54,8 @@ def _of_counts(design: Design) -> np.ndarray:
         working = intercept + np.clip(score / weight, -1, 1)
         expected = _additive_fit(working, 1 / (1 / weight + 1 / _BUCKET_PRECISION))
         intercept = expected + (working - expected) * weight / (weight + _BUCKET_PRECISION)
+        if (np.abs(intercept - before) * np.sqrt(weight)).max() < _SETTLED:
+            break
     return np.stack([working, weight])
 
 

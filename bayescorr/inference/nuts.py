@@ -1,27 +1,24 @@
-"""nutpie's NUTS, on a tape or on a compiled graph."""
+"""Chains of NUTS: the package's own on a tape, and nutpie's on a compiled graph."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-import nutpie
-import pyarrow
 import xarray as xr
 
-from bayescorr.compat import nutpie_model
-from bayescorr.execution import interpreter
+from bayescorr.display import with_progress
 from bayescorr.execution.compiled import Compiled
 from bayescorr.execution.cores import available_cores
 from bayescorr.execution.tape import Tape
+from bayescorr.inference.chain import Chain, tuning_windows
+from bayescorr.numerics.nuts import STATISTICS, transitions
 
-_STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")} | {
-    "tree_depth": "depth",
-    "reached_max_treedepth": "maxdepth_reached",
-    "lp": "logp",
-}
-"""ArviZ's names for nutpie's."""
+_TYPES = {"diverging": bool, "reached_max_treedepth": bool, "n_steps": np.uint64}
+_TYPES |= {"tree_depth": np.uint64}
+_NUTPIE_NAMES = {"tree_depth": "depth", "reached_max_treedepth": "maxdepth_reached", "lp": "logp"}
+_DRAWS_AT_ONCE = 250
 
 
 @dataclass(frozen=True)
@@ -33,14 +30,45 @@ class Settings:
     progress: bool = False
 
 
-def _start(size: int, chain_seed: int) -> np.ndarray:
-    # Wider than the posterior, so that R-hat can tell when the chains have not met.
-    return np.random.default_rng(chain_seed).uniform(-2, 2, size)
+def _statistics(settings: Settings, column: Callable[[str], np.ndarray]) -> xr.Dataset:
+    numbers = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
+    found = {n: (tuple(numbers), column(n).astype(_TYPES.get(n, float))) for n in STATISTICS}
+    return xr.Dataset(found, numbers)
 
 
-def _sampled(model: Any, settings: Settings, seed: int, **options: Any) -> Any:
+def run_on_tape(tape: Tape, settings: Settings, seed: int) -> tuple[np.ndarray, xr.Dataset]:
+    """Positions over ``[chain, draw, coordinate]``, and the sampler's statistics."""
+    generators = np.random.default_rng(seed).spawn(settings.chains)
+    chains = [Chain(tape, rng, settings.target_accept) for rng in generators]
+    positions = np.empty((settings.chains, settings.draws, chains[0].size))
+    records = np.empty((settings.chains, settings.draws, len(STATISTICS)))
+    transitions()  # compiled before several threads want it
+
+    def tune(index: int) -> None:
+        for window in tuning_windows(settings.tune):
+            chains[index].tune(*window)
+
+    def draw(first: int, index: int) -> None:
+        rows = index, slice(first, first + _DRAWS_AT_ONCE)
+        chains[index].draw(positions[rows], records[rows])
+
+    stages = [tune, *(partial(draw, first) for first in range(0, settings.draws, _DRAWS_AT_ONCE))]
+    with ThreadPoolExecutor(min(settings.chains, available_cores())) as pool:
+        try:
+            for stage in with_progress(stages, "Sampling", settings.progress):
+                list(pool.map(stage, range(settings.chains)))  # ctypes releases the GIL
+        finally:  # Ctrl-C reaches only this thread
+            for chain in chains:
+                chain.stop()
+    return positions, _statistics(settings, lambda name: records[..., STATISTICS.index(name)])
+
+
+def run_compiled(density: Compiled, settings: Settings, seed: int) -> tuple[np.ndarray, xr.Dataset]:
+    """The same through nutpie."""
+    import nutpie  # slow to import, and seldom needed
+
     sampler = nutpie.sample(
-        model,
+        nutpie.compile_pymc_model(density.as_model()),
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
@@ -49,46 +77,14 @@ def _sampled(model: Any, settings: Settings, seed: int, **options: Any) -> Any:
         target_accept=settings.target_accept,
         progress_bar=settings.progress,
         blocking=False,  # when blocking, nutpie answers Ctrl-C by returning a partial trace
-        **options,
     )
     try:
-        return sampler.wait()
+        trace = sampler.wait()
     except BaseException:
         sampler.cancel()
         raise
-
-
-def _statistics(settings: Settings, column: Callable[[str], np.ndarray]) -> xr.Dataset:
-    numbers = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
-    found = {ours: (tuple(numbers), column(theirs)) for ours, theirs in _STATISTICS.items()}
-    return xr.Dataset(found, numbers)
-
-
-def run_on_tape(tape: Tape, settings: Settings, seed: int) -> tuple[np.ndarray, xr.Dataset] | None:
-    """Positions over ``[chain, draw, coordinate]``, and the sampler's statistics.
-
-    None if this nutpie cannot be handed a tape.
-    """
-    size = int(tape.program[interpreter.INPUTS])
-    callbacks = interpreter.sampler_callbacks()
-    if (model := nutpie_model(callbacks, tape.program, size, partial(_start, size))) is None:
-        return None
-    chains, statistics = _sampled(model, settings, seed, return_raw_trace=True).get_arrow_trace()
-
-    def after_tuning(batches: Any, name: str) -> np.ndarray:
-        columns = [pyarrow.array(batch.column(name))[settings.tune :] for batch in batches]
-        flat = [column.flatten() if name == "position" else column for column in columns]
-        return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])
-
-    positions = after_tuning(chains, "position").reshape(settings.chains, settings.draws, size)
-    return positions, _statistics(settings, partial(after_tuning, statistics))
-
-
-def run_compiled(density: Compiled, settings: Settings, seed: int) -> tuple[np.ndarray, xr.Dataset]:
-    """The same through nutpie's public interface."""
-    trace = _sampled(density.for_nutpie(), settings, seed)
-    found, ours = trace["sample_stats"], {theirs: ours for ours, theirs in _STATISTICS.items()}
+    found = trace["sample_stats"]
     statistics = _statistics(
-        settings, lambda name: found[name if name in found else ours[name]].values
+        settings, lambda name: found[name if name in found else _NUTPIE_NAMES[name]].values
     )
     return trace["posterior"]["position"].values, statistics

@@ -213,10 +213,7 @@ class Problem:
         try:
             return routine.lower(self._shapes(routine), self.data)
         except NotImplementedError as error:
-            return self.compile(routine, str(error))
-
-    def compile(self, routine: Routine, reason: str) -> Compiled:
-        return Compiled(routine, self._shapes(routine), self.data, reason)
+            return Compiled(routine, self._shapes(routine), self.data, str(error))
 
     def _shapes(self, routine: Routine) -> list[tuple[int, ...]]:
         routines = self.routines

@@ -42,16 +42,15 @@ def _versions() -> dict[str, str]:
     return {"bayescorr": VERSION, "python": platform.python_version(), **found}
 
 
-def _groups(design: Design, draws: Draws) -> xr.DataTree:
+def _later_groups(design: Design, draws: Draws) -> dict[str, xr.Dataset]:
+    """Those that a summary does without."""
     observed = design.panel.to_xarray().drop_dims(["covariate", "history_period"], errors="ignore")
-    groups = {"posterior": draws.posterior, "sample_stats": draws.statistics}
-    return xr.DataTree.from_dict(groups | {"observed_data": observed.drop_attrs()})
-
-
-def _density_groups(design: Design, draws: Draws) -> dict[str, xr.Dataset]:
     densities = draws.densities()
     pointwise = (*SAMPLE_DIMS, "period"), densities["log_likelihood"]
-    groups = {"log_likelihood": design.dataset({design.outcome_name: pointwise})}
+    groups = {
+        "observed_data": observed.drop_attrs(),
+        "log_likelihood": design.dataset({design.outcome_name: pointwise}),
+    }
     if "log_prior" in densities:
         groups["log_prior"] = design.dataset({"parameters": (SAMPLE_DIMS, densities["log_prior"])})
     return groups
@@ -80,7 +79,8 @@ def as_fit(panel: Panel, model: Model, problem: Problem, draws: Draws, found: Di
         notes.append(f"extend= added {listed(extension.names)}, which the model shown leaves out.")
         record["priors"] |= extension.priors
         record["extension"] = {"names": extension.names, "uses_factors": extension.uses_factors}
-    result = Fit(panel, model, _groups(design, draws), record)
-    result._densities = partial(_density_groups, design, draws)
+    groups = {"posterior": draws.posterior, "sample_stats": draws.statistics}
+    result = Fit(panel, model, xr.DataTree.from_dict(groups), record)
+    result._densities = partial(_later_groups, design, draws)
     result.diagnostics = dataclasses.replace(found, prior_driven=tuple(vague), notes=tuple(notes))
     return result

@@ -63,12 +63,11 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Ru
         raise ModelError(
             "Every parameter is fixed. Use integration='latent' to sample the factors."
         )
-    density, seed, detour = problem.lower(routines.posterior), int(rng.integers(2**63)), ""
-    if isinstance(density, Compiled) or (found := run_on_tape(density, settings, seed)) is None:
-        if not isinstance(density, Compiled):
-            density = problem.compile(routines.posterior, "This nutpie cannot be handed a tape.")
-        found, detour = run_compiled(density, settings, seed), density.reason
-    positions, statistics = found
+    density, seed = problem.lower(routines.posterior), int(rng.integers(2**63))
+    if isinstance(density, Compiled):
+        (positions, statistics), detour = run_compiled(density, settings, seed), density.reason
+    else:
+        (positions, statistics), detour = run_on_tape(density, settings, seed), ""
     variates = fresh_variates(problem, positions.shape[:2], rng)
     inputs = np.concatenate([positions, *variates], axis=-1)
     values = problem.lower(routines.draws)(inputs)

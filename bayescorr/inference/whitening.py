@@ -9,7 +9,6 @@ posterior.
 from functools import partial
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from bayescorr.errors import ModelError
 from bayescorr.geometry.sites import sites_at
@@ -31,7 +30,8 @@ def _cholesky_of_inverse(curvature: np.ndarray) -> np.ndarray:
     order = np.argsort(np.diag(precision), kind="stable")
     lower = np.linalg.cholesky(precision[np.ix_(order, order)])
     root = np.empty_like(lower)
-    root[np.ix_(order, order)] = solve_triangular(lower, np.eye(len(order)), lower=True).T
+    # Not SciPy's triangular solver, which leaves a thread spinning while the chains need its core.
+    root[np.ix_(order, order)] = np.linalg.inv(lower.T)
     return root
 
 

@@ -5,11 +5,13 @@ once, behind the C signature ``(int64 *layout, double *memory)``, so that Python
 interpreter share one copy of its machine code.
 """
 
+import ctypes
 import re
 import sys
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from hashlib import sha256
+from itertools import accumulate
 from math import prod
 from pathlib import Path
 from threading import RLock
@@ -18,6 +20,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import llvmlite.binding
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numpy.typing import ArrayLike, NDArray
 
@@ -76,6 +79,17 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
             return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
     except (RuntimeError, OSError):
         return numba.cfunc(signature, **_OPTIONS)(function)
+
+
+@cache
+def _of_integers(count: int) -> Any:
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * count)
+
+
+def call_with_arrays(function: Any, *arguments: Any) -> None:
+    """Call a `c_function`, with contiguous arrays for its pointers. The GIL is released."""
+    call = _of_integers(len(arguments))(function.address)
+    call(*(x.ctypes.data if isinstance(x, np.ndarray) else x for x in arguments))
 
 
 class Kernel:
@@ -174,14 +188,12 @@ class Kernel:
         arrays = [np.asarray(values, dtype=np.float64) for values in inputs]
         shapes = [values.shape for values in arrays]
         shapes += self.output_shapes(shapes)
-        offsets = np.cumsum([0] + [prod(shape) for shape in shapes])
+        offsets = [0, *accumulate(map(prod, shapes))]
         memory = np.empty(offsets[-1])
         views = [memory[offsets[i] : offsets[i + 1]].reshape(s) for i, s in enumerate(shapes)]
         for view, values in zip(views, arrays, strict=False):
             view[...] = values
-        layout = layout_of(offsets[:-1].tolist(), shapes)
-        call = self.entry.ctypes
-        call(layout.ctypes.data_as(call.argtypes[0]), memory.ctypes.data_as(call.argtypes[1]))
+        call_with_arrays(self.entry, layout_of(offsets[:-1], shapes), memory)
         return [view.copy() for view in views[len(arrays) :]]
 
 
@@ -207,3 +219,15 @@ def _find_kernel(module: str, name: str) -> Kernel:
 def advance(context: Any, pointer: Any, count: Any) -> Any:
     """``pointer + count``, as in C."""
     return pointer(pointer, count), lambda _, builder, __, args: builder.gep(args[0], [args[1]])
+
+
+@numba.extending.intrinsic
+def call_entry(context: Any, address: Any, integers: Any, floats: Any) -> Any:
+    """Call the C function of signature `ENTRY` whose machine code is at ``address``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        function = ir.FunctionType(ir.VoidType(), [args[1].type, args[2].type])
+        builder.call(builder.inttoptr(args[0], function.as_pointer()), args[1:])
+        return context.get_dummy_value()
+
+    return types.void(address, integers, floats), emit

@@ -1,9 +1,9 @@
 """A user's own terms, draws made elsewhere, and the second route."""
 
-import dataclasses
+
+from unittest.mock import Mock
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
@@ -11,8 +11,8 @@ import xarray as xr
 from scipy import stats
 
 import bayescorr as bc
-from bayescorr import compat
 from bayescorr.execution.compiled import Compiled
+from bayescorr.execution.routine import Routine
 from bayescorr.inference.problem import Problem
 from bayescorr.model.design import settle
 from tests import panels
@@ -95,7 +95,10 @@ def test_the_second_route_gives_what_the_tape_gives():
     problem = problem.with_data(centre=problem.start, mixing=np.eye(size), skewness=np.zeros(size))
     points = np.random.default_rng(0).normal(0, 0.3, (2, size + problem.latent_size))
     routine = problem.routines.posterior
-    tape, compiled = problem.lower(routine), problem.compile(routine, "")
+    tape, compiled = (
+        problem.lower(routine),
+        Compiled(routine, problem._shapes(routine), problem.data, ""),
+    )
     assert not isinstance(tape, Compiled)
     for ours, theirs in zip(tape(points).values(), compiled(points).values(), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-10)
@@ -116,12 +119,12 @@ def test_an_op_that_the_tape_lacks_takes_the_second_route():
 
 
 @pytest.mark.slow  # PyTensor compiles the whole graph
-def test_another_nutpie_takes_the_second_route(monkeypatch):
+def test_nutpie_finds_the_same_posterior(monkeypatch):
     panel = panels.table([100] * 3, [1, 0, 4])
     before = bc.fit(panel, LONE, seed=1)
-    monkeypatch.setattr(nutpie, "__version__", "0.99.0")
+    monkeypatch.setattr(Routine, "lower", Mock(side_effect=NotImplementedError("No tape.")))
     after = bc.fit(panel, LONE, seed=1)
-    assert "This nutpie" in str(after.diagnostics)
+    assert "No tape." in str(after.diagnostics)
     panels.assert_same_posterior(before, after)
 
 
@@ -163,11 +166,3 @@ def test_the_least_that_can_be_adopted_and_what_cannot(plain):
     ):
         with pytest.raises(bc.ModelError, match=message):
             bc.Fit.from_idata(plain.panel, model, given)
-
-
-def test_a_private_class_that_has_changed_is_not_used(monkeypatch):
-    arguments = (None, None), np.zeros(1), 1, None
-    assert compat.nutpie_model(*arguments) is not None
-    changed = dataclasses.make_dataclass("Changed", ["dims", "log_density"])
-    monkeypatch.setattr(nutpie.compile_pymc, "CompiledPyMCModel", changed)
-    assert compat.nutpie_model(*arguments) is None
