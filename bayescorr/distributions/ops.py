@@ -20,6 +20,7 @@ from bayescorr.numerics import (
     mixture,
     quantile,
     series,
+    shared_grid,
     standardise,
     steady,
     two_level,
@@ -135,6 +136,7 @@ cell_terms = KernelOp(cells.cell_terms, 1)
 steady_cells = KernelOp(steady.steady_cells, 4)
 weighted_sums = WeightedSums(steady.weighted_sums, 1)
 one_factor = KernelOp(mixture.one_factor, 3)
+steady_factor = KernelOp(shared_grid.steady_factor, 5)
 nested_factors = KernelOp(two_level.two_level, 4)
 ar1_factor = KernelOp(filtering.ar1_factor, 3)
 matching_intercept = KernelOp(quantile.matching_intercept, 3)

@@ -14,9 +14,10 @@ from bayescorr.geometry.scope import Scope
 from bayescorr.geometry.sites import first_sites
 from bayescorr.model.builder import Variable
 from bayescorr.model.design import Design
-from bayescorr.model.likelihoods import Path, cells
+from bayescorr.model.likelihoods import Cells, Path, cells
 from bayescorr.model.marginal import is_gaussian, no_draws, quadrature, require_marginal_form
 from bayescorr.model.pointwise import given_neighbours
+from bayescorr.model.shared_grid import on_shared_grid, shares_grid
 from bayescorr.model.structure import Structure, assemble
 
 
@@ -109,6 +110,19 @@ def _paths(scope: Scope, structure: Structure, path: Path) -> dict[str, Variable
     return paths
 
 
+def _pointwise(
+    design: Design, integration: str, structure: Structure, cells: Cells, state: Tensor
+) -> Tensor:
+    """Each period's log-likelihood less `Cells.constant`, by the quickest rule that applies."""
+    rule, time = quadrature(design), structure.dynamics
+    if shares_grid(design, cells):
+        mean = time.pull_of_neighbours(state) / time.precision if time.persistent else 0.0
+        return on_shared_grid(structure, cells, mean, 1 / pt.sqrt(time.precision), summed=False)
+    if rule is not None and not time.persistent and (rule.cheap or integration == "marginal"):
+        return rule.integrate(structure, cells, no_draws)[0]
+    return given_neighbours(structure, cells, state, design.noiseless)
+
+
 def build_graph(design: Design, integration: str) -> Graph:
     """The model in its ``"marginal"`` or its ``"latent"`` form."""
     scope = Scope(design, PLACEMENTS)
@@ -121,9 +135,11 @@ def build_graph(design: Design, integration: str) -> Graph:
 
     probits, path = None, None
     if integration == "marginal" and rule is not None and not is_gaussian(design):
-        log_likelihood = (
-            rule.integrate(structure, fitted, no_draws)[0].sum() + fitted.constant.sum()
-        )
+        if shares_grid(design, fitted) and not structure.dynamics.persistent:
+            log_likelihood = on_shared_grid(structure, fitted, summed=True)
+        else:
+            log_likelihood = rule.integrate(structure, fitted, no_draws)[0].sum()
+        log_likelihood = log_likelihood + fitted.constant.sum()
         _, path = rule.integrate(structure, fitted, lambda shape: scope.random("uniform", shape))
     else:
         sites = scope.data("sites", first_sites) * scope.pymc["included"][:, None, None]
@@ -142,13 +158,7 @@ def build_graph(design: Design, integration: str) -> Graph:
     if path is not None:
         paths = _paths(scope, structure, path)
         every = every.only(scope.data("scored", lambda design: np.ones(design.n_periods)))
-        by_period = not structure.dynamics.persistent
-        if rule is not None and by_period and (rule.cheap or integration == "marginal"):
-            pointwise = rule.integrate(structure, every, no_draws)[0] + every.constant
-        else:
-            pointwise = (
-                given_neighbours(structure, every, path.state, design.noiseless) + every.constant
-            )
+        pointwise = _pointwise(design, integration, structure, every, path.state) + every.constant
 
     with scope.pymc:
         pm.Potential("likelihood", log_likelihood)

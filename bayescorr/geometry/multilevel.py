@@ -3,9 +3,12 @@
 With the data replaced by a normal stand-in, the curve's coefficients and the effects of grades,
 segments and buckets are jointly Gaussian, with a mean and precision that are linear algebra.
 Sampling ``mean + precision^(-1/2) unit`` leaves ``unit`` near the standard normal whether the data
-or the prior decide an effect, so there is no funnel. The shared effects come first, with the
-buckets' own and the factors' means over the periods integrated out; then the buckets', given them.
+or the prior decide an effect, so there is no funnel. The curve and the grades come first, then the
+segments, then the buckets: each given those before, with those after and the factors' means over
+the periods integrated out. So the cost grows only as the number of buckets does.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 import pytensor.tensor as pt
@@ -14,6 +17,7 @@ from bayescorr.distributions.ops import Tensor, standardised
 from bayescorr.geometry.intercepts import rough_rho
 from bayescorr.geometry.scope import Scope
 from bayescorr.geometry.stand_in import observed_thresholds
+from bayescorr.model.builder import Dims
 from bayescorr.model.design import Design
 from bayescorr.model.dynamics import dynamics
 from bayescorr.model.factors import factors
@@ -21,13 +25,13 @@ from bayescorr.model.families import family_of
 from bayescorr.model.thresholds import scale_terms, variable_name
 
 _MOST_WHITENED = 30
-"""Whitening more buckets than this again, by a dense matrix, would cost more than it gains."""
+"""Whitening more effects than this again, by a dense matrix, would cost more than it gains."""
 
 
 class _SharedEffects:
     """The regression of the buckets' thresholds on what they share, in prior standard deviations.
 
-    Its columns are the curve's free coefficients, the grades' effects, then the segments'.
+    The columns of ``by_grade`` are the curve's free coefficients, then the grades' effects.
     """
 
     def __init__(self, scope: Scope) -> None:
@@ -57,50 +61,126 @@ class _SharedEffects:
             sds.append(scope.parameter("grade_spread") * np.ones(grades))
             self.names += design.entry_names("threshold_level", ("grade",))
         self.by_grade = np.hstack(columns)
-        self.by_segment = np.eye(segments)[:, : segments * self.has_segments]
-        if self.has_segments:
-            sds.append(scope.parameter("segment_spread") * np.ones(segments))
-            self.names += design.entry_names("segment_effect", ("segment",))
         self.sd = pt.concatenate(sds)
+        self.segment_sd = scope.parameter("segment_spread") if self.has_segments else 0.0
         own = "grade_spread" if segments == 1 else "segment_spread"
         self.bucket_sd = scope.parameter(
             "threshold_spread" if is_pooled or self.has_grades else own
         )
 
-    def within_segments(self, values: Tensor) -> Tensor:
-        """Each segment's sums of ``values[segment, grade]`` times the columns."""
-        own = self.by_segment * values.sum(axis=1, keepdims=True)
-        return pt.concatenate([pt.dot(values, self.by_grade), own], axis=1)
+    def along_grades(self, values: Tensor) -> Tensor:
+        """Each row of ``values[:, grade]`` times the columns."""
+        return pt.dot(values, self.by_grade) * self.sd
 
-    def within_grades(self, values: Tensor) -> Tensor:
-        own = self.by_grade * values.sum(axis=0)[:, None]
-        return pt.concatenate([own, values.T[:, : self.by_segment.shape[1]]], axis=1)
+    def over_segments(self, values: Tensor) -> Tensor:
+        """Each segment's sum of ``values[segment, grade]``, times its own column."""
+        return values.sum(axis=1) * self.segment_sd
 
-    def within_factors(self, design: Design, values: Tensor) -> Tensor:
-        if design.factor_dims == ("grade",):
-            return self.within_grades(values)
-        sums = self.within_segments(values)
-        return sums if design.factor_dims else sums.sum(axis=0, keepdims=True)
-
-    def information(self, weight: Tensor) -> Tensor:
-        upper = pt.dot(self.by_grade.T, self.within_grades(weight))
-        return pt.concatenate([upper, self.within_segments(weight)]) if self.has_segments else upper
-
-    def predict(self, effects: Tensor) -> Tensor:
-        """Over ``[segment, grade]``, less the offset."""
-        split = self.by_grade.shape[1]
-        along = pt.dot(self.by_grade, effects[:split])
-        return along + effects[split:, None] if self.has_segments else along
-
-    def place(self, scope: Scope, standard: Tensor) -> None:
+    def place(self, scope: Scope, graded: Tensor, segments: Tensor | None) -> Tensor:
+        """Returns their sum over ``[segment, grade]``, less the offset."""
         for i, (name, (middle, sd)) in enumerate(self.coefficients.items()):
-            scope.placed[name] = middle + sd * standard[i : i + 1]
+            scope.placed[name] = middle + sd * graded[i : i + 1]
             scope.add_jacobian(np.log(sd))
-        first, split = len(self.coefficients), self.by_grade.shape[1]
         if self.has_grades:
-            scope.standardised["threshold_level"] = standard[first:split]
-        if self.has_segments:
-            scope.standardised["segment_effect"] = standard[split:]
+            scope.standardised["threshold_level"] = graded[len(self.coefficients) :]
+        along = pt.dot(self.by_grade, graded * self.sd) if self.names else 0.0
+        if segments is None:
+            return along
+        scope.standardised["segment_effect"] = segments
+        return along + (segments * self.segment_sd)[:, None]
+
+
+@dataclass(frozen=True)
+class _Precision:
+    """``[[graded, across'], [across, diag(own)]]``, less the outer square of each of the ``ties``.
+
+    The first block is of the effects along the grades, and the second of the segments'. A tie is a
+    pair of vectors, one for each block: what a factor's unknown mean takes away from all at once.
+    """
+
+    graded: Tensor
+    across: Tensor
+    own: Tensor
+    ties: tuple[Tensor, Tensor] | None
+    """Both over ``[tie, effect]``."""
+
+
+def _precision(
+    design: Design, shared: _SharedEffects, weight: Tensor, means: Tensor, common: Tensor | None
+) -> _Precision:
+    """From each bucket's weight, and its ties to its factor's mean and to all factors' mean."""
+
+    def tie(values: Tensor) -> tuple[Tensor, Tensor]:
+        return shared.along_grades(values.sum(axis=0))[None], shared.over_segments(values)[None]
+
+    columns, ties = shared.by_grade * shared.sd, [] if common is None else [tie(common)]
+    graded = pt.dot(columns.T * weight.sum(axis=0), columns) + np.eye(len(shared.names))
+    across = shared.along_grades(weight) * shared.segment_sd
+    own = 1 + shared.over_segments(weight) * shared.segment_sd
+    if design.factor_dims == ("segment",):  # each mean touches one segment, so it is no tie
+        links, own_link = shared.along_grades(means), shared.over_segments(means)
+        graded, across = graded - pt.dot(links.T, links), across - links * own_link[:, None]
+        own = own - own_link * own_link
+    elif design.factor_dims:
+        ties.append((columns * means.sum(axis=0)[:, None], means.T * shared.segment_sd))
+    else:
+        ties.append(tie(means))
+    stacked = [pt.concatenate(parts) for parts in zip(*ties, strict=True)]
+    return _Precision(graded, across, own, (stacked[0], stacked[1]) if ties else None)
+
+
+def _units(scope: Scope, name: str, dims: Dims, latent: str) -> Tensor:
+    shape = scope.design.shape_of(dims)
+    if np.prod(shape) > _MOST_WHITENED:
+        return scope.latent(latent, shape)
+    return scope.coordinates(scope.design.entry_names(name, dims)).reshape(shape)
+
+
+def _dense(scope: Scope, precision: Tensor, shift: Tensor, names: list[str]) -> Tensor:
+    if not (size := len(names)):
+        return pt.zeros(0)
+    standard, log_jacobian, *_ = standardised(
+        precision.reshape((1, size, size)),
+        shift.reshape((1, size)),
+        scope.coordinates(names).reshape((1, size)),
+    )
+    scope.add_jacobian(log_jacobian)
+    return standard[0]
+
+
+def _standard_effects(
+    scope: Scope, shared: _SharedEffects, precision: _Precision, pull: Tensor
+) -> tuple[Tensor, Tensor | None]:
+    """Those along the grades, and the segments'. ``pull`` is the weighted residual."""
+    graded, across, own, ties = precision.graded, precision.across, precision.own, precision.ties
+    shift, own_shift = shared.along_grades(pull.sum(axis=0)), shared.over_segments(pull)
+    if ties is not None:
+        graded = graded - pt.dot(ties[0].T, ties[0])
+    if not shared.has_segments:
+        return _dense(scope, graded, shift, shared.names), None
+    if ties is not None:
+        across = across - pt.dot(ties[1].T, ties[0])
+    if ties is not None and ties[1].type.shape[0] > 1:  # a factor for each grade: no shortcut
+        block = own * np.eye(scope.design.buckets[0]) - pt.dot(ties[1].T, ties[1])
+        rows = [pt.concatenate(row, axis=1) for row in ([graded, across.T], [across, block])]
+        names = shared.names + scope.design.entry_names("segment_effect", ("segment",))
+        both = _dense(scope, pt.concatenate(rows), pt.concatenate([shift, own_shift]), names)
+        return both[: len(shared.names)], both[len(shared.names) :]
+
+    # Scaled by ``root``, the segments' covariance is the identity plus the square of ``along``.
+    root = 1 / pt.sqrt(own)
+    across, own_shift = across * root[:, None], own_shift * root
+    along = 0 * root if ties is None else ties[1][0] * root
+    length = 1 / pt.sqrt(1 - (along * along).sum())
+    along = along * length
+    link = pt.dot(along, across)
+    graded = graded - pt.dot(across.T, across) - link[:, None] * link
+    shift = shift - pt.dot(own_shift, across) - link * (along * own_shift).sum()
+    standard = _dense(scope, graded, shift, shared.names)
+    unit = _units(scope, "segment_effect", ("segment",), "segment_unit")
+    rest = own_shift - pt.dot(across, standard)
+    scope.add_jacobian(pt.log(length) + pt.log(root).sum())
+    return standard, root * (rest + unit + along * (along * (rest + unit / (1 + length))).sum())
 
 
 def _variances_of_factor_means(scope: Scope) -> tuple[Tensor, Tensor | None]:
@@ -141,29 +221,16 @@ def multilevel_thresholds(scope: Scope) -> None:
             values = values - loading * (direction * values).sum() / global_precision
         return weight * less_factor_means(values)
 
-    if size := len(shared.names):
-        links = shared.within_factors(design, weight * loading)
-        precision = shared.information(weight) - pt.dot(links.T / factor_precision, links)
-        if global_variance is not None:
-            link = shared.within_segments(direction).sum(axis=0)
-            precision = precision - link[:, None] * link / global_precision
-        precision = precision * shared.sd[:, None] * shared.sd + np.eye(size)
-        shift = shared.within_segments(unexplained(residual)).sum(axis=0) * shared.sd
-        standard, log_jacobian, *_ = standardised(
-            precision.reshape((1, size, size)),
-            shift.reshape((1, size)),
-            scope.coordinates(shared.names).reshape((1, size)),
-        )
-        scope.add_jacobian(log_jacobian)
-        shared.place(scope, standard[0])
-        residual = residual - shared.predict(standard[0] * shared.sd)
+    if shared.names or shared.has_segments:
+        own_means = weight * loading / design.per_factor(pt.sqrt(factor_precision))
+        common = None if global_variance is None else direction / pt.sqrt(global_precision)
+        precision = _precision(design, shared, weight, own_means, common)
+        effects = _standard_effects(scope, shared, precision, unexplained(residual))
+        residual = residual - shared.place(scope, *effects)
 
     # The buckets' covariance is diagonal plus one direction for each factor: its root is explicit.
     name = variable_name(scope)
-    if np.prod(design.buckets) > _MOST_WHITENED:
-        unit = scope.latent("threshold_unit", design.buckets)
-    else:
-        unit = scope.coordinates(design.entry_names(name, dims)).reshape(design.buckets)
+    unit = _units(scope, name, dims, "threshold_unit").reshape(design.buckets)
     along = shared.bucket_sd * weight * loading
     along = along * pt.sqrt(own_precision / design.per_factor(factor_precision))
     length = pt.sqrt(1 + by_factor(along * along))

@@ -43,7 +43,7 @@ def _outer_state(eta: Array, side: float, count: Array, value: Array, score: Arr
         log_bell = -0.5 * x * x
         bell, tail = exp_negative(log_bell), scaled_tail(abs(x))
         mass = tail if x < 0 else 1 - bell * tail
-        value[i] += count[i] * (log_positive(mass) + (log_bell if x < 0 else 0.0))
+        value[i] += count[i] * (log_positive(mass) + log_bell * (x < 0))  # NaN stays NaN
         score[i] += side * count[i] * PEAK_DENSITY * (1.0 if x < 0 else bell) / mass
 
 
@@ -55,7 +55,7 @@ def _inner_state(
         a, b = lower[i], upper[i]
         # Both cuts in one tail: factor out the nearer one's density, so that nothing underflows.
         one_tail = a * b > 0
-        log_unit = -0.5 * min(a * a, b * b) if one_tail else 0.0
+        log_unit = -0.5 * min(a * a, b * b) if one_tail else 0 * (a + b)
         bell_a = exp_negative(min(-0.5 * a * a - log_unit, 0.0))
         bell_b = exp_negative(min(-0.5 * b * b - log_unit, 0.0))
         tail_a, tail_b = bell_a * scaled_tail(abs(a)), bell_b * scaled_tail(abs(b))
@@ -67,18 +67,25 @@ def _inner_state(
 
 
 @compiled
+def add_state(eta: Array, state: int, count: Array, value: Array, score: Array) -> None:
+    """Add one state's part of ``value[cell]`` and ``score[cut, cell]``."""
+    if state == 0 or state == len(eta):
+        cut = max(state - 1, 0)
+        _outer_state(eta[cut], -1.0 if state else 1.0, count, value, score[cut])
+    else:
+        _inner_state(eta[state - 1], eta[state], count, value, score[state - 1], score[state])
+
+
+@compiled
 def evaluate_cells(eta: Array, counts: Array, gaussian: Array, value: Array, score: Array) -> None:
     """Fill ``value[cell]`` and its derivatives ``score[cut, cell]``."""
-    cuts = len(eta)
-    if cuts == 1:
+    if len(eta) == 1:
         _two_states(eta[0], counts[0], counts[1], gaussian, value, score[0])
         return
     value.fill(0.0)
     score.fill(0.0)
-    _outer_state(eta[0], 1.0, counts[0], value, score[0])
-    _outer_state(eta[cuts - 1], -1.0, counts[cuts], value, score[cuts - 1])
-    for j in range(1, cuts):
-        _inner_state(eta[j - 1], eta[j], counts[j], value, score[j - 1], score[j])
+    for state in range(len(counts)):
+        add_state(eta, state, counts[state], value, score)
 
 
 @kernel("(c,n),(s,n),(n)->(n),(c,n)")

@@ -1,6 +1,5 @@
 """A user's own terms, draws made elsewhere, and the second route."""
 
-
 from unittest.mock import Mock
 
 import numpy as np

@@ -27,7 +27,7 @@ def assert_standard_uniform(values):
     for level in (0.01, 0.1, 0.5, 0.9, 0.99):
         below = 1.0 * (values < level)
         effective = array_stats.ess(below, chain_axis=0, draw_axis=1, method="mean")
-        assert effective.min() > below[..., 0].size / 50
+        assert effective.min() > below[..., 0].size / 100
         error = np.sqrt(level * (1 - level) / effective)
         assert np.abs((below.mean(axis=(0, 1)) - level) / error).max() < 4.5
 

@@ -1,0 +1,205 @@
+"""One factor integrated out of many periods whose buckets keep their cuts and slopes.
+
+The states' probabilities at a value of the factor are then the same in every period, and they are
+nearly all of the cost. So each period asks for a grid as it would alone, and periods whose grids
+are alike are served by one that is as fine as any of them and as wide as all.
+"""
+
+import math
+
+import numpy as np
+
+from bayescorr.numerics.cells import add_state, evaluate_cells
+from bayescorr.numerics.grid import (
+    FIRST_SIZE,
+    FIRST_START,
+    FIRST_STEP,
+    MAX_PASSES,
+    close_in,
+    inner,
+    normalise,
+    refine,
+    total,
+)
+from bayescorr.numerics.jit import Array, compiled, kernel
+from bayescorr.numerics.laws import NORMAL, place_nodes, stiffness_of
+from bayescorr.numerics.mixture import MAX_SIZE
+from bayescorr.numerics.special import LOG_ROOT_TWO_PI
+
+_START, _STEP, _SIZE, _PASSES = range(4)
+"""The grid that a period asks for. Its size is zero once the period is settled."""
+_FIRST, _COUNT = range(2)
+"""A period's stretch of the shared grid. The count is zero if it is not being served."""
+
+
+@compiled
+def _share(wanted: Array, stretches: Array) -> tuple[float, float, int]:
+    """A grid for the first unsettled period, and any that add no more nodes than they need."""
+    low, high, step, size = math.inf, -math.inf, math.inf, 0.0
+    for t in range(len(wanted)):
+        stretches[t, _COUNT] = 0
+        start, own, count = wanted[t, _START], wanted[t, _STEP], wanted[t, _SIZE]
+        left, right, finest = min(low, start), max(high, start + own * (count - 1)), min(step, own)
+        together = (right - left) / finest + 1 if size else count
+        if count and together <= min(size + count, MAX_SIZE):
+            low, high, step, size, stretches[t, _COUNT] = left, right, finest, together, 1
+    last = math.ceil(size - 1e-6) - 1
+    for t in range(len(wanted)):
+        if stretches[t, _COUNT]:
+            left = (wanted[t, _START] - low) / step
+            right = left + wanted[t, _STEP] * (wanted[t, _SIZE] - 1) / step
+            stretches[t, _FIRST] = int(left + 1e-6)
+            stretches[t, _COUNT] = min(math.ceil(right - 1e-6), last) + 1 - stretches[t, _FIRST]
+    return low, step, last + 1
+
+
+@compiled
+def _probits(cuts: Array, slope: float, x: Array, eta: Array) -> None:
+    for c in range(len(cuts)):
+        for j in range(len(x)):
+            eta[c, j] = cuts[c] - slope * x[j]
+
+
+@compiled
+def _add_counts(
+    cuts: Array, slope: Array, counts: Array, x: Array, stretches: Array, log_mass: Array
+) -> None:
+    """Add each served period's log-likelihood at the nodes of its stretch."""
+    eta, score = np.empty((cuts.shape[1], len(x))), np.zeros((cuts.shape[1], len(x)))
+    log_chance, ones = np.empty(len(x)), np.ones(len(x))
+    for b in range(len(slope)):
+        _probits(cuts[b], slope[b], x, eta)
+        for state in range(counts.shape[1]):
+            known = False
+            for t in range(len(stretches)):
+                first, count = np.uint64(stretches[t, _FIRST]), counts[b, state, t]
+                if count == 0 or stretches[t, _COUNT] == 0:
+                    continue
+                if not known:
+                    log_chance.fill(0.0)
+                    add_state(eta, state, ones, log_chance, score)
+                    known = True
+                for j in range(np.uint64(stretches[t, _COUNT])):
+                    log_mass[t, j] += count * log_chance[first + j]
+
+
+@compiled
+def _add_scores(
+    cuts: Array,
+    slope: Array,
+    counts: Array,
+    x: Array,
+    stretches: Array,
+    weights: Array,
+    d_cuts: Array,
+    d_slope: Array,
+) -> None:
+    """The score is linear in the counts, so the periods' are pooled by their weight at a node."""
+    eta, score = np.empty((cuts.shape[1], len(x))), np.empty((cuts.shape[1], len(x)))
+    pooled, none, value = np.empty((counts.shape[1], len(x))), np.zeros(len(x)), np.empty(len(x))
+    for b in range(len(slope)):
+        pooled.fill(0.0)
+        for state in range(counts.shape[1]):
+            for t in range(len(stretches)):
+                first, count = np.uint64(stretches[t, _FIRST]), counts[b, state, t]
+                for j in range(np.uint64(stretches[t, _COUNT] if count else 0)):
+                    pooled[state, first + j] += count * weights[t, j]
+        _probits(cuts[b], slope[b], x, eta)
+        evaluate_cells(eta, pooled, none, value, score)
+        for c in range(len(score)):
+            d_cuts[b, c] += total(score[c])
+            d_slope[b] -= inner(x, score[c])
+
+
+@compiled
+def _is_settled(log_mass: Array, start: float, step: float, law: int, wanted: Array) -> bool:
+    """If not, the period asks for a better grid."""
+    found = close_in(log_mass, start, step) if wanted[_PASSES] == 0 else (start, step, 0)
+    if found[2] == 0:
+        found = refine(log_mass, start, step, stiffness_of(law), MAX_SIZE)
+    wanted[_START], wanted[_STEP], wanted[_SIZE] = found
+    wanted[_PASSES] += 1
+    if wanted[_PASSES] > MAX_PASSES:
+        wanted[_SIZE] = 0
+        log_mass.fill(math.nan)
+    return wanted[_SIZE] == 0
+
+
+@kernel("(k,b,c),(k,b),(k),(k,t),(k,t),(k,b,s,t),(o)->(k),(k,b,c),(k,b),(k),(k,t),(k,t),(k,t)")
+def steady_factor(
+    cuts: Array,
+    slope: Array,
+    shape: Array,
+    mean: Array,
+    sd: Array,
+    counts: Array,
+    options: Array,
+    value: Array,
+    d_cuts: Array,
+    d_slope: Array,
+    d_shape: Array,
+    d_mean: Array,
+    d_sd: Array,
+    by_period: Array,
+) -> None:
+    """By factor, the log-likelihood of all periods and its gradient; then each period's own.
+
+    ``options`` holds the factor's law, and whether the gradient is wanted. Only a normal factor may
+    have a ``mean`` and ``sd`` other than zero and one.
+    """
+    law, periods = int(options[0]), mean.shape[1]
+    wanted, stretches = np.empty((periods, 4)), np.zeros((periods, 2), np.int64)
+    d_cuts.fill(0.0)
+    d_slope.fill(0.0)
+    for k in range(len(value)):
+        d_shape[k] = 0.0
+        for t in range(periods):
+            wanted[t, _START] = mean[k, t] + sd[k, t] * FIRST_START
+            wanted[t, _STEP], wanted[t, _SIZE], wanted[t, _PASSES] = sd[k, t] * FIRST_STEP, 0, 0
+            d_mean[k, t] = d_sd[k, t] = 0.0
+            is_proper = math.isfinite(mean[k, t] + sd[k, t]) and sd[k, t] > 0
+            by_period[k, t] = 0.0 if is_proper else math.nan
+            for b in range(counts.shape[1] if is_proper else 0):
+                for state in range(counts.shape[2]):
+                    wanted[t, _SIZE] = FIRST_SIZE if counts[k, b, state, t] else wanted[t, _SIZE]
+                if wanted[t, _SIZE]:
+                    break
+        while True:
+            start, step, size = _share(wanted, stretches)
+            if size == 0:
+                break
+            nodes, log_mass = np.empty((3, size)), np.empty((periods, size))
+            place_nodes(law, shape[k], start, step, nodes)
+            for t in range(periods):
+                first, unit = stretches[t, _FIRST], 1 / sd[k, t]
+                level = math.log(unit) - LOG_ROOT_TWO_PI
+                for j in range(stretches[t, _COUNT]):
+                    z = (nodes[0, first + j] - mean[k, t]) * unit
+                    log_mass[t, j] = level - z * z / 2 if law == NORMAL else nodes[1, first + j]
+            _add_counts(cuts[k], slope[k], counts[k], nodes[0], stretches, log_mass)
+            settled = False
+            for t in range(periods):
+                first, own = stretches[t, _FIRST], log_mass[t, : stretches[t, _COUNT]]
+                if len(own) == 0 or not _is_settled(
+                    own, start + step * first, step, law, wanted[t]
+                ):
+                    stretches[t, _COUNT] = 0
+                    continue
+                by_period[k, t], settled = normalise(own) + math.log(step), True
+                for j in range(len(own) if options[1] else 0):
+                    z = (nodes[0, first + j] - mean[k, t]) / sd[k, t]
+                    d_mean[k, t] += own[j] * z / sd[k, t]
+                    d_sd[k, t] += own[j] * (z * z - 1) / sd[k, t]
+                    d_shape[k] += own[j] * nodes[2, first + j]
+            if settled and options[1]:
+                _add_scores(
+                    cuts[k],
+                    slope[k],
+                    counts[k],
+                    nodes[0],
+                    stretches,
+                    log_mass,
+                    d_cuts[k],
+                    d_slope[k],
+                )
+        value[k] = total(by_period[k])
