@@ -103,17 +103,18 @@ def _each_period(
     fit: Fit, outcomes: Outcomes, rng: np.random.Generator, progress: bool | None, refit: bool
 ) -> Iterator[dict[str, Any]]:
     state, design = LeaveOneOut.of(fit), outcomes.design
-    state.refit(fit, state.doubtful if refit else [], progress)
+    refits = state.refits(fit, progress) if refit else {}
     step = -(-len(outcomes) // _replicates(design))
     log_weights = state.psis.log_weights.transpose("period", *SAMPLE_DIMS).values
     log_weights = log_weights.reshape(design.n_periods, -1)[:, ::step]
     shared = Replicator(design).draw(outcomes.take(slice(None, None, step)), rng, given_others=True)
     for t in np.flatnonzero(design.observations.present.any(axis=(1, 2))).tolist():
         source = Replicator(design, period := slice(t, t + 1))
-        if t in state.doubtful:
+        if t in refits:
+            replicated = source.draw(refits[t].outcomes(), rng, given_others=True)
+            weights = refits[t].weights
+        elif t in state.doubtful:
             replicated = shared.during(period)
-            if refit:
-                replicated = source.draw(state.refits[t].outcomes, rng, given_others=True)
             weights = np.full(len(replicated.rate), 1 / len(replicated.rate))
         else:
             replicated, weights = shared.during(period), softmax(log_weights[t])

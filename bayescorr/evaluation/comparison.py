@@ -39,7 +39,7 @@ def named_fits(fits: Fit | Mapping[str, Fit] | Sequence[Fit]) -> dict[str, Fit]:
 def require_comparable(fits: Mapping[str, Fit]) -> None:
     (first, base), *others = fits.items()
     for name, fit in others:
-        if fit.panel.digest != base.panel.digest:
+        if fit.panel is not base.panel and fit.panel.digest != base.panel.digest:
             raise ModelError(
                 f"{first!r} and {name!r} were fitted to different data, so cannot be compared."
             )

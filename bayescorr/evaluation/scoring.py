@@ -2,8 +2,6 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,64 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from arviz_stats import loo as psis_loo
-from scipy.optimize import brentq
-from scipy.special import expit, logsumexp
+from scipy.special import logsumexp
 
-from bayescorr.display import counted, listed, with_progress
+from bayescorr.display import counted, listed
 from bayescorr.errors import ConvergenceWarning, ModelError
+from bayescorr.evaluation.refits import Refit, by_moving, by_sampling, log_predictive, sampled
 from bayescorr.evaluation.series import fits_by_series
 from bayescorr.findings import Findings
 from bayescorr.held_warnings import held_back
 from bayescorr.inference.result import Fit, require_fit, warn_unless_converged
-from bayescorr.model.outcomes import Outcomes
 
-_REFIT_DRAWS = 750
 _INFLUENTIAL_K = 0.5
-
-
-@dataclass(frozen=True, eq=False)
-class _Refit:
-    """A posterior from some of the periods."""
-
-    outcomes: Outcomes
-    log_likelihood: np.ndarray
-    """Over ``[draw, period]``: of the first period left out, and on request the one before."""
-    converged: bool
-
-
-def _refits(
-    fit: Fit, masks: Iterable[np.ndarray], progress: bool | None, with_previous: bool = False
-) -> Iterator[_Refit]:
-    from bayescorr.inference.problem import Problem  # brings in PyMC, which only refits need
-    from bayescorr.inference.sampling import sample_quickly
-
-    if obstacle := fit._obstacle_to_refits():
-        raise ModelError(obstacle)
-    problem = Problem.of(fit._design, fit.sampler["integration"], fit._extend)
-    for mask in with_progress(list(masks), "Refitting", progress):
-        rng = np.random.default_rng([fit.seed, *np.flatnonzero(~mask)])
-        run, found = sample_quickly(
-            [problem.with_data(included=mask.astype(float))], rng, _REFIT_DRAWS
-        )
-        first = np.argmin(mask)
-        scored = np.isin(np.arange(len(mask)), [first, first - with_previous])
-        pointwise = run.densities(scored)["log_likelihood"].reshape(-1, len(mask))
-        yield _Refit(Outcomes.of(fit._design, run.posterior), pointwise, found.ok)
-
-
-def _log_predictive(without: np.ndarray, given: np.ndarray) -> float:
-    """A period's log predictive density, from its log-likelihood at draws without it and with it.
-
-    The plain average over the first draws misses the far region that explains a surprising period.
-    Bridge sampling uses both sets, and needs them only to overlap.
-    """
-    offset = np.log(len(given) / len(without))
-
-    def imbalance(estimate: float) -> float:
-        return expit(without - estimate + offset).sum() - expit(estimate - given - offset).sum()
-
-    both = np.concatenate([without, given])
-    return brentq(imbalance, both.min() - 20, both.max() + 20)
 
 
 def _pointwise(fit: Fit) -> np.ndarray:
@@ -95,7 +46,7 @@ def standard_error(pointwise: np.ndarray) -> float:
 
 
 class LeaveOneOut:
-    """A fit's importance-sampling estimate, and the exact refits made so far."""
+    """A fit's importance-sampling estimate, and the refits made so far."""
 
     def __init__(self, fit: Fit) -> None:
         if len(fit.panel.periods) < 2:
@@ -118,7 +69,8 @@ class LeaveOneOut:
         influential = self.within - self.psis.elpd_i.values > 1
         limit = np.where(influential, min(self.psis.good_k, _INFLUENTIAL_K), self.psis.good_k)
         self.doubtful = np.flatnonzero(~(self.psis.pareto_k.values <= limit) & ~self.constant)
-        self.refits: dict[int, _Refit] = {}
+        self._refits: dict[int, Refit] | None = None
+        self._sampled: dict[int, Refit] = {}
 
     @classmethod
     def of(cls, fit: Fit) -> "LeaveOneOut":
@@ -126,11 +78,19 @@ class LeaveOneOut:
             _SCORED[fit] = cls(fit)
         return _SCORED[fit]
 
-    def refit(self, fit: Fit, periods: Iterable[int], progress: bool | None = None) -> None:
-        missing = [int(t) for t in periods if t not in self.refits]
-        if missing:
-            masks = [np.arange(len(self.constant)) != t for t in missing]
-            self.refits |= dict(zip(missing, _refits(fit, masks, progress), strict=True))
+    def refits(self, fit: Fit, progress: bool | None = None) -> dict[int, Refit]:
+        """Of the doubtful periods. NUTS runs only where moving the fit's draws is not enough."""
+        if self._refits is None:
+            periods = self.doubtful.tolist()
+            moved = by_moving(fit, periods, progress) if periods else {}
+            found = moved | self.sampled(fit, [t for t in periods if t not in moved], progress)
+            self._refits = dict(sorted(found.items()))
+        return self._refits
+
+    def sampled(self, fit: Fit, periods: list[int], progress: bool | None) -> dict[int, Refit]:
+        missing = [t for t in periods if t not in self._sampled]
+        self._sampled |= by_sampling(fit, missing, _pointwise(fit), progress)
+        return {t: self._sampled[t] for t in periods}
 
 
 _SCORED: "WeakKeyDictionary[Fit, LeaveOneOut]" = WeakKeyDictionary()
@@ -183,8 +143,9 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
     """Leave-one-period-out cross-validation, as ArviZ's ``ELPDData``.
 
     Each period's factors are integrated out, given those of its neighbours under AR(1). Periods
-    whose Pareto k is too high for importance sampling are refitted exactly; the result's
-    ``refitted`` lists them, and their k is then zero.
+    whose Pareto k is too high for importance sampling are refitted: by moving the fit's draws onto
+    the posterior without them, or by NUTS where that falls short. The result's ``refitted`` lists
+    them, and their k is then zero.
 
     An overlapping window is scored within its own series, so by no window that shares a month with
     it, and counts for its share of a period.
@@ -192,7 +153,7 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
     Parameters
     ----------
     refit : True, False or "all"
-        Refit the doubtful periods, none, or every one.
+        Refit the doubtful periods, none, or every one by NUTS.
     """
     if refit not in (True, False, "all"):
         raise ValueError(f"refit is True, False or 'all', not {refit!r}.")
@@ -200,18 +161,15 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
     warn_unless_converged(fit)
     if fit.panel._windows > 1:
         return _loo_of_windows(fit, refit, progress)
-    state, periods, pointwise = LeaveOneOut.of(fit), fit.panel.periods, _pointwise(fit)
-    chosen = (
-        np.flatnonzero(~state.constant)
-        if refit == "all"
-        else state.doubtful[: None if refit else 0]
-    )
-    state.refit(fit, chosen, progress)
+    state, periods, chosen = LeaveOneOut.of(fit), fit.panel.periods, {}
+    if refit == "all":
+        chosen = state.sampled(fit, np.flatnonzero(~state.constant).tolist(), progress)
+    elif refit:
+        chosen = state.refits(fit, progress)
     elpd, pareto_k = state.psis.elpd_i.copy(deep=True), state.psis.pareto_k.copy(deep=True)
-    for t in chosen:
-        elpd[t] = _log_predictive(state.refits[t].log_likelihood[:, t], pointwise[:, t])
+    elpd[list(chosen)] = [each.elpd for each in chosen.values()]
     pareto_k[[*chosen, *np.flatnonzero(state.constant)]] = 0.0
-    unsound = [periods[t] for t in chosen if not state.refits[t].converged]
+    unsound = [periods[t] for t in chosen if not chosen[t].converged]
     _warn_of(unsound)
     if left := [periods[t] for t in state.doubtful if t not in chosen]:
         warnings.warn(
@@ -254,12 +212,12 @@ def lfo(fit: Fit, *, start: int | None = None, progress: bool | None = None) -> 
     masks = [np.arange(len(periods)) < t for t in range(start, len(periods))]
     runs = [
         (run.log_likelihood[:, t - 1 : t + 1].copy(), run.converged)
-        for t, run in enumerate(_refits(fit, masks, progress, with_previous=True), start)
+        for t, run in enumerate(sampled(fit, masks, progress, with_previous=True), start)
     ]
     given = [values[:, 0] for values, _ in runs[1:]] + [_pointwise(fit)[:, -1]]
     elpd = np.array(
         [
-            _log_predictive(values[:, 1], after)
+            log_predictive(values[:, 1], after)
             for (values, _), after in zip(runs, given, strict=True)
         ]
     )

@@ -54,6 +54,10 @@ class Tape:
         ]
         return replace(self, program=self.program.copy(), constants=constants, matrices=kept)
 
+    @property
+    def n_inputs(self) -> int:
+        return int(self.program[machine.INPUTS])
+
     def memory(self) -> NDArray[np.float64]:
         """For one thread to run the program in, as often as it likes."""
         memory = np.zeros(self.program[machine.MEMORY] + 2 * LANES)
@@ -64,9 +68,7 @@ class Tape:
     def __call__(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
         """The outputs for each vector along the last axis of ``inputs``."""
         batch = inputs.shape[:-1]
-        rows = np.ascontiguousarray(inputs, float).reshape(
-            prod(batch), self.program[machine.INPUTS]
-        )
+        rows = np.ascontiguousarray(inputs, float).reshape(prod(batch), self.n_inputs)
         results = np.empty((len(rows), self.program[machine.OUTPUTS]))
         runner = machine.row_runner()
 

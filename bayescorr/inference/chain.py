@@ -1,6 +1,7 @@
 """One chain of NUTS on a tape: where it starts, how it is tuned, and its draws."""
 
 import ctypes
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,17 +15,17 @@ _STARTS = 100
 _WINDOW_ENDS = (0.03, 0.1, 0.3, 0.75, 1.0)
 """As shares of the tuning. The first window only reaches the posterior, and the last only tunes
 the step; each of the others gives new scales."""
-_SHORTEST_WINDOW = 10
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 10, 500
 
 
-def tuning_windows(tune: int) -> list[tuple[int, bool]]:
+def tuning_windows(tune: int) -> Iterator[tuple[int, bool]]:
     """The length of each, and whether new scales follow it."""
     lengths = np.diff([0, *(round(share * tune) for share in _WINDOW_ENDS)]).tolist()
-    return [
-        (length, 0 < i < len(lengths) - 1 and length >= _SHORTEST_WINDOW)
-        for i, length in enumerate(lengths)
-        if length
-    ]
+    for i, length in enumerate(lengths):
+        while length:  # a long one goes in parts, so that tuning needs little memory
+            part = length % _LONGEST_WINDOW or _LONGEST_WINDOW
+            length -= part
+            yield part, 0 < i < len(lengths) - 1 and not length and part >= _SHORTEST_WINDOW
 
 
 class Chain:
@@ -33,7 +34,7 @@ class Chain:
     def __init__(self, tape: Tape, rng: np.random.Generator, target_accept: float) -> None:
         self._tape, self._rng, self._memory = tape, rng, tape.memory()
         program, uniforms = tape.program, rng.bit_generator.ctypes
-        self.size = int(program[interpreter.INPUTS])
+        self.size = tape.n_inputs
         self._links = np.zeros(nuts.STOP + 1, np.int64)
         self._links[nuts.ENTRY_AT] = program[interpreter.MACHINE_AT]
         self._links[[nuts.INPUT_AT, nuts.SIZE]] = program[interpreter.CONSTANTS], self.size
@@ -70,15 +71,18 @@ class Chain:
         self._position = positions[-1].copy()
         return gradients
 
-    def tune(self, count: int, rescale: bool) -> None:
-        positions = np.empty((count, self.size))
-        gradients = self._advance(positions, np.empty((count, len(nuts.STATISTICS))))
-        if rescale and not self._links[nuts.STOP]:
-            # Exact for independent normals, from any two draws. nutpie estimates its scales so too.
-            with np.errstate(all="ignore"):
-                scale = np.sqrt(positions.std(axis=0) / gradients.std(axis=0))
-            has_moved = np.ptp(positions, axis=0) > 0
-            self._scale = np.where(has_moved & np.isfinite(scale) & (scale > 0), scale, self._scale)
+    def tune(self, count: int) -> None:
+        for length, rescale in tuning_windows(count):
+            positions = np.empty((length, self.size))
+            gradients = self._advance(positions, np.empty((length, len(nuts.STATISTICS))))
+            if self._links[nuts.STOP]:
+                return
+            if rescale:
+                # Exact for independent normals, from any two draws; nutpie does the same.
+                with np.errstate(all="ignore"):
+                    scale = np.sqrt(positions.std(axis=0) / gradients.std(axis=0))
+                is_known = (np.ptp(positions, axis=0) > 0) & np.isfinite(scale) & (scale > 0)
+                self._scale = np.where(is_known, scale, self._scale)
 
     def draw(self, positions: np.ndarray, records: np.ndarray) -> None:
         """Ends the tuning. ``records`` has a column for each of `nuts.STATISTICS`."""

@@ -12,7 +12,7 @@ from bayescorr.display import with_progress
 from bayescorr.execution.compiled import Compiled
 from bayescorr.execution.cores import available_cores
 from bayescorr.execution.tape import Tape
-from bayescorr.inference.chain import Chain, tuning_windows
+from bayescorr.inference.chain import Chain
 from bayescorr.numerics.nuts import STATISTICS, transitions
 
 _TYPES = {"diverging": bool, "reached_max_treedepth": bool, "n_steps": np.uint64}
@@ -45,8 +45,7 @@ def run_on_tape(tape: Tape, settings: Settings, seed: int) -> tuple[np.ndarray, 
     transitions()  # compiled before several threads want it
 
     def tune(index: int) -> None:
-        for window in tuning_windows(settings.tune):
-            chains[index].tune(*window)
+        chains[index].tune(settings.tune)
 
     def draw(first: int, index: int) -> None:
         rows = index, slice(first, first + _DRAWS_AT_ONCE)

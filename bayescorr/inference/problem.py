@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+import xarray as xr
 
 from bayescorr.compat import pytensor_flags
 from bayescorr.distributions.ops import Tensor
@@ -18,7 +19,7 @@ from bayescorr.geometry.extension import Extend, Extension, extended
 from bayescorr.geometry.graph import Graph, build_graph
 from bayescorr.geometry.prior_draws import draw_primitives
 from bayescorr.model.design import Design
-from bayescorr.model.outcomes import Outcomes
+from bayescorr.model.outcomes import SAMPLE_DIMS, Outcomes
 
 _KEPT = 64
 
@@ -207,6 +208,19 @@ class Problem:
         return primitives, Outcomes(
             self.design, values, {n: item.dims for n, item in scope.reported.items()}
         )
+
+    def posterior_at(self, inputs: np.ndarray) -> xr.Dataset:
+        """From positions and the random numbers that complete them, over ``[chain, draw, :]``."""
+        routines, values = self.routines, self.lower(self.routines.draws)(inputs)
+        variables = {
+            name: ((*SAMPLE_DIMS, *item.dims), values[name].copy())
+            for name, item in routines.graph.posterior.items()
+        }
+        posterior = self.design.dataset(variables)
+        if routines.extension is None:
+            return posterior
+        labels = routines.extension.coords.items()
+        return posterior.assign_coords({d: list(c) for d, c in labels if d in posterior.dims})
 
     def lower(self, routine: Routine) -> Tape | Compiled:
         """A tape; or, if the routine has an op that a tape cannot run, the second route."""

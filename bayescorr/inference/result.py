@@ -39,6 +39,8 @@ class Fit(Estimates):
         self._densities: Callable[[], dict[str, xr.Dataset]] | None = None
         """Makes the groups that are still to come."""
         self._extend: Callable[[Any], Any] | None = None
+        self._run: Any = None
+        """The sampler's own positions, while they are at hand."""
 
     @classmethod
     def from_idata(
@@ -62,7 +64,8 @@ class Fit(Estimates):
 
     def __getstate__(self) -> dict[str, Any]:
         # Neither a user's function nor a graph need pickle.
-        return {**self.__dict__, "_groups": self._tree, "_extend": None, "_densities": None}
+        dropped = dict.fromkeys(("_extend", "_densities", "_run"))
+        return {**self.__dict__, "_groups": self._tree, **dropped}
 
     @property
     def _tree(self) -> xr.DataTree:

@@ -70,16 +70,7 @@ def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Ru
         (positions, statistics), detour = run_on_tape(density, settings, seed), ""
     variates = fresh_variates(problem, positions.shape[:2], rng)
     inputs = np.concatenate([positions, *variates], axis=-1)
-    values = problem.lower(routines.draws)(inputs)
-    variables = {
-        name: (("chain", "draw", *item.dims), values[name].copy())
-        for name, item in routines.graph.posterior.items()
-    }
-    posterior = problem.design.dataset(variables)
-    if routines.extension is not None:
-        labels = routines.extension.coords.items()
-        posterior = posterior.assign_coords({d: list(c) for d, c in labels if d in posterior.dims})
-    return Run(problem, settings, inputs, posterior, statistics, detour)
+    return Run(problem, settings, inputs, problem.posterior_at(inputs), statistics, detour)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,9 +149,10 @@ def sample_until_sound(
 
     A ``quick`` run, one of many, is judged on its parameters alone and by the least standard.
     """
-    problems, history = [*map(whitened, problems)], []
+    problems, history, seed = [*map(whitened, problems)], [], rng.integers(2**63)
     for attempt in range(1, _ATTEMPTS + 1):
-        run = sample_series(problems, settings, rng)
+        # Each attempt starts afresh, so that the seed and the last settings give the last run.
+        run = sample_series(problems, settings, np.random.default_rng(seed))
         found = diagnose(
             run.posterior.drop_dims("period") if quick else run.posterior, run.statistics
         )
@@ -185,6 +177,21 @@ def sample_quickly(
     return sample_until_sound(
         problems, settings, {"draws", "tune", "target_accept"}, rng, quick=True
     )[:2]
+
+
+def run_behind(fit: Fit) -> tuple[Run, float] | None:
+    """A fit's run and its effective draws; None if that did not converge, or was not ours.
+
+    A file does not hold the sampler's positions, so a loaded fit's run is made again.
+    """
+    recorded, run, found = fit.sampler, fit._run, fit.diagnostics
+    if not found.ok or "tune" not in recorded:
+        return None
+    if run is None:
+        problems = problems_of(fit._design, recorded.pop("integration"), fit._extend)
+        rng = np.random.default_rng(fit.seed)
+        run, found, _ = sample_until_sound(problems, Settings(**recorded), set(), rng)
+    return (run, found.min_ess) if found.ok else None
 
 
 def warn_of_doubt(panel: Panel) -> None:
@@ -275,7 +282,7 @@ def fit(
     del sampler["progress"]
     draws_made = Draws(run.posterior, run.statistics, run.densities, sampler, seed, notes)
     result = as_fit(panel, model, problems[0], draws_made, found)
-    result._extend = extend
+    result._extend, result._run = extend, run if isinstance(run, Run) else None
     warn_unless_converged(result)
     return result
 

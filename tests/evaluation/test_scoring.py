@@ -3,6 +3,8 @@ import pytest
 from scipy.special import logsumexp
 
 import bayescorr as bc
+from bayescorr.evaluation import refits
+from bayescorr.evaluation.scoring import LeaveOneOut
 from tests import panels
 from tests.oracles import log_binomial, probits
 
@@ -55,6 +57,41 @@ def test_a_surprising_period_is_refitted_and_named():
     result = bc.loo(fit)
     assert (2005 in result.refitted, result.warning) == (True, False)
     assert bc.check(fit).loc[("pattern across buckets", "2005"), "flagged"]
+
+
+MOVABLE = KINDS | {
+    "t": (panels.counts(8), bc.Model(distribution="t")),
+    "multivariate t": (panels.counts(8), bc.Model(distribution="multivariate_t")),
+    "noise": (panels.counts(8), bc.Model(noise=True)),
+    "no noise": (panels.rates(8).sel(grade="A"), bc.Model(dynamics="ar1")),
+    "marginal": (panels.counts(8), bc.Model(integration="marginal")),
+}
+
+
+@pytest.mark.parametrize("kind", MOVABLE)
+def test_moved_draws_give_what_sampling_anew_does(kind):
+    fit = bc.fit(*MOVABLE[kind], seed=1)
+    moved = refits.by_moving(fit, [0, 2, 4, 7], False)
+    assert moved
+    for t, anew in LeaveOneOut.of(fit).sampled(fit, list(moved)[:2], False).items():
+        assert moved[t].elpd == pytest.approx(anew.elpd, abs=0.12)
+        ours, theirs = (each.outcomes().values["threshold"] for each in (moved[t], anew))
+        gap = np.average(ours, axis=0, weights=moved[t].weights) - theirs.mean(axis=0)
+        assert np.abs(gap / theirs.std(axis=0)).max() < 0.2
+
+
+def test_a_loaded_fit_gets_the_same_scores(cerep_fit, tmp_path):
+    cerep_fit.save(tmp_path / "fit.nc")
+    ours, theirs = bc.loo(cerep_fit), bc.loo(bc.load(tmp_path / "fit.nc"))
+    assert ours.refitted == theirs.refitted != ()
+    np.testing.assert_allclose(ours.elpd_i, theirs.elpd_i, rtol=1e-10)
+
+
+def test_the_recorded_settings_give_the_draws_even_after_a_retry():
+    fit = bc.fit(panels.counts(8), seed=1, chains=1, target_accept=0.3)
+    assert "discarded" in str(fit.diagnostics)
+    settings = {name: value for name, value in fit.sampler.items() if name != "integration"}
+    assert bc.fit(fit.panel, seed=1, **settings).summary().equals(fit.summary())
 
 
 def test_an_empty_period_scores_zero():

@@ -1,6 +1,5 @@
 """The sampler alone, on densities whose answers are known."""
 
-import signal
 import threading
 
 import numpy as np
@@ -10,16 +9,11 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 import bayescorr as bc
-from bayescorr.execution.routine import Routine
 from bayescorr.inference import nuts
 from bayescorr.inference.chain import Chain, tuning_windows
 from bayescorr.inference.nuts import Settings, run_on_tape
-
-
-def tape_of(log_density, size):
-    x = pt.tensor(shape=(size,))
-    value = log_density(x).sum()
-    return Routine([x], {"value": value, "gradient": pt.grad(value, x)}).lower([(size,)], {})
+from bayescorr.numerics.nuts import COUNT
+from tests.tapes import tape_of
 
 
 def assert_standard_uniform(values):
@@ -66,16 +60,13 @@ def test_the_statistics_describe_the_draws():
     assert careful["step_size"].max() < found["step_size"].min() / 1.5
 
 
-def test_a_funnel_diverges_and_a_ridge_exhausts_the_tree():
+def test_a_funnel_diverges_and_a_plain_exhausts_the_tree():
     def funnel(x):
         return -(x[0] ** 2) / 18 - 2 * x[0] - (x[1:] ** 2).sum() * pt.exp(-x[0]) / 2
 
-    def ridge(x):
-        return -(((x[0] - x[1]) * 1e3) ** 2) - ((x[0] + x[1]) / 1e3) ** 2
-
     settings = Settings(2000, 300, 4, 0.8)
     assert run_on_tape(tape_of(funnel, 5), settings, 1)[1]["diverging"].any()
-    found = run_on_tape(tape_of(ridge, 2), Settings(50, 50, 1, 0.8), 1)[1]
+    found = run_on_tape(tape_of(lambda x: -((x / 1e6) ** 2), 2), Settings(50, 1, 1, 0.8), 1)[1]
     assert found["reached_max_treedepth"].any()
     assert found["n_steps"].max() == 1023
 
@@ -89,10 +80,11 @@ def test_the_draws_do_not_depend_on_the_cores(monkeypatch):
     assert len(np.unique(runs[0][:, -1, 0])) == 3
 
 
-@pytest.mark.parametrize("tune", [1, 2, 19, 300, 1001])
+@pytest.mark.parametrize("tune", [1, 2, 19, 300, 2000, 9001])
 def test_the_windows_add_up(tune):
     lengths, rescales = zip(*tuning_windows(tune), strict=True)
     assert sum(lengths) == tune
+    assert max(lengths) <= 500
     assert not rescales[-1]
 
 
@@ -101,16 +93,19 @@ def test_a_density_that_is_nowhere_finite_is_refused():
         run_on_tape(tape_of(lambda x: pt.log(x - 5), 1), Settings(10, 10, 1, 0.8), 1)
 
 
-def test_ctrl_c_stops_the_chains_and_gives_no_draws(monkeypatch):
-    chains, tune = [], Chain.tune
+def test_ctrl_c_stops_the_other_chains(monkeypatch):
+    running, chains, tune = threading.Event(), [], Chain.tune
 
-    def interrupted(chain, *window):
-        if not chains:
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    def interrupted(chain, count):
+        if chain._rng.bit_generator.seed_seq.spawn_key == (0,):
+            running.wait()
+            raise KeyboardInterrupt
         chains.append(chain)
-        tune(chain, *window)
+        running.set()
+        tune(chain, count)
 
     monkeypatch.setattr(Chain, "tune", interrupted)
+    monkeypatch.setattr(nuts, "available_cores", lambda: 2)
     with pytest.raises(KeyboardInterrupt):
-        run_on_tape(tape_of(*KNOWN["correlated"][:2]), Settings(10, 10**6, 1, 0.999), 1)
-    assert chains[0]._tuning[-1] < 10**6 / 2
+        run_on_tape(tape_of(*KNOWN["correlated"][:2]), Settings(10, 10**6, 2, 0.999), 1)
+    assert chains[0]._tuning[COUNT] < 10**6 / 2
