@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy.optimize import brentq
@@ -110,12 +110,15 @@ def by_moving(fit: Fit, periods: list[int], progress: bool | None) -> dict[int, 
     if (behind := run_behind(fit)) is None:
         return {}
     (run, effective), found = behind, {}
-    density = run.problem.routines.posterior
-    if not isinstance(own := run.problem.lower(density), Tape):
+    routines, values = run.problem.routines, run.statistics["lp"].values.ravel()
+    if not isinstance(own := run.problem.lower(routines.posterior), Tape):
         return {}
-    mover = Mover(own, run.inputs, run.problem.routines.size, effective)
+    mover = Mover(own, run.inputs.reshape(len(values), -1), values, routines.size, effective)
     for t in with_progress(periods, "Leaving out", progress):
         problem = run.problem.with_data(included=_without(fit, t).astype(float))
-        if isinstance(tape := problem.lower(density), Tape) and (moved := mover.towards(tape)):
+        tapes = (
+            cast(Tape, problem.lower(r)) for r in (routines.posterior, routines.posterior_value)
+        )
+        if moved := mover.towards(*tapes):
             found[t] = Refit(-moved.log_ratio, partial(_outcomes, problem, moved), moved.weights)
     return found

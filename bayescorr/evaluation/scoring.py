@@ -55,12 +55,11 @@ class LeaveOneOut:
             raise ModelError(str(fit._obstacle_to_refits()))
         pointwise = _pointwise(fit)
         self.constant = np.ptp(pointwise, axis=0) < 1e-10  # an empty period, or nothing estimated
-        tree = fit._tree.copy()
-        (name,) = map(str, tree["log_likelihood"].data_vars)
+        (values,) = fit._tree["log_likelihood"].data_vars.values()
         # ArviZ cannot fit a tail to equal weights; a harmless ripple lets it return the constant.
         ripple = 1e-10 * np.sin(np.arange(len(pointwise)))[:, None] * self.constant
-        values = tree["log_likelihood"][name]
-        tree["log_likelihood"][name] = values + ripple.reshape(values.shape)
+        rippled = values.copy(data=values.values + ripple.reshape(values.shape))
+        tree = xr.DataTree(children={"log_likelihood": xr.DataTree(rippled.to_dataset())})
         efficiency = np.nan_to_num(fit.diagnostics.table["ess"].mean() / len(pointwise), nan=1.0)
         with held_back(UserWarning):  # of a high Pareto k, which is dealt with below
             self.psis = psis_loo(tree, pointwise=True, reff=float(min(efficiency, 1.0)))

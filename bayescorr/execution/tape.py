@@ -7,7 +7,8 @@ are recorded, and instructions that no output needs are dropped at the end.
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from math import prod
+from math import ceil, prod
+from time import perf_counter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,7 +25,7 @@ ZERO, ONE = 0, 1
 """The addresses of those two constants."""
 _FIRST_VARIABLE = 1 << 40
 """Variables are numbered from here while recording, and moved down behind the constants later."""
-_ROWS_PER_TASK = 250
+_TIMED_ROWS, _SECONDS_PER_TASK = 8, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +73,20 @@ class Tape:
         results = np.empty((len(rows), self.program[machine.OUTPUTS]))
         runner = machine.row_runner()
 
-        def run(first: int) -> None:
-            given, out = rows[first : first + _ROWS_PER_TASK], results[first:]
-            call_with_arrays(runner, self.program, self.memory(), len(given), given, out)
+        def run(part: slice) -> None:
+            given = rows[part]
+            call_with_arrays(runner, self.program, self.memory(), len(given), given, results[part])
 
-        if len(rows) <= _ROWS_PER_TASK:
-            run(0)
-        else:
-            with ThreadPoolExecutor(available_cores()) as pool:  # ctypes releases the GIL
-                list(pool.map(run, range(0, len(rows), _ROWS_PER_TASK)))
+        started, first = perf_counter(), min(len(rows), _TIMED_ROWS)
+        run(slice(first))
+        # What a row costs varies a thousandfold between tapes. No result depends on the split.
+        step = ceil(_SECONDS_PER_TASK * _TIMED_ROWS / (perf_counter() - started + 1e-9))
+        parts = [slice(start, start + step) for start in range(first, len(rows), step)]
+        if len(parts) > 1:
+            with ThreadPoolExecutor(available_cores()) as pool:
+                list(pool.map(run, parts))
+        elif parts:
+            run(parts[0])
         outputs, first = {}, 0
         for name, shape in self.shapes.items():
             outputs[name] = results[:, first : first + prod(shape)].reshape(batch + shape)

@@ -48,6 +48,10 @@ def _times(rows: np.ndarray, matrix: np.ndarray, diagonal: np.ndarray) -> np.nda
     return np.hstack([mixed, rows[:, len(matrix) :] * diagonal])
 
 
+def _cross(left: np.ndarray, right: np.ndarray, columns: int) -> np.ndarray:
+    return np.einsum("ni,nj->ij", left[:, :columns], right[:, :columns])
+
+
 def _evaluate(tape: Tape, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     value, *gradients = (part.reshape(len(positions), -1) for part in tape(positions).values())
     return value[:, 0], np.hstack(gradients)
@@ -77,34 +81,37 @@ class Moved:
 class Mover:
     """Some of a run's draws serve to fit each map, and the others are moved by it."""
 
-    def __init__(self, tape: Tape, inputs: np.ndarray, mixed: int, effective: float) -> None:
-        """The run's own density and draws; how many coordinates mix; its effective draws."""
-        inputs = inputs.reshape(-1, inputs.shape[-1])
-        inputs = inputs[:: -(-len(inputs) // _MOST_DRAWS)]
-        positions, variates = np.split(inputs, [tape.n_inputs], axis=1)
-        values, gradients = _evaluate(tape, positions)
-        self._efficiency = min(effective / len(inputs), 1.0)
-        every = max(len(inputs) // max(_FEWEST_TRIAL_DRAWS, 5 * mixed), 2)
-        is_trial = np.arange(len(inputs)) % every == 0
-        centre = positions[is_trial].mean(axis=0)
+    def __init__(
+        self, tape: Tape, inputs: np.ndarray, values: np.ndarray, mixed: int, effective: float
+    ) -> None:
+        """The run's density, its draws, their log densities, and their effective number.
+
+        The first ``mixed`` coordinates may mix.
+        """
+        kept = slice(None, None, -(-len(inputs) // _MOST_DRAWS))
+        (positions, variates), values = np.hsplit(inputs[kept], [tape.n_inputs]), values[kept]
+        self._efficiency = min(effective / len(values), 1.0)
+        every = max(len(values) // max(_FEWEST_TRIAL_DRAWS, 5 * mixed), 2)
+        is_trial = np.arange(len(values)) % every == 0
+        centre, gradients = (
+            positions[is_trial].mean(axis=0),
+            _evaluate(tape, positions[is_trial])[1],
+        )
         self._identity = _Map(centre, np.eye(mixed), np.ones(len(centre) - mixed))
-        self._trial = positions[is_trial] - centre, values[is_trial], gradients[is_trial]
+        self._trial = positions[is_trial] - centre, values[is_trial], gradients
         self.centred, self.variates = positions[~is_trial] - centre, variates[~is_trial]
         self._values = values[~is_trial]
 
         # The gradient's covariance is the mean curvature, and `_root` a root of its inverse.
-        leading = gradients[:, :mixed]
-        curvatures, axes = np.linalg.eigh(np.einsum("ni,nj->ij", leading, leading) / len(leading))
+        curvatures, axes = np.linalg.eigh(_cross(gradients, gradients, mixed) / len(gradients))
         self._root, self._sd = axes / np.sqrt(curvatures), 1 / gradients[:, mixed:].std(axis=0)
-        leading = self._trial[0][:, :mixed]
-        self._squares = np.einsum("ni,nj->ij", leading, leading)
+        self._squares = _cross(self._trial[0], self._trial[0], mixed)
 
     def _improved(self, old: _Map, gradients: np.ndarray, share: float) -> _Map:
         """A share of Newton's step towards log weights without slope or curvature."""
         (centred, _, own), root, sd, mixed = self._trial, self._root, self._sd, len(self._root)
         slopes = share * (_times(gradients, old.mixing, old.stretch) - own)
-        cross = np.einsum("ni,nj->ij", centred[:, :mixed], slopes[:, :mixed])
-        bend = root.T @ np.linalg.solve(self._squares, cross) @ root
+        bend = root.T @ np.linalg.solve(self._squares, _cross(centred, slopes, mixed)) @ root
         flattening, axes = np.linalg.eigh((bend + bend.T) / 2)
         new_root = root @ (axes * _stretch_for(flattening)) @ axes.T
         latent = centred[:, mixed:]
@@ -131,13 +138,16 @@ class Mover:
             trial = self._improved(best, gradients, share)
         return best
 
-    def towards(self, tape: Tape) -> Moved | None:
-        """None unless the weighted draws are as good as a converged run's."""
+    def towards(self, tape: Tape, value: Tape) -> Moved | None:
+        """The new density, with its gradient and without.
+
+        None unless the weighted draws are as good as a converged run's.
+        """
         if self._efficiency * len(self.centred) < MIN_ESS:
             return None
         with np.errstate(invalid="ignore", over="ignore"):  # a poor trial may leave the support
             found = self._fitted(tape)
-            log_weights = tape(found(self.centred))["value"] + found.log_determinant - self._values
+            log_weights = value(found(self.centred))["value"] + found.log_determinant - self._values
         if not np.isfinite(log_weights).all():
             return None
         weights = softmax(log_weights)

@@ -80,8 +80,13 @@ class Routines:
         return Routine([*self.whitened, *self.scope.latents], {"value": log_density, **parts})
 
     @cached_property
+    def posterior_value(self) -> Routine:
+        """Without the gradient."""
+        return Routine(self.posterior.inputs, {"value": self.posterior.outputs["value"]})
+
+    @cached_property
     def laplace(self) -> Routine:
-        """The same from the coordinates and the latent variables."""
+        """The log density and its gradient, from the coordinates and the latent variables."""
         scope, graph = self.scope, self.graph
         outputs = {
             "value": graph.log_likelihood

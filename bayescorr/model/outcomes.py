@@ -240,19 +240,31 @@ class Outcomes:
         multivariate = self.design.model.distribution == "multivariate_t"
         return Economy(factor, scale if multivariate else np.ones_like(scale), state)
 
-    def _probits(self, factor: np.ndarray, drift: np.ndarray | None) -> np.ndarray:
+    def _probits(
+        self, factor: np.ndarray, drift: np.ndarray | None, cuts: int | None = None
+    ) -> np.ndarray:
         shift = self.slope[:, None] * self.design.per_factor(factor)
         if drift is not None:
             shift = shift - drift[..., None, None] * np.hypot(1, self.slope)[:, None]
-        return self.intercept[:, None] - shift[..., None]
+        return self.intercept[:, None, ..., :cuts] - shift[..., None]
 
-    def draw_rates(self, rng: np.random.Generator, economy: Economy) -> np.ndarray:
-        """Probabilities over ``[value, period, segment, grade, state]``, default first."""
-        probits = self._probits(economy.factor, economy.drift) * economy.scale[..., :1, None, None]
+    def _draw_below(
+        self, rng: np.random.Generator, economy: Economy, cuts: int | None
+    ) -> np.ndarray:
+        probits = self._probits(economy.factor, economy.drift, cuts)
+        probits = probits * economy.scale[..., :1, None, None]
         if "noise" in self.values:
             residual = rng.standard_normal(probits.shape[:-1])
             probits = probits + (self.by_bucket("noise")[:, None] * residual)[..., None]
-        return by_state(ndtr(probits))
+        return ndtr(probits)
+
+    def draw_rates(self, rng: np.random.Generator, economy: Economy) -> np.ndarray:
+        """Probabilities over ``[value, period, segment, grade, state]``, default first."""
+        return by_state(self._draw_below(rng, economy, None))
+
+    def draw_default_rates(self, rng: np.random.Generator, economy: Economy) -> np.ndarray:
+        """Those of the first state alone."""
+        return self._draw_below(rng, economy, 1)[..., 0]
 
     def expected_rates(self, factor: np.ndarray, drift: np.ndarray | None = None) -> np.ndarray:
         """The mean of `draw_rates` given the factors alone."""

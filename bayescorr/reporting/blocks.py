@@ -10,7 +10,9 @@ from typing import Any, TypeAlias
 import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from bayescorr.display import percent, significant
 from bayescorr.held_warnings import held_back
@@ -111,11 +113,14 @@ def table_of(
 
 def _image(draw: Draw, size: tuple[float, float]) -> str:
     """An SVG image; as a data URL, nothing in it can act on the page."""
-    figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
+    figure, buffer = Figure(size, layout="none"), io.BytesIO()
     # The browser sets the text, so it may have glyphs that matplotlib warns of lacking.
     style: Any = {"svg.hashsalt": "bayescorr", "svg.fonttype": "none", "font.size": 9}
     with matplotlib.rc_context(style), held_back(UserWarning):
         draw(figure.add_subplot())
+        # Laid out once here, since `savefig` would draw everything twice to do it.
+        FigureCanvasSVG(figure)
+        TightLayoutEngine(pad=0.35).execute(figure)
         figure.savefig(buffer, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 

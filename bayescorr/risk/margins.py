@@ -55,7 +55,7 @@ def _histories(draws: Outcomes, count: int, groups: Groups, rng: np.random.Gener
     separate, rows = Series.of(latest.panel), np.arange(count) * len(draws) // count
     weights, parts = cohort_weights(separate), []
     for chunk in Outcomes(latest, draws.values, draws.dims).in_blocks(weights.size, rows):
-        rates = chunk.draw_rates(rng, chunk.fresh_economy(rng))[..., 0].reshape(-1, *weights.shape)
+        rates = chunk.draw_default_rates(rng, chunk.fresh_economy(rng)).reshape(-1, *weights.shape)
         counted = as_counted(rates, weights, rng) if has_sizes(separate) else rates
         true = chunk.values["pd"].reshape(len(chunk), -1) @ groups.mix(weights)
         parts.append([true, groups.average(counted, weights), groups.average(rates, weights)])

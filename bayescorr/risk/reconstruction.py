@@ -139,7 +139,7 @@ class Window:
             return groups.average(observed, weights)[None]
         parts = []
         for chunk in self.draws.in_blocks(missing.size):
-            rates = chunk.draw_rates(rng, self._economy(chunk, rng))[..., 0]
+            rates = chunk.draw_default_rates(rng, self._economy(chunk, rng))
             rates = rates.reshape(len(chunk), *missing.shape)
             if has_sizes(series):
                 rates = as_counted(rates, weights, rng)

@@ -14,8 +14,9 @@ SIZE = 6
 STANDARD = tape_of(lambda x: -x * x / 2, SIZE)
 
 
-def mover(mixed, count=4000, effective=4000):
-    return Mover(STANDARD, np.random.default_rng(0).normal(size=(count, SIZE)), mixed, effective)
+def moved_to(log_density, mixed=SIZE, count=4000, effective=4000):
+    draws, tape = np.random.default_rng(0).normal(size=(count, SIZE)), tape_of(log_density, SIZE)
+    return Mover(STANDARD, draws, STANDARD(draws)["value"], mixed, effective).towards(tape, tape)
 
 
 @settings(max_examples=12)
@@ -24,14 +25,14 @@ def test_a_distant_normal_is_reached(seed, mixed):
     rng = np.random.default_rng(seed)
     centre, root = rng.normal(0, 5, SIZE), np.diag(rng.uniform(0.7, 1.4, SIZE))
     root[:mixed, :mixed] += np.tril(rng.normal(0, 0.2, (mixed, mixed)), -1)
-    moved = mover(mixed).towards(tape_of(lambda x: -(pt.dot(root, x - centre) ** 2) / 2, SIZE))
+    moved = moved_to(lambda x: -(pt.dot(root, x - centre) ** 2) / 2, mixed)
     assert moved.log_ratio == pytest.approx(-np.log(np.diag(root)).sum(), abs=0.02)
     assert 1 / (moved.weights @ moved.weights) > 3000
     np.testing.assert_allclose(moved.weights @ moved.inputs, centre, atol=0.1)
 
 
 def test_the_weights_make_up_for_another_shape():
-    moved = mover(SIZE).towards(tape_of(lambda x: 5 * x - 30 * pt.exp(x / 4), SIZE))
+    moved = moved_to(lambda x: 5 * x - 30 * pt.exp(x / 4))
     expected = SIZE * (np.log(4) + gammaln(20) - 20 * np.log(30) - np.log(2 * np.pi) / 2)
     assert moved.log_ratio == pytest.approx(expected, abs=0.02)
 
@@ -46,11 +47,13 @@ def test_the_weights_make_up_for_another_shape():
     ids=["heavy tails", "a bend", "another support"],
 )
 def test_what_no_affine_map_reaches_is_declined(log_density):
-    assert mover(SIZE).towards(tape_of(log_density, SIZE)) is None
+    assert moved_to(log_density) is None
 
 
 def test_too_few_effective_draws_are_declined():
-    near = tape_of(lambda x: -((x - 0.1) ** 2) / 2, SIZE)
-    assert mover(SIZE, effective=2000).towards(near).log_ratio == pytest.approx(0, abs=0.01)
-    assert mover(SIZE, effective=400).towards(near) is None
-    assert mover(SIZE, count=500, effective=900).towards(near) is None
+    def near(x):
+        return -((x - 0.1) ** 2) / 2
+
+    assert moved_to(near, effective=2000).log_ratio == pytest.approx(0, abs=0.01)
+    assert moved_to(near, effective=400) is None
+    assert moved_to(near, count=500, effective=900) is None
