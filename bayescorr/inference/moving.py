@@ -19,9 +19,9 @@ from bayescorr.execution.tape import Tape
 from bayescorr.inference.diagnostics import MIN_ESS
 
 _MOST_DRAWS, _FEWEST_TRIAL_DRAWS = 4000, 200
-_ROUNDS = 5
-_CLOSE = 0.15
-"""A standard deviation of the log weights that is not worth reducing."""
+_ROUNDS = 8
+_CLOSE, _LITTLE = 0.15, 0.1
+"""A standard deviation of the log weights that will do, and a change in it that ends the search."""
 _MOST_STRETCH = 2.0
 _HIGHEST_K = 0.7
 
@@ -42,7 +42,7 @@ class _Map:
         return np.linalg.slogdet(self.mixing)[1] + np.log(self.stretch).sum()
 
 
-def _times(rows: np.ndarray, matrix: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+def _times(rows: np.ndarray, matrix: np.ndarray, diagonal: np.ndarray | float) -> np.ndarray:
     # Not ``@``, whose threads would go on spinning while the tape needs the cores.
     mixed = np.einsum("ni,ij->nj", rows[:, : len(matrix)], np.ascontiguousarray(matrix))
     return np.hstack([mixed, rows[:, len(matrix) :] * diagonal])
@@ -102,10 +102,18 @@ class Mover:
         self.centred, self.variates = positions[~is_trial] - centre, variates[~is_trial]
         self._values = values[~is_trial]
 
-        # The gradient's covariance is the mean curvature, and `_root` a root of its inverse.
-        curvatures, axes = np.linalg.eigh(_cross(gradients, gradients, mixed) / len(gradients))
-        self._root, self._sd = axes / np.sqrt(curvatures), 1 / gradients[:, mixed:].std(axis=0)
-        self._squares = _cross(self._trial[0], self._trial[0], mixed)
+        # The mean curvature is the gradient's covariance, whose linear part a regression gives
+        # with far less noise. `_root` is a root of its inverse.
+        centred = self._trial[0]
+        self._squares = _cross(centred, centred, mixed)
+        slope = np.linalg.solve(self._squares, _cross(centred, gradients, mixed))
+        rest = (gradients - gradients.mean(axis=0))[:, :mixed] - _times(centred, slope, 0)[
+            :, :mixed
+        ]
+        curvature = _cross(rest, rest, mixed) / len(rest) - (slope + slope.T) / 2
+        curvatures, axes = np.linalg.eigh(curvature)
+        self._root = axes / np.sqrt(np.abs(curvatures))
+        self._sd = 1 / gradients[:, mixed:].std(axis=0)
 
     def _improved(self, old: _Map, gradients: np.ndarray, share: float) -> _Map:
         """A share of Newton's step towards log weights without slope or curvature."""
@@ -129,11 +137,13 @@ class Mover:
         best, trial, least, share = self._identity, self._identity, np.inf, 1.0
         for _ in range(_ROUNDS):
             values, found = _evaluate(tape, trial(centred))
-            if (spread := np.std(values - own)) < least and np.isfinite(found).all():
+            spread = np.std(values - own) if np.isfinite(found).all() else np.inf
+            is_settled = spread < _CLOSE or abs(spread / least - 1) < _LITTLE
+            if spread < least:
                 best, least, gradients = trial, spread, found
             else:
                 share /= 2
-            if not _CLOSE < least < np.inf:
+            if is_settled or least == np.inf:
                 break
             trial = self._improved(best, gradients, share)
         return best

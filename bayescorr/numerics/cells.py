@@ -67,25 +67,43 @@ def _inner_state(
 
 
 @compiled
-def add_state(eta: Array, state: int, count: Array, value: Array, score: Array) -> None:
-    """Add one state's part of ``value[cell]`` and ``score[cut, cell]``."""
-    if state == 0 or state == len(eta):
-        cut = max(state - 1, 0)
-        _outer_state(eta[cut], -1.0 if state else 1.0, count, value, score[cut])
-    else:
-        _inner_state(eta[state - 1], eta[state], count, value, score[state - 1], score[state])
-
-
-@compiled
 def evaluate_cells(eta: Array, counts: Array, gaussian: Array, value: Array, score: Array) -> None:
     """Fill ``value[cell]`` and its derivatives ``score[cut, cell]``."""
-    if len(eta) == 1:
+    cuts = len(eta)
+    if cuts == 1:
         _two_states(eta[0], counts[0], counts[1], gaussian, value, score[0])
         return
     value.fill(0.0)
     score.fill(0.0)
-    for state in range(len(counts)):
-        add_state(eta, state, counts[state], value, score)
+    _outer_state(eta[0], 1.0, counts[0], value, score[0])
+    _outer_state(eta[cuts - 1], -1.0, counts[cuts], value, score[cuts - 1])
+    for j in range(1, cuts):
+        _inner_state(eta[j - 1], eta[j], counts[j], value, score[j - 1], score[j])
+
+
+@compiled
+def log_chances(eta: Array, bell: Array, tail: Array, out: Array) -> None:
+    """Fill ``out[state, cell]``, without derivatives. ``bell`` and ``tail`` are room to work in."""
+    cuts, size = eta.shape
+    for c in range(cuts):
+        for i in range(size):
+            bell[c, i] = exp_negative(-0.5 * eta[c, i] * eta[c, i])
+        for i in range(size):
+            tail[c, i] = scaled_tail(abs(eta[c, i]))
+    for state, c, side in ((0, 0, 1.0), (cuts, cuts - 1, -1.0)):
+        for i in range(size):
+            x, own = side * eta[c, i], tail[c, i]
+            bulk = 1 - bell[c, i] * own
+            out[state, i] = log_positive(own if x < 0 else bulk) - 0.5 * x * x * (x < 0)
+    for c in range(1, cuts):
+        for i in range(size):
+            a, b = eta[c - 1, i], eta[c, i]
+            between = 1 - bell[c - 1, i] * tail[c - 1, i] - bell[c, i] * tail[c, i]
+            ratio = exp_negative(-0.5 * abs(a * a - b * b))
+            lower, upper = tail[c - 1, i], tail[c, i]
+            beyond = lower - ratio * upper if a > 0 else upper - ratio * lower
+            mass = max(beyond if a * b > 0 else between, 1e-290)
+            out[c, i] = log_positive(mass) - 0.5 * min(a * a, b * b) * (a * b > 0)
 
 
 @kernel("(c,n),(s,n),(n)->(n),(c,n)")

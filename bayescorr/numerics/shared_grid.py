@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bayescorr.numerics.cells import add_state, evaluate_cells
+from bayescorr.numerics.cells import evaluate_cells, log_chances
 from bayescorr.numerics.grid import (
     FIRST_SIZE,
     FIRST_START,
@@ -33,6 +33,12 @@ _FIRST, _COUNT = range(2)
 
 
 @compiled
+def _whole_vectors(count: int) -> int:
+    """A loop's last few turns would take as long as all the others."""
+    return -(-count // 8) * 8
+
+
+@compiled
 def _share(wanted: Array, stretches: Array) -> tuple[float, float, int]:
     """A grid for the first unsettled period, and any that add no more nodes than they need."""
     low, high, step, size = math.inf, -math.inf, math.inf, 0.0
@@ -43,13 +49,16 @@ def _share(wanted: Array, stretches: Array) -> tuple[float, float, int]:
         together = (right - left) / finest + 1 if size else count
         if count and together <= min(size + count, MAX_SIZE):
             low, high, step, size, stretches[t, _COUNT] = left, right, finest, together, 1
-    last = math.ceil(size - 1e-6) - 1
+    last = _whole_vectors(math.ceil(size - 1e-6)) - 1
     for t in range(len(wanted)):
         if stretches[t, _COUNT]:
             left = (wanted[t, _START] - low) / step
             right = left + wanted[t, _STEP] * (wanted[t, _SIZE] - 1) / step
-            stretches[t, _FIRST] = int(left + 1e-6)
-            stretches[t, _COUNT] = min(math.ceil(right - 1e-6), last) + 1 - stretches[t, _FIRST]
+            nodes = min(_whole_vectors(math.ceil(right - 1e-6) + 1 - int(left + 1e-6)), last + 1)
+            stretches[t, _FIRST], stretches[t, _COUNT] = (
+                min(int(left + 1e-6), last + 1 - nodes),
+                nodes,
+            )
     return low, step, last + 1
 
 
@@ -65,22 +74,18 @@ def _add_counts(
     cuts: Array, slope: Array, counts: Array, x: Array, stretches: Array, log_mass: Array
 ) -> None:
     """Add each served period's log-likelihood at the nodes of its stretch."""
-    eta, score = np.empty((cuts.shape[1], len(x))), np.zeros((cuts.shape[1], len(x)))
-    log_chance, ones = np.empty(len(x)), np.ones(len(x))
+    work, states = np.empty((3, cuts.shape[1], len(x))), counts.shape[1]
+    eta, bell, tail, table = work[0], work[1], work[2], np.empty((states, len(x)))
     for b in range(len(slope)):
         _probits(cuts[b], slope[b], x, eta)
-        for state in range(counts.shape[1]):
-            known = False
-            for t in range(len(stretches)):
-                first, count = np.uint64(stretches[t, _FIRST]), counts[b, state, t]
-                if count == 0 or stretches[t, _COUNT] == 0:
-                    continue
-                if not known:
-                    log_chance.fill(0.0)
-                    add_state(eta, state, ones, log_chance, score)
-                    known = True
-                for j in range(np.uint64(stretches[t, _COUNT])):
-                    log_mass[t, j] += count * log_chance[first + j]
+        log_chances(eta, bell, tail, table)
+        for t in range(len(stretches)):
+            first, length = np.uint64(stretches[t, _FIRST]), np.uint64(stretches[t, _COUNT])
+            for one in range(0, states, 2):  # two at a time, which halves the number of loops
+                other = min(one + 1, states - 1)
+                m, n = counts[b, one, t], counts[b, other, t] * (other > one)
+                for j in range(length if m + n else np.uint64(0)):
+                    log_mass[t, j] += m * table[one, first + j] + n * table[other, first + j]
 
 
 @compiled
