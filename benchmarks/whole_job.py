@@ -21,13 +21,23 @@ def _median(action, count=5):
     return np.median([best_of(1, partial(action, seed=seed)) for seed in range(count + 1)][1:])
 
 
+def _in_turn(make, use, count=9):
+    """The median seconds of making and of using, seed by seed, so that a drift touches both."""
+    seconds = []
+    for seed in range(count + 1):
+        start, made, middle = time.perf_counter(), make(seed=seed), time.perf_counter()
+        use(made)
+        seconds.append([middle - start, time.perf_counter() - middle])
+    return np.median(seconds[1:], axis=0)
+
+
 def job():
     panel, moves = cerep()[0], migrations()[0]
     plain, rows = _median(partial(bc.fit, panel), 9), []
 
     def row(label, seconds, unit, unit_seconds):
         rows.append(
-            [label, f"{seconds:.2f}", unit, f"{unit_seconds:.2f}", f"{seconds / unit_seconds:.1f}"]
+            [label, f"{seconds:.2f}", unit, f"{unit_seconds:.2f}", f"{seconds / unit_seconds:.2f}"]
         )
 
     with_densities = _median(lambda seed: bc.fit(panel, seed=seed).idata, 9)
@@ -37,14 +47,12 @@ def job():
     def four(seed):
         return [bc.fit(panel, bc.Model(**choices), seed=seed) for choices in RIVALS]
 
-    bc.compare(four(0))
-    fitting, comparing = _median(four, 3), best_of(1, partial(bc.compare, four(1)))
+    fitting, comparing = _in_turn(four, bc.compare)
     row("`compare` of four CEREP fits", comparing, "The fits", fitting)
     with tempfile.TemporaryDirectory() as folder:
         write = partial(bc.report, path=Path(folder, "report.html"))
-        write(bc.fit(moves, seed=0))
-        writing = best_of(1, partial(write, bc.fit(moves, seed=1)))
-    row("`report` on CEREP migrations", writing, "The fit", _median(partial(bc.fit, moves), 3))
+        fitting, writing = _in_turn(partial(bc.fit, moves), write)
+    row("`report` on CEREP migrations", writing, "The fit", fitting)
     show("The whole job, warm", ["Work", "Seconds", "Against", "Its seconds", "Ratio"], rows)
 
 

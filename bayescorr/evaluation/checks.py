@@ -11,6 +11,7 @@ from scipy.special import softmax
 from bayescorr.data.overlap import series_of
 from bayescorr.data.panel import Panel
 from bayescorr.display import listed
+from bayescorr.evaluation.refits import Refit
 from bayescorr.evaluation.remedies import explain, explain_for_prior, is_rate
 from bayescorr.evaluation.replicates import Histories, Replicator
 from bayescorr.evaluation.scoring import LeaveOneOut
@@ -73,10 +74,8 @@ def _row(
     }
 
 
-def whole_history_rows(
-    source: Replicator, outcomes: Outcomes, rng: np.random.Generator
-) -> Iterator[dict[str, Any]]:
-    histories = source.observed(), source.draw(outcomes, rng)
+def whole_history_rows(source: Replicator, replicated: Histories) -> Iterator[dict[str, Any]]:
+    histories = source.observed(), replicated
     pairs = zip(*(whole_history(source, each) for each in histories), strict=True)
     for (check, label, observed), (_, _, values) in pairs:
         yield _row(check, label, float(observed[0]), values)
@@ -100,14 +99,12 @@ def _one_period(
 
 
 def _each_period(
-    fit: Fit, outcomes: Outcomes, rng: np.random.Generator, progress: bool | None, refit: bool
+    fit: Fit, shared: Histories, step: int, refits: dict[int, Refit], rng: np.random.Generator
 ) -> Iterator[dict[str, Any]]:
-    state, design = LeaveOneOut.of(fit), outcomes.design
-    refits = state.refits(fit, progress) if refit else {}
-    step = -(-len(outcomes) // _replicates(design))
+    """``shared`` is from every ``step``-th draw, with each period's factors given the others'."""
+    state, design = LeaveOneOut.of(fit), fit._design
     log_weights = state.psis.log_weights.transpose("period", *SAMPLE_DIMS).values
     log_weights = log_weights.reshape(design.n_periods, -1)[:, ::step]
-    shared = Replicator(design).draw(outcomes.take(slice(None, None, step)), rng, given_others=True)
     for t in np.flatnonzero(design.observations.present.any(axis=(1, 2))).tolist():
         source = Replicator(design, period := slice(t, t + 1))
         if t in refits:
@@ -170,13 +167,18 @@ def checked(
     source = Replicator(fit._design)
     rng = np.random.default_rng(fit.seed if seed is None else seed)
     obstacle, rows, refit = fit._obstacle_to_refits(), [], True
+    step, own = -(-len(outcomes) // _replicates(fit._design)), rng.spawn(1)[0]
+    outcomes = outcomes.take(slice(None, None, step))
     with ThreadPoolExecutor(1) as aside:
-        history = aside.submit(
-            list, whole_history_rows(source, outcomes.thinned(_replicates(fit._design)), rng)
-        )
+        fresh = aside.submit(source.draw, outcomes, rng)
+        history = aside.submit(lambda: list(whole_history_rows(source, fresh.result())))
         if len(fit.panel.periods) > 1 and not obstacle:
-            refit = len(LeaveOneOut.of(fit).doubtful) <= most_refits
-            rows = list(_each_period(fit, outcomes, rng.spawn(1)[0], progress, refit))
+            state = LeaveOneOut.of(fit)
+            refit = len(state.doubtful) <= most_refits
+            refits = state.refits(fit, progress) if refit else {}
+            persists = "phi" in outcomes.values  # if not, other periods say nothing of a factor
+            shared = source.draw(outcomes, own, given_others=True) if persists else fresh.result()
+            rows = list(_each_period(fit, shared, step, refits, own))
     rows = history.result() + rows
     result = findings(rows, source)
     if not refit:
@@ -201,4 +203,6 @@ def check_prior(
     rng = np.random.default_rng(seed)
     outcomes = prior_outcomes(series_of(panel)[-1], as_model(model), _REPLICATES, rng)
     source = Replicator(outcomes.design)
-    return findings(list(whole_history_rows(source, outcomes, rng)), source, is_prior=True)
+    return findings(
+        list(whole_history_rows(source, source.draw(outcomes, rng))), source, is_prior=True
+    )

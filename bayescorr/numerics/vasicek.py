@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, roots_legendre
 
 _NODES, _WEIGHTS = roots_legendre(48)
+_FEW = 1000
+"""For so few values, all the nodes are taken at once."""
 
 
 def conditional_pd(threshold: ArrayLike, rho: ArrayLike, factor: ArrayLike) -> NDArray[np.float64]:
@@ -24,11 +26,14 @@ def default_covariance(
     covariance is an integral of that density; nothing cancels, however small the PDs.
     """
     a, b = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
-    top = np.arcsin(correlation)
+    top = np.asarray(np.arcsin(correlation))
     total = np.zeros(np.broadcast_shapes(a.shape, b.shape, top.shape))
-    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-        sine = np.sin(top * (node + 1) / 2)
-        total += weight * np.exp((2 * a * b * sine - a * a - b * b) / (2 * (1 - sine * sine)))
+    a, b, at_once = a[..., None], b[..., None], len(_NODES) if total.size < _FEW else 1
+    for first_node in range(0, len(_NODES), at_once):
+        nodes = slice(first_node, first_node + at_once)
+        sine = np.sin(top[..., None] * (_NODES[nodes] + 1) / 2)
+        density = np.exp((2 * a * b * sine - a * a - b * b) / (2 * (1 - sine * sine)))
+        total += (density * _WEIGHTS[nodes]).sum(axis=-1)
     return total * top / (4 * np.pi)
 
 

@@ -116,8 +116,12 @@ def _image(draw: Draw, size: tuple[float, float]) -> str:
     figure, buffer = Figure(size, layout="none"), io.BytesIO()
     # The browser sets the text, so it may have glyphs that matplotlib warns of lacking.
     style: Any = {"svg.hashsalt": "bayescorr", "svg.fonttype": "none", "font.size": 9}
+    style["axes.titley"] = 1.0  # to place a title or a label, matplotlib measures every tick
     with matplotlib.rc_context(style), held_back(UserWarning):
-        draw(figure.add_subplot())
+        draw(ax := figure.add_subplot())
+        for axis in (ax.xaxis, ax.yaxis):
+            if not axis.get_label_text():
+                axis.set_label_coords(0.5, 0.5)
         # Laid out once here, since `savefig` would draw everything twice to do it.
         FigureCanvasSVG(figure)
         TightLayoutEngine(pad=0.35).execute(figure)
