@@ -16,14 +16,11 @@ def _mode_of_average(probit: float, rho: float, periods: int) -> float:
     width = min(1.5 * pd, 1.0) * periods / _CELLS
     edges = np.clip((np.arange(_CELLS + 1) - 0.5) * width, 0, 1)
     single = np.diff(ndtr((np.sqrt(1 - rho) * ndtri(edges) - probit) / np.sqrt(rho)))
-    total, remaining = np.eye(1, _CELLS)[0], periods
-
-    def convolve(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.fft.irfft(np.fft.rfft(a, 2 * _CELLS) * np.fft.rfft(b, 2 * _CELLS))[:_CELLS]
-
-    while remaining:
-        total = convolve(total, single) if remaining % 2 else total
-        single, remaining = convolve(single, single), remaining // 2
+    total, one = single, np.fft.rfft(single, 2 * _CELLS)
+    for digit in f"{periods:b}"[1:]:  # doubling the periods, and adding one
+        total = np.fft.irfft(np.fft.rfft(total, 2 * _CELLS) ** 2)[:_CELLS]
+        if digit == "1":
+            total = np.fft.irfft(np.fft.rfft(total, 2 * _CELLS) * one)[:_CELLS]
     return float(total.argmax()) * width / periods
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayescorr.display import counted, listed
 from bayescorr.errors import ModelError
-from bayescorr.evaluation.scoring import by_horizon, lfo, loo, standard_error
+from bayescorr.evaluation.scoring import LeaveOneOut, by_horizon, lfo, loo, standard_error
+from bayescorr.execution.cores import on_every_core
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit
 
@@ -120,7 +121,9 @@ def compare(
     if len(named) < 2 or method not in ("loo", "lfo"):
         raise ModelError("A comparison takes at least two fits, and method 'loo' or 'lfo'.")
     require_comparable(named)
-    pointwise, details = {}, {}
+    windows, pointwise, details = next(iter(named.values())).panel._windows, {}, {}
+    if method == "loo" and windows == 1:  # side by side, since ArviZ's part takes one core only
+        list(on_every_core(LeaveOneOut.of, list(dict.fromkeys(named.values()))))
     for name, fit in named.items():
         if method == "loo":
             result = loo(fit, progress=progress)
@@ -136,7 +139,6 @@ def compare(
             details[name] = {"refits": len(scores), "reliable": bool(scores["converged"].all())}
         details[name]["reliable"] &= fit.diagnostics.ok
 
-    windows = next(iter(named.values())).panel._windows
     pointwise = {name: by_horizon(values, windows) for name, values in pointwise.items()}
     order = sorted(named, key=lambda name: -pointwise[name].sum())
     if (periods := len(pointwise[order[0]])) < 2:

@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from bayescorr.display import with_progress
 from bayescorr.errors import ModelError
+from bayescorr.execution.cores import on_every_core
 from bayescorr.inference.result import Fit
 from bayescorr.model.outcomes import Outcomes
 
@@ -109,16 +110,18 @@ def by_moving(fit: Fit, periods: list[int], progress: bool | None) -> dict[int, 
     _require_refits(fit)
     if (behind := run_behind(fit)) is None:
         return {}
-    (run, effective), found = behind, {}
+    run, effective = behind
     routines, values = run.problem.routines, run.statistics["lp"].values.ravel()
     if not isinstance(own := run.problem.lower(routines.posterior), Tape):
         return {}
     mover = Mover(own, run.inputs.reshape(len(values), -1), values, routines.size, effective)
-    for t in with_progress(periods, "Leaving out", progress):
+
+    def refit(t: int) -> Refit | None:
         problem = run.problem.with_data(included=_without(fit, t).astype(float))
-        tapes = (
-            cast(Tape, problem.lower(r)) for r in (routines.posterior, routines.posterior_value)
-        )
-        if moved := mover.towards(*tapes):
-            found[t] = Refit(-moved.log_ratio, partial(_outcomes, problem, moved), moved.weights)
-    return found
+        density, value = map(problem.lower, (routines.posterior, routines.posterior_value))
+        if (moved := mover.towards(cast(Tape, density), cast(Tape, value))) is None:
+            return None
+        return Refit(-moved.log_ratio, partial(_outcomes, problem, moved), moved.weights)
+
+    found = with_progress(on_every_core(refit, periods), "Leaving out", progress, len(periods))
+    return {t: each for t, each in zip(periods, found, strict=True) if each}

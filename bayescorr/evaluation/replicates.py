@@ -6,8 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayescorr.data.series import Series, masked_mean
+from bayescorr.execution.cores import on_every_core
 from bayescorr.model.design import Design
 from bayescorr.model.outcomes import Outcomes
+
+_SMALLER_BLOCKS = 8
+"""Than memory requires, so that the cores can share them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,16 +92,18 @@ class Replicator:
 
         With ``given_others``, each period's are drawn given the fitted factors of the others.
         """
-        counts, parts = self._seen.counts, []
-        for chunk in outcomes.in_blocks(counts.size):
-            economy = chunk.each_period_afresh(rng) if given_others else chunk.fresh_economy(rng)
-            rates = chunk.draw_rates(rng, economy.during(self._periods))
+        obligors = self._seen.counts.sum(axis=0).astype(np.int64)
+
+        def of_block(task: tuple[Outcomes, np.random.Generator]) -> Histories:
+            block, own = task
+            economy = block.each_period_afresh(own) if given_others else block.fresh_economy(own)
+            rates = block.draw_rates(own, economy.during(self._periods))
             if self.is_rates:
-                parts.append(self._from_rates(rates[..., 0]))
-            else:
-                parts.append(
-                    self._from_counts(rng.multinomial(counts.sum(axis=0).astype(np.int64), rates))
-                )
+                return self._from_rates(rates[..., 0])
+            return self._from_counts(own.multinomial(obligors, rates))
+
+        blocks = list(outcomes.in_blocks(_SMALLER_BLOCKS * self._seen.counts.size))
+        parts = list(on_every_core(of_block, [*zip(blocks, rng.spawn(len(blocks)), strict=True)]))
         return Histories(
             *(
                 np.concatenate([getattr(part, name) for part in parts])

@@ -1,10 +1,16 @@
-"""How many cores this process may use."""
+"""How many cores this process may use, and work shared among them."""
 
 import math
 import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 @cache
@@ -32,3 +38,12 @@ def available_cores() -> int:
         return max(int(limit), 1)
     visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(visible or 1, quota()))
+
+
+def on_every_core(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """The results in order, of work that mostly releases the GIL."""
+    if len(items) < 2:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(available_cores()) as pool:
+        yield from pool.map(work, items)

@@ -5,7 +5,6 @@ are recorded, and instructions that no output needs are dropped at the end.
 """
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from math import ceil, prod
 from time import perf_counter
@@ -15,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayescorr.execution import interpreter as machine
-from bayescorr.execution.cores import available_cores
+from bayescorr.execution.cores import on_every_core
 from bayescorr.execution.interpreter import LANES, Operation
 from bayescorr.numerics.jit import Kernel, call_with_arrays, layout_of
 
@@ -82,11 +81,7 @@ class Tape:
         # What a row costs varies a thousandfold between tapes. No result depends on the split.
         step = ceil(_SECONDS_PER_TASK * _TIMED_ROWS / (perf_counter() - started + 1e-9))
         parts = [slice(start, start + step) for start in range(first, len(rows), step)]
-        if len(parts) > 1:
-            with ThreadPoolExecutor(available_cores()) as pool:
-                list(pool.map(run, parts))
-        elif parts:
-            run(parts[0])
+        list(on_every_core(run, parts))
         outputs, first = {}, 0
         for name, shape in self.shapes.items():
             outputs[name] = results[:, first : first + prod(shape)].reshape(batch + shape)

@@ -1,7 +1,6 @@
 """Whether the draws can be trusted, in words."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +9,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from bayescorr.display import counted
-from bayescorr.execution.cores import available_cores
+from bayescorr.execution.cores import on_every_core
 from bayescorr.inference.summary import entries
 from bayescorr.model.catalogue import is_auxiliary
 from bayescorr.numerics.convergence import convergence
@@ -92,9 +91,10 @@ def convergence_table(posterior: xr.Dataset, names: Sequence[str]) -> pd.DataFra
     if draws.shape[1] >= _FEWEST_DRAWS and len(moving):
         blocks = np.array_split(moving, -(-len(moving) // _AT_ONCE))
         convergence.load()
-        with ThreadPoolExecutor(available_cores()) as pool:
-            parts = pool.map(lambda block: convergence_of(np.moveaxis(draws, -1, 0)[block]), blocks)
-            found[moving] = np.concatenate(list(parts))
+        parts = on_every_core(
+            lambda block: convergence_of(np.moveaxis(draws, -1, 0)[block]), blocks
+        )
+        found[moving] = np.concatenate(list(parts))
         # A chain that never moved has no variance.
         found[moving, 2] = np.nan_to_num(found[moving, 2], nan=np.inf, posinf=np.inf)
     return pd.DataFrame(found, labels, ["ess", "ess_tail", "r_hat"])

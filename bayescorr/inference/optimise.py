@@ -11,6 +11,7 @@ Objective: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _DIFFERENCE = 1e-5
 _LONGEST_STEP = 2.0
+_COORDINATES_PER_STEP = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +61,19 @@ def maximise(
         stiffness, slope = np.abs(eigenvalues) + tolerance, axes.T @ gradient
         if slope @ (slope / stiffness) / 2 < tolerance:
             return Peak(point, float(value), matrix, True)
-        for _ in range(40):
-            step = axes @ np.clip(slope / (stiffness + damping), -_LONGEST_STEP, _LONGEST_STEP)
+        # The curvature takes an evaluation or two for each coordinate, so it serves several steps.
+        taken, failures = 0, 0
+        while taken <= len(point) // _COORDINATES_PER_STEP and failures < (1 if taken else 40):
+            along = axes.T @ gradient / (stiffness + damping)
+            step = axes @ np.clip(along, -_LONGEST_STEP, _LONGEST_STEP)
             trial, trial_gradient = (result[0] for result in objective((point + step)[None]))
             if trial > value and np.isfinite(trial_gradient).all():
                 point, value, gradient, damping = point + step, trial, trial_gradient, damping / 10
-                break
-            damping = max(4 * damping, stiffness.min())
-        else:
+                taken, failures = taken + 1, 0
+            else:
+                damping = damping if taken else max(4 * damping, stiffness.min())
+                failures += 1
+        if not taken:
             # No step gains: the top, if what was promised is within the noise of the objective.
             return Peak(point, float(value), matrix, slope @ (slope / stiffness) < 1e-3)
     return Peak(point, float(value), matrix, False)
