@@ -1,13 +1,10 @@
 """Everything that differs between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
 
-import dataclasses
-import inspect
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from threading import RLock
 from typing import Any
 
-import numpy as np
 import pytensor
 import xarray as xr
 from pytensor.graph.fg import FunctionGraph
@@ -30,7 +27,6 @@ __all__ = [
     "gather_node",
     "pm",
     "pytensor_flags",
-    "stacking_weights",
     "with_checks_as_zero_density",
 ]
 
@@ -71,24 +67,6 @@ def with_checks_as_zero_density(outputs: list[Any]) -> list[Any]:
     graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False, copy_orphans=False)
     in2out(pm.logprob.utils.local_check_parameter_to_ninf_switch).rewrite(graph)
     return list(graph.outputs)
-
-
-def stacking_weights(pointwise: dict[str, np.ndarray]) -> dict[str, float]:
-    """ArviZ's stacking weights, from each model's log predictive density by period."""
-    from arviz_stats import compare, utils
-
-    kind = getattr(utils, "ELPDDataLOO", utils.ELPDData)
-    best = np.max(list(pointwise.values()), axis=0)  # weights ignore it, and exp would underflow
-    results = {}
-    for name, values in pointwise.items():
-        known = {"kind": "loo", "elpd": (values - best).sum(), "se": 0.0, "p": 0.0, "n_samples": 1}
-        known |= {"n_data_points": len(values), "scale": "log", "warning": False, "good_k": 0.7}
-        known |= {"elpd_i": xr.DataArray(values - best), "pareto_k": xr.DataArray(0 * values)}
-        results[name] = kind(
-            **{f.name: known[f.name] for f in dataclasses.fields(kind) if f.name in known}
-        )
-    unrounded = {"round_to": "none"} if "round_to" in inspect.signature(compare).parameters else {}
-    return compare(results, method="stacking", **unrounded)["weight"].to_dict()
 
 
 class _Group(xr.Dataset):

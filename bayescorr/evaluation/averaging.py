@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayescorr.evaluation.comparison import named_fits, require_comparable
+from bayescorr.evaluation.elpd_data import stacking_weights
 from bayescorr.evaluation.scoring import by_horizon, loo
 from bayescorr.held_warnings import held_back
 from bayescorr.inference.averaged import Average
@@ -18,8 +19,6 @@ _NEGLIGIBLE = 5e-4
 
 def _stacking(fits: dict[str, Fit], progress: bool | None) -> np.ndarray:
     """Importance sampling flatters a fit, so one that gets no weight by it needs no refits."""
-    from bayescorr.compat import stacking_weights  # imports ArviZ
-
     with held_back(UserWarning):
         scores = {name: loo(fit, refit=False, progress=progress) for name, fit in fits.items()}
     rough, windows = set(fits), next(iter(fits.values())).panel._windows

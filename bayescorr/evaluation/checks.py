@@ -21,7 +21,7 @@ from bayescorr.evaluation.statistics import pattern, whole_history
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit, outcomes_of
 from bayescorr.model.design import Design, settle
-from bayescorr.model.outcomes import SAMPLE_DIMS, Outcomes
+from bayescorr.model.outcomes import Outcomes
 from bayescorr.model.spec import Model, as_model
 
 LEVEL = 0.01
@@ -103,8 +103,6 @@ def _each_period(
 ) -> Iterator[dict[str, Any]]:
     """``shared`` is from every ``step``-th draw, with each period's factors given the others'."""
     state, design = LeaveOneOut.of(fit), fit._design
-    log_weights = state.psis.log_weights.transpose("period", *SAMPLE_DIMS).values
-    log_weights = log_weights.reshape(design.n_periods, -1)[:, ::step]
     for t in np.flatnonzero(design.observations.present.any(axis=(1, 2))).tolist():
         source = Replicator(design, period := slice(t, t + 1))
         if t in refits:
@@ -114,7 +112,7 @@ def _each_period(
             replicated = shared.during(period)
             weights = np.full(len(replicated.rate), 1 / len(replicated.rate))
         else:
-            replicated, weights = shared.during(period), softmax(log_weights[t])
+            replicated, weights = shared.during(period), softmax(state.log_weights[t, ::step])
         yield from _one_period(source, replicated, weights, fit.panel.periods[t])
 
 

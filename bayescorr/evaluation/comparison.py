@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayescorr.display import counted, listed
 from bayescorr.errors import ModelError
-from bayescorr.evaluation.scoring import LeaveOneOut, by_horizon, lfo, loo, standard_error
-from bayescorr.execution.cores import on_every_core
+from bayescorr.evaluation.elpd_data import stacking_weights
+from bayescorr.evaluation.scoring import by_horizon, lfo, loo, standard_error
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit
 
@@ -115,15 +115,11 @@ def compare(
     method : {"loo", "lfo"}
         See `bayescorr.loo`, and `bayescorr.lfo` for ``start``.
     """
-    from bayescorr.compat import stacking_weights  # imports ArviZ, so only once the fits are valid
-
     named = named_fits(fits)
     if len(named) < 2 or method not in ("loo", "lfo"):
         raise ModelError("A comparison takes at least two fits, and method 'loo' or 'lfo'.")
     require_comparable(named)
     windows, pointwise, details = next(iter(named.values())).panel._windows, {}, {}
-    if method == "loo" and windows == 1:  # side by side, since ArviZ's part takes one core only
-        list(on_every_core(LeaveOneOut.of, list(dict.fromkeys(named.values()))))
     for name, fit in named.items():
         if method == "loo":
             result = loo(fit, progress=progress)

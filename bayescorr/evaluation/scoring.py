@@ -8,16 +8,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 import xarray as xr
-from arviz_stats import loo as psis_loo
 from scipy.special import logsumexp
 
 from bayescorr.display import counted, listed
 from bayescorr.errors import ConvergenceWarning, ModelError
+from bayescorr.evaluation.elpd_data import elpd_data
 from bayescorr.evaluation.refits import Refit, by_moving, by_sampling, log_predictive, sampled
 from bayescorr.evaluation.series import fits_by_series
 from bayescorr.findings import Findings
-from bayescorr.held_warnings import held_back
 from bayescorr.inference.result import Fit, require_fit, warn_unless_converged
+from bayescorr.model.outcomes import SAMPLE_DIMS
+from bayescorr.numerics.pareto import highest_reliable_k, smoothed
 
 _INFLUENTIAL_K = 0.5
 
@@ -53,21 +54,17 @@ class LeaveOneOut:
             raise ModelError("Leaving a period out needs at least two periods.")
         if fit._record.get("extension", {}).get("uses_factors"):
             raise ModelError(str(fit._obstacle_to_refits()))
-        pointwise = _pointwise(fit)
-        self.constant = np.ptp(pointwise, axis=0) < 1e-10  # an empty period, or nothing estimated
-        (values,) = fit._tree["log_likelihood"].data_vars.values()
-        # ArviZ cannot fit a tail to equal weights; a harmless ripple lets it return the constant.
-        ripple = 1e-10 * np.sin(np.arange(len(pointwise)))[:, None] * self.constant
-        rippled = values.copy(data=values.values + ripple.reshape(values.shape))
-        tree = xr.DataTree(children={"log_likelihood": xr.DataTree(rippled.to_dataset())})
-        efficiency = np.nan_to_num(fit.diagnostics.table["ess"].mean() / len(pointwise), nan=1.0)
-        with held_back(UserWarning):  # of a high Pareto k, which is dealt with below
-            self.psis = psis_loo(tree, pointwise=True, reff=float(min(efficiency, 1.0)))
-        self.within = logsumexp(pointwise, axis=0) - np.log(len(pointwise))
+        pointwise = np.ascontiguousarray(_pointwise(fit).T)
+        draws = pointwise.shape[1]
+        self.constant = np.ptp(pointwise, axis=1) < 1e-10  # an empty period, or nothing estimated
+        efficiency = min(np.nan_to_num(fit.diagnostics.table["ess"].mean() / draws, nan=1.0), 1.0)
+        self.log_weights, self.pareto_k = smoothed(-pointwise, efficiency)
+        self.elpd = logsumexp(pointwise + self.log_weights, axis=1)
+        self.within = logsumexp(pointwise, axis=1) - np.log(draws)
         # k is itself noisy, and a chance low one flatters a period that the fit leans on.
-        influential = self.within - self.psis.elpd_i.values > 1
-        limit = np.where(influential, min(self.psis.good_k, _INFLUENTIAL_K), self.psis.good_k)
-        self.doubtful = np.flatnonzero(~(self.psis.pareto_k.values <= limit) & ~self.constant)
+        self.good_k, influential = highest_reliable_k(draws), self.within - self.elpd > 1
+        limit = np.where(influential, min(self.good_k, _INFLUENTIAL_K), self.good_k)
+        self.doubtful = np.flatnonzero((self.pareto_k > limit) & ~self.constant)
         self._refits: dict[int, Refit] | None = None
         self._sampled: dict[int, Refit] = {}
 
@@ -165,7 +162,7 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
         chosen = state.sampled(fit, np.flatnonzero(~state.constant).tolist(), progress)
     elif refit:
         chosen = state.refits(fit, progress)
-    elpd, pareto_k = state.psis.elpd_i.copy(deep=True), state.psis.pareto_k.copy(deep=True)
+    elpd, pareto_k = state.elpd.copy(), state.pareto_k.copy()
     elpd[list(chosen)] = [each.elpd for each in chosen.values()]
     pareto_k[[*chosen, *np.flatnonzero(state.constant)]] = 0.0
     unsound = [periods[t] for t in chosen if not chosen[t].converged]
@@ -175,14 +172,18 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
             f"The Pareto k of {listed(left)} is too high to trust. Use refit=True.", stacklevel=2
         )
 
-    result = dataclasses.replace(
-        state.psis,
-        elpd=float(elpd.sum()),
-        se=standard_error(elpd.values),
+    (values,) = fit._tree["log_likelihood"].data_vars.values()
+    by_period = values.isel(chain=0, draw=0, drop=True)
+    by_draw = values.transpose("period", *SAMPLE_DIMS)
+    result = elpd_data(
+        by_period.copy(data=elpd),
+        by_period.copy(data=pareto_k),
+        se=standard_error(elpd),
         p=float(state.within.sum() - elpd.sum()),
-        elpd_i=elpd,
-        pareto_k=pareto_k,
+        n_samples=state.log_weights.shape[1],
         warning=bool(left or unsound),
+        good_k=state.good_k,
+        log_weights=by_draw.copy(data=state.log_weights.reshape(by_draw.shape)),
     )
     result.refitted = tuple(periods[t] for t in chosen)
     return result

@@ -12,18 +12,17 @@ of the two posteriors' normalising constants, whatever the map.
 from dataclasses import dataclass
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy.special import logsumexp, softmax
 
 from bayescorr.execution.tape import Tape
 from bayescorr.inference.diagnostics import MIN_ESS
+from bayescorr.numerics.pareto import highest_reliable_k, smoothed
 
 _MOST_DRAWS, _FEWEST_TRIAL_DRAWS = 4000, 200
 _ROUNDS = 8
 _CLOSE, _LITTLE = 0.15, 0.1
 """A standard deviation of the log weights that will do, and a change in it that ends the search."""
 _MOST_STRETCH = 2.0
-_HIGHEST_K = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +162,6 @@ class Mover:
         weights = softmax(log_weights)
         if self._efficiency / (weights @ weights) < MIN_ESS:
             return None
-        if not array_stats.psislw(-log_weights, r_eff=self._efficiency)[1] <= _HIGHEST_K:
+        if smoothed(log_weights[None], self._efficiency)[1][0] > highest_reliable_k(len(weights)):
             return None
         return Moved(self, found, weights, logsumexp(log_weights) - np.log(len(weights)))

@@ -1,5 +1,7 @@
+import arviz_stats
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.special import logsumexp
 
 import bayescorr as bc
@@ -92,6 +94,19 @@ def test_the_recorded_settings_give_the_draws_even_after_a_retry():
     assert "discarded" in str(fit.diagnostics)
     settings = {name: value for name, value in fit.sampler.items() if name != "integration"}
     assert bc.fit(fit.panel, seed=1, **settings).summary().equals(fit.summary())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_without_refits_it_is_arvizs_loo(cerep_fit):
+    ours = bc.loo(cerep_fit, refit=False)
+    theirs = arviz_stats.loo(cerep_fit.idata, pointwise=True, reff=1.0)
+    assert cerep_fit.diagnostics.table["ess"].mean() > 4000
+    assert type(ours) is type(theirs)
+    for name in ("elpd_i", "pareto_k", "log_weights"):
+        xr.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-8)
+    for name in ("elpd", "p", "n_samples", "n_data_points", "good_k"):
+        assert getattr(ours, name) == pytest.approx(getattr(theirs, name))
+    assert str(ours).splitlines()[0] == str(theirs).splitlines()[0]
 
 
 def test_an_empty_period_scores_zero():
