@@ -10,6 +10,7 @@ bayescorr is timed on that one, and on its own default hierarchy.
 import importlib.util
 import time
 from dataclasses import dataclass
+from functools import partial
 
 import loky
 import numpy as np
@@ -31,6 +32,7 @@ from benchmarks.workloads import WORKLOADS
 PARAMETERS = ("loading", "threshold", "cut", "phi", "noise", "correlation", "grade_spread")
 NUMPYRO = "NumPyro, dense"
 _NUMPYRO_START_UP = 60
+_SHORT, _SEEDS = 2.0, 15
 _MOST_EFFECTIVE = 4000 * np.log10(4000)
 """ArviZ's cap on the effective draws of 4,000, which bounds the rate of a peer that timed out."""
 
@@ -70,21 +72,28 @@ def timed(action):
     return action(), time.perf_counter() - start
 
 
+def typical(run):
+    """A short run is at the mercy of the machine and its seed: take the median of several."""
+    first = run(1)
+    if isinstance(first, str) or first.seconds > _SHORT:
+        return first
+    results = [first, *map(run, range(2, _SEEDS + 1))]
+    return sorted(results, key=lambda result: result.rate)[_SEEDS // 2]
+
+
 def ours(panel, model, priors):
     design = settle(panel, model)
 
-    def run(settings):
+    def run(settings, seed=1):
         return sampling.sample(
             whitened(Problem.of(design, integration_for(design))),
             settings,
-            np.random.default_rng(1),
+            np.random.default_rng(seed),
         )
 
     short = Settings(10, 10, 1, 0.8)
     setup = max(timed(lambda: run(short))[1] - timed(lambda: run(short))[1], 0)
-    fit = bc.fit(panel, model, seed=1)
-    fit, whole = timed(lambda: bc.fit(panel, model, seed=1))
-    first, seconds = timed(lambda: run(Settings(sampling.DRAWS, sampling.TUNE, 4, 0.8)))
+    bc.fit(panel, model, seed=1)
 
     def draws_of(posterior):
         draws = {name: values.values for name, values in posterior.items()}
@@ -94,22 +103,32 @@ def ours(panel, model, priors):
             ]
         return draws
 
-    return [
-        Result(
-            f"bayescorr, {priors}, sampling",
-            draws_of(first.posterior),
-            int(first.statistics["diverging"].sum()),
-            seconds,
-            setup,
-        ),
-        Result(
-            f"bayescorr, {priors}, whole `fit`",
-            draws_of(fit.idata["posterior"].to_dataset()),
-            fit.diagnostics.divergences,
-            whole,
-            setup,
-        ),
-    ]
+    def alone(seed):
+        found, seconds = timed(lambda: run(Settings(sampling.DRAWS, sampling.TUNE, 4, 0.8), seed))
+        name, divergences = f"bayescorr, {priors}, sampling", found.statistics["diverging"].sum()
+        return Result(name, draws_of(found.posterior), int(divergences), seconds, setup)
+
+    def whole(seed):
+        fit, seconds = timed(lambda: bc.fit(panel, model, seed=seed))
+        name, draws = f"bayescorr, {priors}, whole `fit`", draws_of(fit._parameters)
+        return Result(name, draws, fit.diagnostics.divergences, seconds, setup)
+
+    return [typical(alone), typical(whole)]
+
+
+def _run_nutpie(label, compiled, compile_seconds, limit, options, seed):
+    start = time.perf_counter()
+    sampler = nutpie.sample(
+        compiled, chains=4, draws=1000, seed=seed, progress_bar=False, blocking=False, **options
+    )
+    try:
+        trace = sampler.wait(timeout=limit)
+    except TimeoutError:
+        sampler.cancel()
+        return label
+    seconds, divergences = time.perf_counter() - start, trace["sample_stats"]["diverging"].sum()
+    draws = {key: values.values for key, values in trace["posterior"].data_vars.items()}
+    return Result(label, draws, int(divergences), seconds, compile_seconds)
 
 
 def with_pymc(name, data, tuned, limit):
@@ -127,31 +146,7 @@ def with_pymc(name, data, tuned, limit):
                 f"PyMC, {'centred' if centred else 'non-centred'}, "
                 f"{'low-rank' if options else 'diagonal'}"
             )
-            start = time.perf_counter()
-            sampler = nutpie.sample(
-                compiled,
-                chains=4,
-                draws=1000,
-                seed=1,
-                progress_bar=False,
-                blocking=False,
-                **options,
-            )
-            try:
-                trace = sampler.wait(timeout=limit)
-            except TimeoutError:
-                sampler.cancel()
-                yield label
-                continue
-            seconds = time.perf_counter() - start
-            draws = {key: values.values for key, values in trace["posterior"].data_vars.items()}
-            yield Result(
-                label,
-                draws,
-                int(trace["sample_stats"]["diverging"].sum()),
-                seconds,
-                compile_seconds,
-            )
+            yield typical(partial(_run_nutpie, label, compiled, compile_seconds, limit, options))
 
 
 def _run_numpyro(name, data):

@@ -38,7 +38,7 @@ class Chain:
         self._links = np.zeros(nuts.STOP + 1, np.int64)
         self._links[nuts.ENTRY_AT] = program[interpreter.MACHINE_AT]
         self._links[[nuts.INPUT_AT, nuts.SIZE]] = program[interpreter.CONSTANTS], self.size
-        self._links[nuts.UNIFORM_AT] = ctypes.cast(uniforms.next_double, ctypes.c_void_p).value
+        self._links[nuts.UNIFORM_AT] = ctypes.cast(uniforms.next_double, ctypes.c_void_p).value or 0
         self._links[nuts.GENERATOR_AT] = uniforms.state_address
         self._tuning = np.zeros(nuts.COUNT + 1)
         self._tuning[nuts.TARGET] = target_accept

@@ -51,7 +51,8 @@ def run_on_tape(tape: Tape, settings: Settings, seed: int) -> tuple[np.ndarray, 
         rows = index, slice(first, first + _DRAWS_AT_ONCE)
         chains[index].draw(positions[rows], records[rows])
 
-    stages = [tune, *(partial(draw, first) for first in range(0, settings.draws, _DRAWS_AT_ONCE))]
+    stages: list[Callable[[int], None]] = [tune]
+    stages += [partial(draw, first) for first in range(0, settings.draws, _DRAWS_AT_ONCE)]
     with ThreadPoolExecutor(min(settings.chains, available_cores())) as pool:
         try:
             for stage in with_progress(stages, "Sampling", settings.progress):

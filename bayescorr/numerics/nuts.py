@@ -22,8 +22,7 @@ from bayescorr.numerics.grid import inner
 from bayescorr.numerics.jit import Array, any_integer, c_function, call_entry, compiled, reducing
 
 MAX_DEPTH = 10
-STATISTICS = ("diverging", "energy", "n_steps", "step_size", "tree_depth")
-STATISTICS += ("reached_max_treedepth", "lp")
+STATISTICS = "diverging energy n_steps step_size tree_depth reached_max_treedepth lp".split()
 """What is kept of each transition, by ArviZ's names."""
 
 ENTRY_AT, INPUT_AT, SIZE, UNIFORM_AT, GENERATOR_AT, STOP = range(6)
@@ -34,6 +33,7 @@ TARGET, CENTRE, LOG_STEP, MEAN_LOG_STEP, SHORTFALL, COUNT = range(6)
 
 _POSITION, _MOMENTUM, _GRADIENT = range(3)
 _FIRST, _LAST, _DRAWN = range(3)
+_RECORDED = len(STATISTICS)
 _POOL = 3 * (MAX_DEPTH + 2)
 _DIVERGENT = 1000.0
 """The error in the energy at which a trajectory is given up."""
@@ -189,7 +189,7 @@ def _run(
     states, values = np.empty((_POOL, 3, size)), np.empty(_POOL)
     spans, log_weights = np.empty((MAX_DEPTH + 2, 3), np.int64), np.empty(MAX_DEPTH + 2)
     pool = states, values, np.empty(_POOL), spans, log_weights
-    rows, record = numba.carray(positions, (count, size)), numba.carray(records, (count, 7))
+    rows, record = numba.carray(positions, (count, size)), numba.carray(records, (count, _RECORDED))
     at = any_integer(0)
     for i in range(size):
         states[at, _POSITION, i] = start[i] / scale[i]

@@ -8,6 +8,7 @@ are alike are served by one that is as fine as any of them and as wide as all.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayescorr.numerics.cells import evaluate_cells, log_chances
 from bayescorr.numerics.grid import (
@@ -39,7 +40,7 @@ def _whole_vectors(count: int) -> int:
 
 
 @compiled
-def _share(wanted: Array, stretches: Array) -> tuple[float, float, int]:
+def _share(wanted: Array, stretches: NDArray[np.int64]) -> tuple[float, float, int]:
     """A grid for the first unsettled period, and any that add no more nodes than they need."""
     low, high, step, size = math.inf, -math.inf, math.inf, 0.0
     for t in range(len(wanted)):
@@ -71,7 +72,12 @@ def _probits(cuts: Array, slope: float, x: Array, eta: Array) -> None:
 
 @compiled
 def _add_counts(
-    cuts: Array, slope: Array, counts: Array, x: Array, stretches: Array, log_mass: Array
+    cuts: Array,
+    slope: Array,
+    counts: Array,
+    x: Array,
+    stretches: NDArray[np.int64],
+    log_mass: Array,
 ) -> None:
     """Add each served period's log-likelihood at the nodes of its stretch."""
     work, states = np.empty((3, cuts.shape[1], len(x))), counts.shape[1]
@@ -94,7 +100,7 @@ def _add_scores(
     slope: Array,
     counts: Array,
     x: Array,
-    stretches: Array,
+    stretches: NDArray[np.int64],
     weights: Array,
     d_cuts: Array,
     d_slope: Array,
