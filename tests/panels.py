@@ -69,6 +69,22 @@ def sectors_by_grade(periods=8, seed=1):
     return bc.simulate(model, params, periods=years(periods), obligors=500, seed=seed)
 
 
+LINKS = [
+    {},
+    {"factors": "independent"},
+    {"factors": "nested"},
+    {"factors": "nested", "by": "grade"},
+]
+
+
+@cache
+def many_segments():
+    """More than are whitened."""
+    pds = np.exp(np.random.default_rng(0).normal(0, 0.3, (31, 1))) * [0.02, 0.05, 0.1]
+    params = {"pd": pds, "rho": 0.12, "rho_inter": 0.07}
+    return bc.simulate(bc.Model(factors="nested"), params, periods=3, obligors=2000, seed=1)
+
+
 @cache
 def rates(periods=12, seed=1, censor_at=None):
     params = {"pd": PDS, "rho": 0.12, "noise": 0.2}

@@ -35,7 +35,7 @@ CODE_END, MEMORY, CONSTANTS, INPUTS, OUTPUTS, OUTPUT_LIST, MACHINE_AT = range(7)
 HEADER_WIDTH = 7
 LANES = 8
 """Arithmetic takes so many values at once, and may write past its last result to a multiple."""
-_LONG_SUM = 24
+_LONG_SUM, _SMALL_PRODUCT = 24, 100
 
 
 class Operation(IntEnum):
@@ -244,11 +244,19 @@ def _execute(program: Any, memory: Any) -> None:
             rows, depth, columns = program[c], program[c + 1], program[c + 2]
             x = _floats_at(program[c + 3]) if program[c + 3] else x
             y = _floats_at(program[c + 4]) if program[c + 4] else y
-            _matmul(
-                numba.carray(x, (rows, depth)),
-                numba.carray(y, (depth, columns)),
-                numba.carray(out, (rows, columns)),
-            )
+            if depth * length <= _SMALL_PRODUCT:
+                for i in range(rows):
+                    for j in range(columns):
+                        total = 0.0
+                        for k in range(depth):
+                            total += x[i * depth + k] * y[k * columns + j]
+                        out[i * columns + j] = total
+            else:
+                _matmul(
+                    numba.carray(x, (rows, depth)),
+                    numba.carray(y, (depth, columns)),
+                    numba.carray(out, (rows, columns)),
+                )
         elif operation == Operation.CALL:
             call_entry(b, advance(program, a), memory)
         else:

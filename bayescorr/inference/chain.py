@@ -87,7 +87,8 @@ class Chain:
     def draw(self, positions: np.ndarray, records: np.ndarray) -> None:
         """Ends the tuning. ``records`` has a column for each of `nuts.STATISTICS`."""
         self._tuning[[nuts.TARGET, nuts.LOG_STEP]] = 0.0, self._tuning[nuts.MEAN_LOG_STEP]
-        self._advance(positions, records)
+        if not self._links[nuts.STOP]:
+            self._advance(positions, records)
 
     def stop(self) -> None:
         """From another thread: return after this transition, with the rest unfilled."""

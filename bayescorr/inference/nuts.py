@@ -53,9 +53,16 @@ def run_on_tape(tape: Tape, settings: Settings, seed: int) -> tuple[np.ndarray, 
 
     stages: list[Callable[[int], None]] = [tune]
     stages += [partial(draw, first) for first in range(0, settings.draws, _DRAWS_AT_ONCE)]
+
+    def throughout(index: int) -> None:
+        for stage in stages:
+            stage(index)
+
     with ThreadPoolExecutor(min(settings.chains, available_cores())) as pool:
-        try:
-            for stage in with_progress(stages, "Sampling", settings.progress):
+        try:  # the chains wait for one another only to move a progress bar
+            for stage in (
+                with_progress(stages, "Sampling", True) if settings.progress else [throughout]
+            ):
                 list(pool.map(stage, range(settings.chains)))  # ctypes releases the GIL
         finally:  # Ctrl-C reaches only this thread
             for chain in chains:

@@ -7,7 +7,25 @@ Only the lower triangle is read.
 
 import math
 
-from bayescorr.numerics.jit import Array, compiled, kernel
+import numpy as np
+
+from bayescorr.numerics.jit import Array, compiled, inlined, kernel, reducing
+
+# Unsigned places spare numba's check for a negative index, which stops a loop from vectorising.
+
+
+@reducing
+def _dot(x: Array, at: int, y: Array, other: int, count: int) -> float:
+    total = 0.0
+    for k in range(np.uint64(count)):
+        total += x[np.uint64(at) + k] * y[np.uint64(other) + k]
+    return total
+
+
+@inlined
+def _take_away(x: Array, at: int, times: float, y: Array, other: int, count: int) -> None:
+    for k in range(np.uint64(count)):
+        x[np.uint64(at) + k] -= times * y[np.uint64(other) + k]
 
 
 @compiled
@@ -49,7 +67,7 @@ def standardise(
 ) -> None:
     """``x = P^-1 shift + L'^-1 unit``, its log Jacobian by block, ``L`` and ``L^-1 shift``."""
     blocks, size, width = band.shape
-    left = width - size
+    left, flat = width - size, band.reshape(-1)
     band.fill(0.0)
     for n in range(blocks):
         first = left if n == 0 else 0
@@ -58,9 +76,8 @@ def standardise(
             for j in range(first, left + i + 1):
                 # Column j belongs to a row of this block, or of the one before.
                 block, row, lag = (n, j - left, 0) if j >= left else (n - 1, j, size)
-                total = precision[n, i, j]
-                for k in range(first, j):
-                    total -= band[n, i, k] * band[block, row, k + lag]
+                own, other = (n * size + i) * width + first, (block * size + row) * width + first
+                total = precision[n, i, j] - _dot(flat, own, flat, other + lag, j - first)
                 pivot = band[block, row, j + lag]
                 band[n, i, j] = total / pivot if j < left + i else math.sqrt(total)
             product *= band[n, i, left + i]
@@ -98,7 +115,7 @@ def standardise_pullback(
         by_shift[i] = by_unit[i]
     _solve_upper(band, by_shift)
 
-    adjoint = d_precision
+    adjoint, flat_adjoint, flat = d_precision, d_precision.reshape(-1), band.reshape(-1)
     adjoint.fill(0.0)
     for n in range(blocks):
         origin = n * size - left
@@ -119,9 +136,9 @@ def standardise_pullback(
                 else:
                     total /= 2
                 adjoint[n, i, j] = total
-                for k in range(first, j):
-                    adjoint[n, i, k] -= total * band[block, row, k + lag]
-                    adjoint[block, row, k + lag] -= total * band[n, i, k]
+                own, other = (n * size + i) * width + first, (block * size + row) * width + first
+                _take_away(flat_adjoint, own, total, flat, other + lag, j - first)
+                _take_away(flat_adjoint, other + lag, total, flat, own, j - first)
 
 
 @kernel("(m,m)->(m,m)")

@@ -217,6 +217,11 @@ def test_other_shapes_of_panel(integration):
         assert agrees(panel, choices | {"integration": integration})
 
 
+@pytest.mark.parametrize("choices", panels.LINKS, ids=str)
+def test_many_segments(choices):
+    assert agrees(panels.many_segments(), choices)
+
+
 def script_of(name):
     return runpy.run_path(bundled_models()[name].with_name(f"{PAPERS[name][0]}.py"))
 
