@@ -19,7 +19,7 @@ from bayescorr.inference.diagnostics import MIN_ESS
 from bayescorr.numerics.pareto import highest_reliable_k, smoothed
 
 _MOST_DRAWS, _FEWEST_TRIAL_DRAWS = 4000, 200
-_ROUNDS = 8
+_MOST_MIXED, _ROUNDS = 150, 8
 _CLOSE, _LITTLE = 0.15, 0.1
 """A standard deviation of the log weights that will do, and a change in it that ends the search."""
 _MOST_STRETCH = 2.0
@@ -85,11 +85,12 @@ class Mover:
     ) -> None:
         """The run's density, its draws, their log densities, and their effective number.
 
-        The first ``mixed`` coordinates may mix.
+        The first ``mixed`` coordinates may mix, unless they are too many to learn a matrix for.
         """
         kept = slice(None, None, -(-len(inputs) // _MOST_DRAWS))
         (positions, variates), values = np.hsplit(inputs[kept], [tape.n_inputs]), values[kept]
         self._efficiency = min(effective / len(values), 1.0)
+        mixed = mixed if mixed <= min(_MOST_MIXED, len(values) // 10) else 0
         every = max(len(values) // max(_FEWEST_TRIAL_DRAWS, 5 * mixed), 2)
         is_trial = np.arange(len(values)) % every == 0
         centre, gradients = (

@@ -32,6 +32,9 @@ class Fit(Estimates):
     model : Model
     """
 
+    _run: Any = None
+    """The sampler's own positions, while they are at hand."""
+
     def __init__(
         self, panel: Panel, model: Model, idata: xr.DataTree, record: dict[str, Any]
     ) -> None:
@@ -39,8 +42,6 @@ class Fit(Estimates):
         self._densities: Callable[[], dict[str, xr.Dataset]] | None = None
         """Makes the groups that are still to come."""
         self._extend: Callable[[Any], Any] | None = None
-        self._run: Any = None
-        """The sampler's own positions, while they are at hand."""
 
     @classmethod
     def from_idata(

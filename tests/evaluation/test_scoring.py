@@ -8,6 +8,7 @@ import bayescorr as bc
 from bayescorr.evaluation import refits
 from bayescorr.evaluation.scoring import LeaveOneOut
 from tests import panels
+from tests.combinations import PANELS, walk
 from tests.oracles import log_binomial, probits
 
 KINDS = {
@@ -80,6 +81,24 @@ def test_moved_draws_give_what_sampling_anew_does(kind):
         ours, theirs = (each.outcomes().values["threshold"] for each in (moved[t], anew))
         gap = np.average(ours, axis=0, weights=moved[t].weights) - theirs.mean(axis=0)
         assert np.abs(gap / theirs.std(axis=0)).max() < 0.2
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayescorr.errors.ConvergenceWarning")
+@pytest.mark.parametrize("kind", PANELS)
+def test_moving_agrees_with_plain_weights_for_every_pair_of_choices(kind):
+    """A constant that a density dropped along with a period would show here."""
+    gaps = []
+    for choices in (choices for name, choices in walk() if name == kind):
+        try:
+            fit = bc.fit(PANELS[kind](), bc.Model(**choices), seed=1)
+        except bc.ModelError:
+            continue
+        state = LeaveOneOut.of(fit)
+        easy = np.flatnonzero(state.pareto_k < 0.55).tolist()
+        gaps += [r.elpd - state.elpd[t] for t, r in refits.by_moving(fit, easy, False).items()]
+    assert len(gaps) > 10
+    assert np.abs(gaps).max() < 0.3
 
 
 def test_a_loaded_fit_gets_the_same_scores(cerep_fit, tmp_path):
