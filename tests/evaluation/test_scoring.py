@@ -121,8 +121,11 @@ def test_without_refits_it_is_arvizs_loo(cerep_fit):
     theirs = arviz_stats.loo(cerep_fit.idata, pointwise=True, reff=1.0)
     assert cerep_fit.diagnostics.table["ess"].mean() > 4000
     assert type(ours) is type(theirs)
-    for name in ("elpd_i", "pareto_k", "log_weights"):
+    for name in ("elpd_i", "pareto_k"):
         xr.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-8)
+    assert ours.log_weights.dims == theirs.log_weights.dims
+    weights = (np.sort(each.log_weights.values.reshape(26, -1)) for each in (ours, theirs))
+    np.testing.assert_allclose(*weights, atol=1e-8)  # sorted, since a repeated draw ties
     for name in ("elpd", "p", "n_samples", "n_data_points", "good_k"):
         assert getattr(ours, name) == pytest.approx(getattr(theirs, name))
     assert str(ours).splitlines()[0] == str(theirs).splitlines()[0]
