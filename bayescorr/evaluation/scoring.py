@@ -183,7 +183,7 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
         n_samples=state.log_weights.shape[1],
         warning=bool(left or unsound),
         good_k=state.good_k,
-        log_weights=by_draw.copy(data=state.log_weights.reshape(by_draw.shape)),
+        log_weights=by_draw.copy(data=state.log_weights.reshape(by_draw.shape).copy()),
     )
     result.refitted = tuple(periods[t] for t in chosen)
     return result

@@ -93,10 +93,8 @@ class Mover:
         mixed = mixed if mixed <= min(_MOST_MIXED, len(values) // 10) else 0
         every = max(len(values) // max(_FEWEST_TRIAL_DRAWS, 5 * mixed), 2)
         is_trial = np.arange(len(values)) % every == 0
-        centre, gradients = (
-            positions[is_trial].mean(axis=0),
-            _evaluate(tape, positions[is_trial])[1],
-        )
+        centre = positions[is_trial].mean(axis=0)
+        gradients = _evaluate(tape, positions[is_trial])[1]
         self._identity = _Map(centre, np.eye(mixed), np.ones(len(centre) - mixed))
         self._trial = positions[is_trial] - centre, values[is_trial], gradients
         self.centred, self.variates = positions[~is_trial] - centre, variates[~is_trial]
@@ -107,9 +105,7 @@ class Mover:
         centred = self._trial[0]
         self._squares = _cross(centred, centred, mixed)
         slope = np.linalg.solve(self._squares, _cross(centred, gradients, mixed))
-        rest = (gradients - gradients.mean(axis=0))[:, :mixed] - _times(centred, slope, 0)[
-            :, :mixed
-        ]
+        rest = gradients - gradients.mean(axis=0) - _times(centred, slope, 0.0)
         curvature = _cross(rest, rest, mixed) / len(rest) - (slope + slope.T) / 2
         curvatures, axes = np.linalg.eigh(curvature)
         self._root = axes / np.sqrt(np.abs(curvatures))

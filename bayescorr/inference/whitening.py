@@ -62,12 +62,11 @@ def whitened(problem: Problem) -> Problem:
         results = tape(padded(points))
         return results["value"], results.get("gradient", points)
 
-    point = start = problem.start
-    curvature = partial(rough_curvature_at, objective)
+    point, curvature = problem.start, partial(rough_curvature_at, objective)
     has_sites = routines.graph.probits is not None and not problem.design.noiseless
-    for _ in range(_ROUNDS if has_sites else 0):
+    for rounds in range(_ROUNDS if has_sites else 0):
         before, point = point, maximise(objective, point, 0.05, curvature, iterations=20).point
-        if point is before is not start:  # the new sites did not move the mode
+        if rounds and np.array_equal(point, before):  # the new sites did not move the mode
             break
         for _ in range(2):
             probits = problem.lower(routines.probits)(padded(point[None]))["probits"][0]
