@@ -113,7 +113,7 @@ def table_of(
 
 def _image(draw: Draw, size: tuple[float, float]) -> str:
     """An SVG image; as a data URL, nothing in it can act on the page."""
-    figure, buffer = Figure(size), io.BytesIO()
+    figure, buffer = Figure(size, dpi=72), io.BytesIO()  # the unit in which SVG measures text
     figure.set_layout_engine("none")
     # The browser sets the text, so it may have glyphs that matplotlib warns of lacking.
     style: Any = {"svg.hashsalt": "bayescorr", "svg.fonttype": "none", "font.size": 9}

@@ -8,6 +8,8 @@ import pytest
 
 import bayescorr as bc
 from bayescorr.model.spec import bundled_models
+from bayescorr.reporting.blocks import picture
+from bayescorr.reporting.style import heat_map
 from tests import panels
 
 HOSTILE = {"A": "<script>alert(1)</script>", "B": "=1+1", "C": r"$\frac$"}
@@ -140,3 +142,17 @@ def test_no_label_of_the_rho_plot_crosses_an_interval_or_another(grades):
     assert min(box.y0 for box in boxes) >= ax.get_window_extent().y1
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
     plt.close("all")
+
+
+@pytest.mark.parametrize("count", [5, 24])
+def test_a_figures_labels_lie_inside_its_image(count):
+    names, drawn = [f"A long name for segment {i}" for i in range(count)], []
+
+    def draw(ax):
+        heat_map(ax, np.eye(count), names, names, np.eye(count))
+        drawn.append(ax.figure)
+
+    picture("", draw, (6.4, 4.8))
+    drawn[0].set_dpi(72)  # as in an SVG image
+    extent = drawn[0].get_tightbbox()
+    assert min(extent.x0, extent.y0, 6.4 - extent.x1, 4.8 - extent.y1) > 0
