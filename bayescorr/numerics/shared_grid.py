@@ -29,8 +29,8 @@ from bayescorr.numerics.special import LOG_ROOT_TWO_PI
 
 _START, _STEP, _SIZE, _PASSES = range(4)
 """The grid that a period asks for. Its size is zero once the period is settled."""
-_FIRST, _COUNT = range(2)
-"""A period's stretch of the shared grid. The count is zero if it is not being served."""
+_PERIOD, _FIRST, _COUNT = range(3)
+"""A period's stretch of the shared grid."""
 
 
 @compiled
@@ -40,27 +40,29 @@ def _whole_vectors(count: int) -> int:
 
 
 @compiled
-def _share(wanted: Array, stretches: NDArray[np.int64]) -> tuple[float, float, int]:
-    """A grid for the first unsettled period, and any that add no more nodes than they need."""
-    low, high, step, size = math.inf, -math.inf, math.inf, 0.0
+def _share(wanted: Array, stretches: NDArray[np.int64]) -> tuple[float, float, int, int]:
+    """A grid for the first unsettled period, and any that add no more nodes than they need.
+
+    Returns its start, step and size, and the number of periods that it lists in ``stretches``.
+    """
+    low, high, step, size, served = math.inf, -math.inf, math.inf, 0.0, 0
     for t in range(len(wanted)):
-        stretches[t, _COUNT] = 0
         start, own, count = wanted[t, _START], wanted[t, _STEP], wanted[t, _SIZE]
+        if count == 0:
+            continue
         left, right, finest = min(low, start), max(high, start + own * (count - 1)), min(step, own)
-        together = (right - left) / finest + 1 if size else count
-        if count and together <= min(size + count, MAX_SIZE):
-            low, high, step, size, stretches[t, _COUNT] = left, right, finest, together, 1
-    last = _whole_vectors(math.ceil(size - 1e-6)) - 1
-    for t in range(len(wanted)):
-        if stretches[t, _COUNT]:
-            left = (wanted[t, _START] - low) / step
-            right = left + wanted[t, _STEP] * (wanted[t, _SIZE] - 1) / step
-            nodes = min(_whole_vectors(math.ceil(right - 1e-6) + 1 - int(left + 1e-6)), last + 1)
-            stretches[t, _FIRST], stretches[t, _COUNT] = (
-                min(int(left + 1e-6), last + 1 - nodes),
-                nodes,
-            )
-    return low, step, last + 1
+        together = (right - left) / finest + 1 if served else count
+        if together <= min(size + count, MAX_SIZE):
+            low, high, step, size, stretches[served, _PERIOD] = left, right, finest, together, t
+            served += 1
+    whole = _whole_vectors(math.ceil(size - 1e-6))
+    for i in range(served):
+        t = stretches[i, _PERIOD]
+        left = (wanted[t, _START] - low) / step
+        right = left + wanted[t, _STEP] * (wanted[t, _SIZE] - 1) / step
+        nodes = min(_whole_vectors(math.ceil(right - 1e-6) + 1 - int(left + 1e-6)), whole)
+        stretches[i, _FIRST], stretches[i, _COUNT] = min(int(left + 1e-6), whole - nodes), nodes
+    return low, step, whole, served
 
 
 @compiled
@@ -85,13 +87,14 @@ def _add_counts(
     for b in range(len(slope)):
         _probits(cuts[b], slope[b], x, eta)
         log_chances(eta, bell, tail, table)
-        for t in range(len(stretches)):
-            first, length = np.uint64(stretches[t, _FIRST]), np.uint64(stretches[t, _COUNT])
+        for i in range(len(stretches)):
+            t = stretches[i, _PERIOD]
+            first, length = np.uint64(stretches[i, _FIRST]), np.uint64(stretches[i, _COUNT])
             for one in range(0, states, 2):  # two at a time, which halves the number of loops
                 other = min(one + 1, states - 1)
                 m, n = counts[b, one, t], counts[b, other, t] * (other > one)
                 for j in range(length if m + n else np.uint64(0)):
-                    log_mass[t, j] += m * table[one, first + j] + n * table[other, first + j]
+                    log_mass[i, j] += m * table[one, first + j] + n * table[other, first + j]
 
 
 @compiled
@@ -111,10 +114,11 @@ def _add_scores(
     for b in range(len(slope)):
         pooled.fill(0.0)
         for state in range(counts.shape[1]):
-            for t in range(len(stretches)):
-                first, count = np.uint64(stretches[t, _FIRST]), counts[b, state, t]
-                for j in range(np.uint64(stretches[t, _COUNT] if count else 0)):
-                    pooled[state, first + j] += count * weights[t, j]
+            for i in range(len(stretches)):
+                first = np.uint64(stretches[i, _FIRST])
+                count = counts[b, state, stretches[i, _PERIOD]]
+                for j in range(np.uint64(stretches[i, _COUNT] if count else 0)):
+                    pooled[state, first + j] += count * weights[i, j]
         _probits(cuts[b], slope[b], x, eta)
         evaluate_cells(eta, pooled, none, value, score)
         for c in range(len(score)):
@@ -159,7 +163,7 @@ def steady_factor(
     have a ``mean`` and ``sd`` other than zero and one.
     """
     law, periods = int(options[0]), mean.shape[1]
-    wanted, stretches = np.empty((periods, 4)), np.zeros((periods, 2), np.int64)
+    wanted, listed = np.empty((periods, 4)), np.empty((periods, 3), np.int64)
     d_cuts.fill(0.0)
     d_slope.fill(0.0)
     for k in range(len(value)):
@@ -176,25 +180,26 @@ def steady_factor(
                 if wanted[t, _SIZE]:
                     break
         while True:
-            start, step, size = _share(wanted, stretches)
-            if size == 0:
+            start, step, size, served = _share(wanted, listed)
+            if served == 0:
                 break
-            nodes, log_mass = np.empty((3, size)), np.empty((periods, size))
+            stretches = listed[:served]
+            nodes, log_mass = np.empty((3, size)), np.empty((served, size))
             place_nodes(law, shape[k], start, step, nodes)
-            for t in range(periods):
-                first, unit = stretches[t, _FIRST], 1 / sd[k, t]
+            for i in range(served):
+                t, first = stretches[i, _PERIOD], stretches[i, _FIRST]
+                unit = 1 / sd[k, t]
                 level = math.log(unit) - LOG_ROOT_TWO_PI
-                for j in range(stretches[t, _COUNT]):
+                for j in range(stretches[i, _COUNT]):
                     z = (nodes[0, first + j] - mean[k, t]) * unit
-                    log_mass[t, j] = level - z * z / 2 if law == NORMAL else nodes[1, first + j]
+                    log_mass[i, j] = level - z * z / 2 if law == NORMAL else nodes[1, first + j]
             _add_counts(cuts[k], slope[k], counts[k], nodes[0], stretches, log_mass)
             settled = False
-            for t in range(periods):
-                first, own = stretches[t, _FIRST], log_mass[t, : stretches[t, _COUNT]]
-                if len(own) == 0 or not _is_settled(
-                    own, start + step * first, step, law, wanted[t]
-                ):
-                    stretches[t, _COUNT] = 0
+            for i in range(served):
+                t, first = stretches[i, _PERIOD], stretches[i, _FIRST]
+                own = log_mass[i, : stretches[i, _COUNT]]
+                if not _is_settled(own, start + step * first, step, law, wanted[t]):
+                    stretches[i, _COUNT] = 0  # so that it adds no score
                     continue
                 by_period[k, t], settled = normalise(own) + math.log(step), True
                 for j in range(len(own) if options[1] else 0):
