@@ -14,6 +14,9 @@ from bayescorr.model import cuts, thresholds
 from bayescorr.model.builder import Dims
 from bayescorr.model.design import Design
 
+_ALWAYS_LOG = 1e4
+"""A softness that no step reaches."""
+
 
 @dataclass(frozen=True)
 class _Ladder:
@@ -161,11 +164,15 @@ def ordered_thresholds(scope: Scope) -> None:
 
 def _state_ladder(design: Design) -> _Ladder:
     guess = np.moveaxis(design.observations.pooled_probits, 0, -1)
-    softness = np.diff(guess)
-    if cuts.has_steps(design):  # a state that hardly anyone reached follows its log-normal prior
-        reached = np.moveaxis(design.observations.counts.sum(axis=1)[1:-1], 0, -1)
-        softness = softness + 2 / (1 + reached)
-    return _Ladder(guess, np.abs(guess).argmin(axis=-1), softness)
+    if not cuts.has_steps(design):
+        return _Ladder(guess, np.abs(guess).argmin(axis=-1), np.diff(guess))
+    # A state that hardly anyone reached follows its log-normal prior. If no one reached a better
+    # state, nothing else bounds its width, and that prior's long tail needs the log scale.
+    reached = np.moveaxis(design.observations.counts.sum(axis=1), 0, -1)
+    is_open = reached[..., :0:-1].cumsum(axis=-1)[..., ::-1] == 0
+    softness = np.diff(guess) + 2 / (1 + reached[..., 1:-1])
+    anchor = np.where(is_open, np.inf, np.abs(guess)).argmin(axis=-1)
+    return _Ladder(guess, anchor, np.where(is_open[..., 1:], _ALWAYS_LOG, softness))
 
 
 def cut_points(scope: Scope) -> None:

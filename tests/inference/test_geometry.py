@@ -1,13 +1,16 @@
-"""The shortcuts for large panels, against the long way."""
+"""Coordinates and shortcuts for large or sparse panels, against the long way."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import bayescorr as bc
 from bayescorr.geometry import graph
 from bayescorr.inference.optimise import curvature_at
 from bayescorr.inference.problem import Problem, Routines
 from bayescorr.inference.whitening import whitened
+from bayescorr.model.cuts import step_terms
 from bayescorr.model.design import settle
 from tests import panels
 from tests.combinations import problem_of
@@ -54,3 +57,26 @@ def test_a_shared_grid_gives_what_each_periods_own_does(make, choices, monkeypat
         points = rng.uniform(size=(5, tapes[0].n_inputs))
         for ours, theirs in zip(*(tape(points).values() for tape in tapes), strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-5, equal_nan=False)
+
+
+def sparse_migrations():
+    """A small book that moves a grade at most, and whose worst grade was held just once."""
+    rng, states = np.random.default_rng(1), ["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "CC", "D"]
+    rows = [(2010, "CC", "D", 1)]
+    for year in range(2010, 2022):
+        for i, grade in enumerate(states[:-2]):
+            ends = states[max(i - 1, 0)], grade, states[i + 1 + (grade == "CCC")]
+            counts = rng.multinomial(15 - 2 * i, [0.06, 0.88, 0.06])
+            rows += [(year, grade, end, n) for end, n in zip(ends, counts, strict=True)]
+    table = pd.DataFrame(rows, columns=["year", "from_grade", "to_grade", "count"])
+    return bc.read(table.groupby(["year", "from_grade", "to_grade"], as_index=False).sum())
+
+
+def test_the_width_of_a_state_beyond_all_that_were_reached_follows_its_prior():
+    fit = bc.fit(sparse_migrations(), draws=1000, target_accept=0.95, seed=1)
+    assert fit.diagnostics.ok
+    assert fit.diagnostics.min_ess > 1000
+    posterior, (terms, usual) = fit.idata["posterior"], step_terms(fit._design)
+    mean = np.einsum("gsk,cdk->cdgs", terms, posterior["step_coefficient"].values) + usual
+    residual = (posterior["log_step"] - mean).sel(grade=["B", "CCC", "CC"], step=["AA", "A", "BBB"])
+    assert stats.kstest(residual.values[:, ::4].ravel(), "norm").statistic < 0.02
