@@ -21,6 +21,8 @@ _WIDEST = 3.0
 _MATCHED_AT = 3.0
 """How many standard deviations out each axis is matched to a normal."""
 _MOST_SKEWNESS = 0.75
+_FAR = 2.5 * _MATCHED_AT
+_ASIDE = 1e-3
 
 
 def _cholesky_of_inverse(curvature: np.ndarray) -> np.ndarray:
@@ -48,6 +50,22 @@ def _distance_to_fall(objective: Objective, peak: Peak, directions: np.ndarray) 
         guess = distance * _MATCHED_AT / np.sqrt(2 * fall)
         distance = np.where((low <= guess) & (guess <= high), guess, np.sqrt(low * high))
     return distance
+
+
+def _axes(objective: Objective, peak: Peak) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A root of the covariance, and how far up and down each of its columns the density reaches."""
+
+    def measured(curvature: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        root = _cholesky_of_inverse(curvature)
+        up, down = np.split(_distance_to_fall(objective, peak, np.vstack([root.T, -root.T])), 2)
+        return root, up, down
+
+    root, up, down = measured(peak.curvature)
+    if np.minimum(up, down).max() < _FAR:
+        return root, up, down
+    # A curve of loadings has a crease where one of them is zero. A mode on it looks like a needle.
+    aside = _ASIDE * np.random.default_rng(0).normal(size=len(peak.point))
+    return measured(rough_curvature_at(objective, peak.point + aside))
 
 
 def whitened(problem: Problem) -> Problem:
@@ -84,8 +102,7 @@ def whitened(problem: Problem) -> Problem:
 
     found = tape(padded(peak.point[None]))
     problem = problem.with_data(**{name: found[name][0] for name in routines.scope.modal})
-    root = _cholesky_of_inverse(peak.curvature)
-    up, down = np.split(_distance_to_fall(objective, peak, np.vstack([root.T, -root.T])), 2)
+    root, up, down = _axes(objective, peak)
     bend = np.hypot(_MATCHED_AT, 1) - 1
     skewness = np.clip(
         (up - down) / (up + down) * _MATCHED_AT / bend, -_MOST_SKEWNESS, _MOST_SKEWNESS

@@ -80,3 +80,13 @@ def test_the_width_of_a_state_beyond_all_that_were_reached_follows_its_prior():
     mean = np.einsum("gsk,cdk->cdgs", terms, posterior["step_coefficient"].values) + usual
     residual = (posterior["log_step"] - mean).sel(grade=["B", "CCC", "CC"], step=["AA", "A", "BBB"])
     assert stats.kstest(residual.values[:, ::4].ravel(), "norm").statistic < 0.02
+
+
+@pytest.mark.parametrize(
+    ("loading", "obligors", "seed"), [("linear", 1000, 6), ("quadratic", 300, 33)]
+)
+def test_a_mode_where_a_curve_of_loadings_crosses_zero_is_no_obstacle(loading, obligors, seed):
+    params = {"pd": np.geomspace(0.001, 0.2, 12), "rho": 1e-6}
+    panel = bc.simulate(None, params, periods=10, obligors=obligors, seed=seed)
+    fit = bc.fit(panel, bc.Model(loading=loading), draws=1000, target_accept=0.9, seed=1)
+    assert fit.diagnostics.ok
