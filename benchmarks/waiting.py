@@ -58,14 +58,14 @@ def processes():
             assert done.returncode == status, done.stderr.decode()
 
         def pair(count):
-            own = best_of(count, lambda: python("-m", "bayescorr", "fit", CEREP, "--seed", 1))
-            return own, best_of(
-                count, lambda: python(Path(__file__).with_name("plain_script.py"), CEREP)
-            )
+            """The medians of runs in turn, so that a slow spell of the machine falls on both."""
+            own = partial(python, "-m", "bayescorr", "fit", CEREP, "--seed", 1)
+            plain = partial(python, Path(__file__).with_name("plain_script.py"), CEREP)
+            return np.median([[best_of(1, own), best_of(1, plain)] for _ in range(count)], axis=0)
 
         rows = [
             _row("File to summary, empty cache; against plain PyMC", *pair(1)),
-            _row("The same, warm cache", *pair(2)),
+            _row("The same, warm cache", *pair(5)),
         ]
         Path(folder, "bad.csv").write_text("year,grade,obligors,defaults\n2009,BB,27,31\n")
         importing = best_of(3, lambda: python("-c", "import pymc"))

@@ -1,5 +1,7 @@
 """The ``bayescorr`` program."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Any
@@ -34,11 +36,18 @@ def app() -> None:
     """
 
 
+def _collect_rarely() -> None:
+    """Nearly every object here is a library's and lives to the end, so searching them is wasted."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
     """Run a command; bad input gets its message and no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the console
     defer("arviz")  # `compat` imports it, with matplotlib, though a summary needs neither
+    _collect_rarely()
     try:
         # Each command prints the verdict and the panel's notes itself.
         with held_back(ConvergenceWarning, DataWarning):
