@@ -22,7 +22,9 @@ _MATCHED_AT = 3.0
 """How many standard deviations out each axis is matched to a normal."""
 _MOST_SKEWNESS = 0.75
 _FAR = 2.5 * _MATCHED_AT
+"""An axis that reaches this far both ways shows that the curvature at the mode misleads."""
 _ASIDE = 1e-3
+"""How far from the mode it is then taken: well beyond the step of its differences."""
 
 
 def _cholesky_of_inverse(curvature: np.ndarray) -> np.ndarray:
