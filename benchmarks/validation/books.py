@@ -1,0 +1,171 @@
+"""A synthetic bank, simulated obligor by obligor and quarter by quarter.
+
+It imports nothing from the package, and is none of its models. Defaults follow a logistic hazard,
+every obligor's own quality drifts, leavers are replaced, and a grade is a band of PDs that may
+see part of the cycle.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import expit, logit
+
+LAST_YEAR = 2024
+DRIVERS = {"gdp": (2.0, -1.8), "unemployment": (6.0, 1.5)}
+"""Each series' long-run mean, and how far it moves in a year that is one sd worse."""
+_SETTLING_YEARS = 6
+"""Before the first snapshot, so that the book has reached its steady mix."""
+_QUALITY_KEPT, _LEAVING = 0.98, 0.025
+"""In a quarter."""
+
+
+@dataclass(frozen=True)
+class Book:
+    obligors: pd.DataFrame
+    """A row for each obligor and snapshot, with a flag for default in the next 12 months."""
+    macro: pd.DataFrame
+    """By quarter. It begins before the snapshots, and ends with their last outcome."""
+
+    def counts(self):
+        """Obligors and defaults in the snapshots of 1 January."""
+        rows = self.obligors[self.obligors["date"].dt.month == 1]
+        keys = [rows["date"].dt.year.rename("year"), "segment", "grade"]
+        flags = rows.groupby(keys, observed=True)["default_12m"]
+        table = flags.agg(obligors="size", defaults="sum").reset_index()
+        return table if table["segment"].nunique() > 1 else table.drop(columns="segment")
+
+    def annual_macro(self):
+        return self.macro.groupby(self.macro.index.year).mean()
+
+
+@dataclass(frozen=True)
+class Bank:
+    """The design of a book. Risk is measured in the log-odds of default."""
+
+    size: int = 10_000
+    years: int = 10
+    grades: int = 7
+    segments: int = 1
+    median_pd: float = 0.007
+    """Of a new obligor in an average year."""
+    spread: float = 1.5
+    """The standard deviation of new obligors' risk."""
+    swing: float = 0.7
+    """That of the cycle's yearly mean."""
+    persistence: float = 0.0
+    """The correlation of one year's mean with the next."""
+    absorbed: float = 0.0
+    """The share of the coming year's cycle that the ratings see."""
+    correlation: float = 1.0
+    """Between the cycles of two segments."""
+    explained: float = 0.0
+    """The share of the common cycle's variance that the two `DRIVERS` give, in equal parts."""
+    macro_years: int = 0
+    """How much earlier than the snapshots the macro history begins."""
+
+    @cached_property
+    def _quarterly(self):
+        """The AR(1) coefficient and sd of a quarterly series with the stated yearly means."""
+        lags = np.subtract.outer(range(4), range(4))
+
+        def covariance(carry, years):
+            return np.mean(carry ** np.abs(lags + 4 * years))
+
+        carry = brentq(lambda c: covariance(c, 1) / covariance(c, 0) - self.persistence, 0, 0.999)
+        return carry, covariance(carry, 0) ** -0.5
+
+    def _series(self, rng, quarters, count):
+        carry, sd = self._quarterly
+        values = sd * rng.standard_normal((quarters, count), np.float32)
+        for t in range(1, quarters):
+            values[t] = carry * values[t - 1] + np.sqrt(1 - carry**2) * values[t]
+        return values
+
+    def _cycle(self, rng, drivers, count):
+        """Over ``[quarter, count]``, high in bad times, given ``drivers[2, quarter, economy]``."""
+        quarters, economies = drivers.shape[1:]
+        common = np.sqrt(self.explained / 2) * drivers.sum(axis=0)
+        common += np.sqrt(1 - self.explained) * self._series(rng, quarters, economies)
+        own = self._series(rng, quarters, count)
+        return np.sqrt(self.correlation) * common + np.sqrt(1 - self.correlation) * own
+
+    def _snapshots(self, rng, cycle):
+        """Each place in the book holds one obligor at a time. ``cycle`` is by quarter and place.
+
+        Returns the obligor's number, grade and default flag, by snapshot and place.
+        """
+        segment = np.arange(self.size) % self.segments
+        level = logit(self.median_pd) + 0.5 * (segment - (self.segments - 1) / 2) / self.segments
+        edges = logit(self.median_pd) + self.spread * np.linspace(-2.5, 3, self.grades + 1)[1:-1]
+        quality, number = self.spread * rng.standard_normal(self.size), np.arange(self.size)
+        numbers, grades, defaulters = [], [], []
+        for t in range(len(cycle)):
+            seen = self.absorbed * self.swing * cycle[t : t + 4].mean(axis=0)
+            numbers.append(number)
+            grades.append(np.searchsorted(edges, level + quality + seen))
+            chance = 1 - expit(-(level + quality + self.swing * cycle[t])) ** 0.25
+            defaults = rng.random(self.size) < chance
+            defaulters.append(np.where(defaults, number, -1))
+            leaves = defaults | (rng.random(self.size) < _LEAVING)
+            shock = self.spread * rng.standard_normal(self.size)
+            drifted = _QUALITY_KEPT * quality + np.sqrt(1 - _QUALITY_KEPT**2) * shock
+            quality = np.where(leaves, shock, drifted)
+            number = np.where(leaves, number.max() + leaves.cumsum(), number)
+        kept = range(4 * _SETTLING_YEARS, len(cycle) - 3)
+        flags = [(np.array(defaulters[t : t + 4]) == numbers[t]).any(axis=0) for t in kept]
+        return np.array(numbers)[kept], np.array(grades)[kept], np.array(flags)
+
+    def _labelled(self, grades):
+        """The segment and grade of each place in each snapshot."""
+        segments = np.tile(np.arange(self.size) % self.segments, len(grades))
+        return {
+            name: pd.Categorical.from_codes(
+                codes, [f"{name[0].upper()}{i + 1:02d}" for i in places]
+            )
+            for name, codes, places in (
+                ("segment", segments, range(self.segments)),
+                ("grade", grades.ravel(), range(self.grades)),
+            )
+        }
+
+    def simulate(self, rng):
+        """One history, with a snapshot on the first day of every quarter."""
+        before = 4 * max(self.macro_years, _SETTLING_YEARS)
+        quarters = pd.period_range(end=f"{LAST_YEAR}Q4", periods=before + 4 * self.years, freq="Q")
+        drivers = self._series(rng, len(quarters), len(DRIVERS)).T[..., None]
+        cycle = self._cycle(rng, drivers, self.segments)[before - 4 * _SETTLING_YEARS :]
+        numbers, grades, flags = self._snapshots(
+            rng, cycle[:, np.arange(self.size) % self.segments]
+        )
+        exposure = np.round(1e5 * rng.lognormal(0, 1.2, numbers.max() + 1))
+        obligors = {
+            "obligor_id": numbers.ravel(),
+            "date": quarters[before:-3].start_time.repeat(self.size),
+            **self._labelled(grades),
+            "exposure": exposure[numbers.ravel()],
+            "default_12m": flags.ravel().astype(int),
+        }
+        macro = {
+            name: mean + step * series[:, 0].astype(float)
+            for (name, (mean, step)), series in zip(DRIVERS.items(), drivers, strict=True)
+        }
+        history = pd.DataFrame(macro, quarters).iloc[before - 4 * self.macro_years :]
+        return Book(pd.DataFrame(obligors), history)
+
+    def truth(self, stress=None, places=500_000):
+        """The long-run default rate of each grade, and of the ``portfolio``.
+
+        Every place gets an economy of its own, so one year of them all averages over the cycle.
+        Under a ``stress``, both drivers are that many standard deviations worse in that year.
+        """
+        rng, bank = np.random.default_rng(0), replace(self, size=places)
+        quarters = 4 * (_SETTLING_YEARS + 1)
+        drivers = np.stack([bank._series(rng, quarters, places) for _ in DRIVERS])
+        if stress is not None:
+            drivers[:, -4:] += stress - drivers[:, -4:].mean(axis=1, keepdims=True)
+        _, grades, flags = bank._snapshots(rng, bank._cycle(rng, drivers, places))
+        rates = pd.Series(flags.ravel()).groupby(bank._labelled(grades)["grade"], observed=True)
+        return pd.Series({**rates.mean(), "portfolio": flags.mean()})
