@@ -11,6 +11,7 @@ from scipy.special import softmax
 from bayescorr.data.overlap import series_of
 from bayescorr.data.panel import Panel
 from bayescorr.display import listed
+from bayescorr.evaluation import rating_scale
 from bayescorr.evaluation.refits import Refit
 from bayescorr.evaluation.remedies import explain, explain_for_prior, is_rate
 from bayescorr.evaluation.replicates import Histories, Replicator
@@ -84,6 +85,14 @@ def whole_history_rows(source: Replicator, replicated: Histories) -> Iterator[di
         yield _row(check, label, float(observed[0]), values, sides=2 if check == TREND else 1)
 
 
+def _rating_scale_rows(outcomes: Outcomes, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
+    for grade in rating_scale.thin_grades(outcomes, rng):
+        row = _row(rating_scale.ODD_GRADE, grade.label, grade.defaults, grade.on_the_curve)
+        yield row | {"tail": grade.tail}
+    if shares := rating_scale.share_from_the_mix(outcomes):
+        yield _row(rating_scale.MOVING_MIX, "", *shares, sides=1)
+
+
 def _one_period(
     source: Replicator, replicated: Histories, weights: np.ndarray, label: Any
 ) -> Iterator[dict[str, Any]]:
@@ -122,6 +131,7 @@ def findings(rows: list[dict[str, Any]], source: Replicator, is_prior: bool = Fa
         "check", key=lambda names: pd.Series(pd.factorize(names)[0]), kind="stable"
     )
     shared = LEVEL / table.groupby("check")["tail"].transform("size")
+    shared[table["check"] == rating_scale.ODD_GRADE] = rating_scale.ODD_GRADE_LEVEL
     keys = zip(table["check"], table["label"], shared, strict=True)
     table["flagged"] = table["tail"] < [
         FALSE_ALARMS.get((c, label), level) for c, label, level in keys
@@ -177,7 +187,7 @@ def checked(
             persists = "phi" in outcomes.values  # if not, other periods say nothing of a factor
             shared = source.draw(outcomes, own, given_others=True) if persists else fresh.result()
             rows = list(_each_period(fit, shared, step, refits, own))
-    rows = history.result() + rows
+    rows = [*history.result(), *_rating_scale_rows(outcomes, own), *rows]
     result = findings(rows, source)
     if not refit:
         result.verdict += " Single periods got a mild test only; bayescorr.check refits for them."

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayescorr.display import listed, percent
-from bayescorr.evaluation import stability
+from bayescorr.display import counted, listed, percent
+from bayescorr.evaluation import rating_scale, stability
 from bayescorr.evaluation.stability import Stability
 from bayescorr.model.design import Design
 
@@ -114,11 +114,37 @@ def _of_shape(check: str, rows: pd.DataFrame, design: Design) -> str:
     )
 
 
+def _of_odd_grades(rows: pd.DataFrame, design: Design) -> Iterator[str]:
+    obligors = design.observations.counts.sum(axis=(0, 1, 2))
+    for _, row in rows.iterrows():
+        grade, defaults = row["label"], row["observed"]
+        rate = defaults / obligors[design.panel.grades.index(grade)]
+        yield (
+            f"Grade {grade} lies far above the curve through the other grades "
+            f"({counted(defaults, 'default')}, a rate of {percent(rate)}; the model expects "
+            f"{row['lower']:.0f} to {row['upper']:.0f} on that curve), so a PD that leans on the "
+            f"curve is too low. Look into how grade {grade} is assigned, and fit it alone as well."
+        )
+
+
+def _of_moving_mix(row: pd.Series) -> str:
+    return (
+        "The default rate swings because obligors change grade, as when ratings follow the cycle "
+        f"(share of the swings {row['observed']:.2f}; the model expects under {row['upper']:.2f}), "
+        "so the PD at today's mix is no long-run figure, and rho and capital leave out that part "
+        "of the cycle. Calibrate to the long-run average, and fit the grades pooled as well."
+    )
+
+
 def explain(flagged: pd.DataFrame, history: Stability, design: Design) -> Iterator[str]:
     """A sentence or two for each check with flagged rows, which come worst first."""
     for check, rows in flagged.groupby("check", sort=False):
         if check in (stability.LEVEL_SHIFT, stability.TREND, stability.LAST_PERIOD):
             yield _of_level(str(check), rows.iloc[0], history, design)
+        elif check == rating_scale.ODD_GRADE:
+            yield from _of_odd_grades(rows, design)
+        elif check == rating_scale.MOVING_MIX:
+            yield _of_moving_mix(rows.iloc[0])
         elif check != "runs" or "autocorrelation" not in flagged["check"].to_numpy():
             yield _of_shape(str(check), rows, design)
 

@@ -22,7 +22,7 @@ from bayescorr.model.design import Design
 from bayescorr.model.dynamics import dynamics
 from bayescorr.model.factors import factors
 from bayescorr.model.families import family_of
-from bayescorr.model.thresholds import scale_terms, variable_name
+from bayescorr.model.thresholds import grade_sd, scale_terms, variable_name
 
 _MOST_WHITENED = 30
 """Whitening more effects than this again, by a dense matrix, would cost more than it gains."""
@@ -58,15 +58,17 @@ class _SharedEffects:
         self.has_segments = min(segments, grades) > 1 and not is_pooled
         if self.has_grades:
             columns.append(np.eye(grades))
-            sds.append(scope.parameter("grade_spread") * np.ones(grades))
+            sds.append(scope.part(grade_sd) * np.ones(grades))
             self.names += design.entry_names("threshold_level", ("grade",))
         self.by_grade = np.hstack(columns)
         self.sd = pt.concatenate(sds)
         self.segment_sd = scope.parameter("segment_spread") if self.has_segments else 0.0
-        own = "grade_spread" if segments == 1 else "segment_spread"
-        self.bucket_sd = scope.parameter(
-            "threshold_spread" if is_pooled or self.has_grades else own
-        )
+        if is_pooled or self.has_grades:
+            self.bucket_sd = scope.parameter("threshold_spread")
+        elif segments == 1:
+            self.bucket_sd = scope.part(grade_sd)
+        else:
+            self.bucket_sd = scope.parameter("segment_spread")
 
     def along_grades(self, values: Tensor) -> Tensor:
         """Each row of ``values[:, grade]`` times the columns."""

@@ -24,7 +24,7 @@ NOT_PRINTED = (
         "threshold_mean",
         "worst_threshold",
     ),
-    *("threshold_slope", "threshold_curvature", "grade_spread", "segment_spread"),
+    *("threshold_slope", "threshold_curvature", "grade_spread", "grade_tails", "segment_spread"),
     *("step_coefficient", "noise_level", "noise_spread", "covariate_effect", "covariate_spread"),
 )
 """Other forms of a printed parameter, and the upper levels of the default priors."""

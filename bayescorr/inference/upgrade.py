@@ -59,5 +59,7 @@ def from_format_1(panel: Panel, settings: dict[str, Any], record: dict[str, Any]
 def from_format_2(panel: Panel, settings: dict[str, Any], record: dict[str, Any]) -> Model:
     model = Model.from_dict(settings)
     design, recorded = settle(panel, model), record["priors_in_full"]
+    if "grade_spread" in {*recorded, *model.fixed} and design.has_odd_grades:
+        recorded = {"grade_tails": 0.0} | recorded  # up to version 0.5, grades' effects were normal
     today = in_full({n: d for n in recorded if (d := default_for(design, n)) is not None})
     return _stating(model, {name: was for name, was in recorded.items() if was != today.get(name)})

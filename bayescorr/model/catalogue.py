@@ -26,6 +26,7 @@ CATALOGUE = {
     "threshold_slope": _REAL,
     "threshold_curvature": _REAL,
     "grade_spread": _SPREAD,
+    "grade_tails": _SPREAD,
     "segment_spread": _SPREAD,
     "threshold_spread": _SPREAD,
     "worst_threshold": _REAL,
@@ -72,7 +73,14 @@ _AUXILIARY = {
     *("pd_probit", "pd_level", "pd_probit_level", "rho_level", "segment_effect", "log_step"),
     *("grade_log_step", "log_slope", "log_noise", "factor_effect", "covariate_mean_error"),
     *("log_covariate_sd", "partial_correlation", "inner_cut", "unseen_factor", "residual"),
-    *("factor_unit", "scale_unit", "residual_unit", "threshold_unit", "whitened"),
+    *(
+        "factor_unit",
+        "scale_unit",
+        "residual_unit",
+        "threshold_unit",
+        "whitened",
+        "log_grade_scale",
+    ),
 }
 
 

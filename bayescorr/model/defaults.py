@@ -50,6 +50,7 @@ _HIERARCHICAL = INDEPENDENT | {
     "threshold_slope": Prior("Normal", mu=0, sigma=1),
     "threshold_curvature": Prior("Normal", mu=0, sigma=0.2),
     "grade_spread": Prior("Gamma", alpha=2, beta=8),
+    "grade_tails": 0.8,
     "segment_spread": Prior("Gamma", alpha=2, beta=4),
     "worst_threshold": Prior("Normal", mu=-1.5, sigma=1.5),
     "step_coefficient": Prior("Normal", mu=0, sigma=1),
@@ -64,26 +65,29 @@ _HIERARCHICAL = INDEPENDENT | {
     "covariate_spread": Prior("Gamma", alpha=2, beta=5),
 }
 
-independent_by_default = ContextVar("independent_by_default", default=False)
+earlier_defaults = ContextVar[str | None]("earlier_defaults", default=None)
 
 
 @contextmanager
-def independent_defaults() -> Iterator[None]:
-    """Within it, every model takes the `INDEPENDENT` priors, as a study begun under them must."""
-    token = independent_by_default.set(True)
+def defaults_of(version: str) -> Iterator[None]:
+    """Within it, every model takes the defaults of "0.2" or "0.5", as a study begun then must."""
+    token = earlier_defaults.set(version)
     try:
         yield
     finally:
-        independent_by_default.reset(token)
+        earlier_defaults.reset(token)
+
+
+def _covariate_effect(design: "Design", scale: float) -> Prior:
+    """Any number of covariates share the same prior on the variance that they explain."""
+    return Prior("StudentT", nu=2, sigma=scale / max(len(design.model.covariates), 1) ** 0.5)
 
 
 def _for_this_shape(design: "Design") -> dict[str, Default]:
     model, factors = design.model, design.n_factors
     found: dict[str, Default] = {
-        # With one covariate this is nearly flat in beta. More of them share the same prior R^2.
-        "covariate_effect": Prior(
-            "StudentT", nu=2, sigma=0.7 / max(len(model.covariates), 1) ** 0.5
-        ),
+        # A tighter prior would shrink the effects of a short history, and with them every stress.
+        "covariate_effect": _covariate_effect(design, 2.0),
         "common_correlation": Prior("Uniform", lower=-1 / max(factors - 1, 1), upper=1),
         "residual_correlation": Prior("LKJCorr", eta=factors),
     }
@@ -102,4 +106,7 @@ def default_for(design: "Design", name: str) -> Default:
     """What holds for a parameter of which the model says nothing."""
     if not design.hierarchical:
         return INDEPENDENT.get(name)
-    return (_HIERARCHICAL | _for_this_shape(design)).get(name)
+    defaults = _HIERARCHICAL | _for_this_shape(design)
+    if design.defaults == "0.5":
+        defaults |= {"grade_tails": 0.0, "covariate_effect": _covariate_effect(design, 0.7)}
+    return defaults.get(name)

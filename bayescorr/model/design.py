@@ -14,7 +14,7 @@ from bayescorr.data.series import Series
 from bayescorr.display import bucket_labels, choose_from, entry_names, listed
 from bayescorr.errors import ModelError
 from bayescorr.model.covariate_series import CovariateSeries
-from bayescorr.model.defaults import independent_by_default
+from bayescorr.model.defaults import earlier_defaults
 from bayescorr.model.observations import Observations, grid, observe
 from bayescorr.model.recovery import recover_counts
 from bayescorr.model.refusals import check_combination
@@ -42,6 +42,8 @@ class Design:
     """False gives each parameter a prior of its own, as maximum likelihood needs."""
     from_rates: bool
     notes: tuple[str, ...]
+    defaults: str | None = None
+    """The earlier version whose default priors hold, if today's do not."""
     whole: "Design | None" = None
     """For one series out of overlapping windows, the design of them all."""
     positions: np.ndarray | None = None
@@ -111,6 +113,11 @@ class Design:
     def is_lone_series(self) -> bool:
         """Whether the default prior is that of one series of defaults."""
         return self.hierarchical and self.buckets == (1, 1) and "step" not in self.coords
+
+    @property
+    def has_odd_grades(self) -> bool:
+        """Whether the prior lets one grade lie far off the curve through the others."""
+        return self.buckets[1] > 3 and self.model.likelihood != "multinomial"
 
     @property
     def periods_a_year(self) -> float:
@@ -222,7 +229,7 @@ class Design:
         """Designs that agree on this share one graph and differ only in its data."""
         labels = tuple(item for item in self.coords.items() if item[0] != "period")
         kind = self.observations.censored, bool(self.panel.default_states), self.hierarchical
-        return self.model, labels, self.n_periods, self.periods_a_year, kind
+        return self.model, labels, self.n_periods, self.periods_a_year, kind, self.defaults
 
     def shape_of(self, dims: tuple[str, ...]) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in dims)
@@ -323,8 +330,8 @@ def settle(panel: Panel, model: Model, *, hierarchical: bool = True) -> Design:
     """Settle a model against a panel, or say why it does not suit it."""
     if not isinstance(panel, Panel):
         raise TypeError(f"Expected a Panel, not {type(panel).__name__}: use bayescorr.read.")
-    given, notes = panel, list[str]()
-    if independent_by_default.get():
+    given, notes, defaults = panel, list[str](), earlier_defaults.get()
+    if defaults == "0.2":
         hierarchical = False
     else:
         panel, notes = recover_counts(panel, model)
@@ -338,5 +345,13 @@ def settle(panel: Panel, model: Model, *, hierarchical: bool = True) -> Design:
     coords |= _parameter_coords(panel, model, observations.states)
     every_note = (*filter(None, [given._described("doubt")]), *notes, *observations.notes)
     return Design(
-        panel, model, coords, observations, series, hierarchical, panel is not given, every_note
+        panel,
+        model,
+        coords,
+        observations,
+        series,
+        hierarchical,
+        panel is not given,
+        every_note,
+        defaults,
     )

@@ -54,12 +54,35 @@ def curve(model: Builder) -> Tensor:
     return sum(model.parameter(name) * x for name, x in scale_terms(model.design).items())
 
 
+def grade_sd(model: Builder) -> Tensor:
+    """How far each grade may lie from the curve.
+
+    Each has a multiple of the common spread to itself. That gives their effects heavy tails, so
+    that many grades on the curve do not drag an odd one onto it.
+    """
+    spread = model.parameter("grade_spread")
+    if not model.design.has_odd_grades:
+        return spread
+    tails = model.parameter("grade_tails")
+    if model.given("grade_tails").fixed.item() == 0:
+        return spread
+    return spread * pt.exp(
+        model.normal("log_grade_scale", 0.0, tails, ("grade",), "0, grade_tails")
+    )
+
+
+def _grade_sd_in_words(model: Builder) -> str:
+    is_scaled = "log_grade_scale" in model.equations
+    return "grade_spread * exp(log_grade_scale)" if is_scaled else "grade_spread"
+
+
 def _grade_levels(model: Builder) -> Tensor:
     """What the segments of a grade have in common."""
     if "grade" not in model.design.coords:
         return model.report("threshold_level", model.parameter("threshold_mean"))
-    spread, says = model.parameter("grade_spread"), "the scale's curve, grade_spread"
-    level = model.normal("threshold_level", curve(model), spread, ("grade",), says)
+    sd = model.part(grade_sd)
+    says = f"the scale's curve, {_grade_sd_in_words(model)}"
+    level = model.normal("threshold_level", curve(model), sd, ("grade",), says)
     return model.report("threshold_level", level, ("grade",))
 
 
@@ -78,7 +101,10 @@ def multilevel(model: Builder) -> Tensor:
         effect = model.normal("segment_effect", 0.0, between, ("segment",), "0, segment_spread")
         mean, spread = level + effect[:, None], "threshold_spread"
         says = "threshold_level + segment_effect"
-    sd = model.parameter(spread)
+    if spread == "grade_spread":
+        sd, spread = model.part(grade_sd), _grade_sd_in_words(model)
+    else:
+        sd = model.parameter(spread)
     drawn = model.normal(variable_name(model), mean, sd, dims, f"{says}, {spread}")
     return model.unless_fixed("threshold", drawn, dims)
 

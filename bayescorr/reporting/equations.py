@@ -18,6 +18,8 @@ MEANINGS = {
     "threshold_curvature": "Their curvature along the grades",
     "threshold_level": "A grade's threshold, over the segments",
     "grade_spread": "Scatter of the grades about that curve",
+    "grade_tails": "How far one grade's scatter may differ from the others'",
+    "log_grade_scale": "Log of a grade's own multiple of that scatter",
     "segment_spread": "Scatter of the segments",
     "segment_effect": "A segment's shift",
     "threshold_spread": "Scatter of single buckets",

@@ -34,6 +34,8 @@ FEATURES = {
     "level shift": "Shift in level (t ratio)",
     "trend": "Trend (t ratio)",
     "incomplete last period": "Drop in the last period (t ratio)",
+    "grade off the curve": "A thin grade's defaults, against the scale's curve",
+    "mix of grades": "Swings that come from changes of grade (share)",
     "LOO-PIT": "Each period, from the others",
     "pattern across buckets": "Each period's pattern (distance)",
 }

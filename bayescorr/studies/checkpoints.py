@@ -8,9 +8,10 @@ from typing import Any
 from bayescorr.errors import DataError
 from bayescorr.studies.fingerprints import fingerprint
 
-_VERSION = 3
-"""All have one form. Version 1's results are under the independent default priors, and neither its
-hash nor version 2's sees into model files, methods or comprehensions."""
+_VERSION = 4
+"""All have one form. Before version 3, the hash does not see into model files, methods or
+comprehensions."""
+_EARLIER_DEFAULTS = {1: "0.2", 2: "0.5", 3: "0.5"}
 
 
 class Checkpoint:
@@ -18,7 +19,8 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str] | None, design: Any) -> None:
         self.results: dict[str, Any] = {}
-        self.version = _VERSION
+        self.defaults: str | None = None
+        """The release under whose default priors they were found, if those have changed since."""
         self._path = None if path is None else Path(path).expanduser()
         if self._path is None:
             return
@@ -38,14 +40,14 @@ class Checkpoint:
             raise DataError(
                 f"{path} is not a study's checkpoint, or is damaged. It was left as it is."
             )
-        self.version = first.get("version")
-        if self.version not in range(1, _VERSION + 1):
+        if (version := first.get("version")) not in range(1, _VERSION + 1):
             raise DataError(f"{path} was written by a later release. Upgrade bayescorr.")
-        if first.get("design") != fingerprint(design, deep=self.version == _VERSION):
+        if first.get("design") != fingerprint(design, deep=version >= 3):
             raise DataError(
                 f"{path} holds a study with another design, estimators or seed. Restore those to "
                 "resume it, or name a new checkpoint."
             )
+        self.defaults = _EARLIER_DEFAULTS.get(version)
         self.results = {record["task"]: record["result"] for record in records}
         os.truncate(self._path, len(raw) - len(torn))
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from bayescorr.display import with_progress
 from bayescorr.execution.cores import available_cores
-from bayescorr.model.defaults import independent_defaults
+from bayescorr.model.defaults import defaults_of
 from bayescorr.studies.checkpoints import Checkpoint
 from bayescorr.studies.pools import DaskPool, LocalPool
 
@@ -44,8 +44,8 @@ def _call(job: bytes, task: Task) -> Any:
     return _unpickled(job)(*task)
 
 
-def _as_first_begun(job: Callable[..., Any], *task: Any) -> Any:
-    with independent_defaults():
+def _as_first_begun(version: str, job: Callable[..., Any], *task: Any) -> Any:
+    with defaults_of(version):
         return job(*task)
 
 
@@ -113,13 +113,13 @@ class Runner:
         """
         done = Checkpoint(self.checkpoint, job)
         left = [task for task in tasks if json.dumps(task) not in done.results]
-        if done.version == 1:
+        if done.defaults:
             warnings.warn(
-                f"{self.checkpoint} was begun under the default priors of version 0.2, so this "
-                "study keeps them. Name a new checkpoint for today's.",
+                f"{self.checkpoint} was begun under the default priors of version {done.defaults}, "
+                "so this study keeps them. Name a new checkpoint for today's.",
                 stacklevel=3,
             )
-            job = partial(_as_first_begun, job)
+            job = partial(_as_first_begun, done.defaults, job)
         results = self._results(job, left, len(tasks) == 1)
         try:
             for task, result in with_progress(results, label, self.progress, len(left)):

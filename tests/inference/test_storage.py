@@ -7,7 +7,7 @@ import xarray as xr
 import bayescorr as bc
 from bayescorr.inference.upgrade import with_independent_priors
 from bayescorr.model import defaults
-from bayescorr.model.defaults import independent_defaults
+from bayescorr.model.defaults import defaults_of
 from tests import oracles, panels
 from tests.combinations import problem_of
 
@@ -111,7 +111,7 @@ def test_a_file_of_format_1_states_the_priors_that_it_was_fitted_under(tmp_path)
 )
 def test_stating_the_old_priors_gives_the_old_density(panel, choices):
     model = bc.Model(integration="latent", **choices)
-    with independent_defaults():
+    with defaults_of("0.2"):
         old = problem_of(panel, model.to_dict())
     new = problem_of(
         panel, with_independent_priors(panel, model, old.routines.scope.priors).to_dict()
