@@ -10,6 +10,14 @@ import pandas as pd
 from bayescorr.display import percent
 
 
+def median_beside_mean(table: pd.DataFrame) -> pd.DataFrame:
+    if not {"mean", "median"} <= set(table.columns):
+        return table
+    names = [name for name in table.columns if name != "median"]
+    names.insert(names.index("mean") + 1, "median")
+    return table[names]
+
+
 class Findings(pd.DataFrame):
     """A DataFrame with a ``verdict`` in words, which prints beneath it.
 
@@ -43,7 +51,7 @@ class Findings(pd.DataFrame):
         return column in self._rates and (self._rate_rows is None or label in self._rate_rows)
 
     def _shown(self) -> pd.DataFrame:
-        table = pd.DataFrame(self, copy=True)
+        table = median_beside_mean(pd.DataFrame(self)).copy()
         empty = [name for name in self._rates if name in table and table[name].isna().all()]
         table = table.drop(columns=empty if len(table) else [])
         for column in set(self._rates).intersection(table.select_dtypes("floating")):

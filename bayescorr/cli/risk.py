@@ -140,7 +140,9 @@ def capital(fit: "Fit", **options: Any) -> "dict[str, pd.DataFrame]":
     return {"capital": bc.risk.capital(fit, **options)}
 
 
-@click.option("--exposure", type=_FIGURES, required=True, help="A column 'exposure', by label.")
+@click.option(
+    "--exposure", type=_FIGURES, required=True, help="A column 'exposure', by label or by loan."
+)
 @click.option("--lgd", type=_FIGURES, required=True)
 @click.option("--obligors", type=_FIGURES, help="By default, infinitely many.")
 @_lgd_model
@@ -151,7 +153,9 @@ def loss(fit: "Fit", **options: Any) -> "dict[str, pd.DataFrame]":
     from bayescorr.findings import Findings
 
     result = bc.risk.loss(fit, **options)
-    summary = Findings.of(result.summary, f"{result._title()}, in the units of the exposures.")
+    summary = Findings.of(
+        result.summary, [f"{result._title()}, in the units of the exposures.", result.verdict]
+    )
     return {"summary": summary, "contributions": result.contributions}
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from bayescorr.data.doubts import Doubt
 from bayescorr.data.panel import Panel, make_panel
 from bayescorr.data.reading import read
 from bayescorr.display import choose_from
@@ -14,12 +15,15 @@ _CEREP = (
     "Contraste project (fsantibanezleal/CAOS_Contraste), reshaped. The units are ratings, which "
     "need not be distinct obligors."
 )
-_NOTES = {
+_NOTES: dict[str, list[str]] = {
     "cerep_sp_defaults": [_CEREP, "Cohort sizes are inferred from CEREP's printed rates."],
     "cerep_sp_migrations": [
         _CEREP,
-        "D holds only 808 of the 2,706 defaults, since a defaulter that is withdrawn or re-rated "
-        "by the year's end is not in it. Take PDs from cerep_sp_defaults.",
+        Doubt(
+            "These migrations hold only 808 of the 2,706 defaults, since a defaulter that is "
+            "withdrawn or re-rated by the year's end is not in D, so their PDs are far too low. "
+            "Take PDs from cerep_sp_defaults."
+        ),
     ],
     "miu_ozdemir": [
         "Source: Miu and Ozdemir (2007), Table 4: a bank's internal default rates beside S&P's "

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescorr.data.doubts import Doubt
 from bayescorr.data.periods import (
     Label,
     describe_length,
@@ -150,6 +151,12 @@ class Panel:
     def notes(self) -> tuple[str, ...]:
         """How the source was read, and anything that was set aside."""
         return tuple(self._described("notes"))
+
+    @property
+    def _doubts(self) -> tuple[Doubt, ...]:
+        """Among those notes. That of overlapping windows stands apart, as a horizon settles it."""
+        found = [self._described("doubt"), *(self._described("doubts") or ())]
+        return tuple(map(Doubt, filter(None, found)))
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -358,7 +365,7 @@ def make_panel(
     data: xr.Dataset,
     *,
     source: str,
-    notes: Iterable[str] = (),
+    notes: Sequence[str] = (),
     period_months: int | None,
     default: Iterable[str] = (),
     withdrawn: Iterable[str] = (),
@@ -367,6 +374,7 @@ def make_panel(
     description = {
         "source": source,
         "notes": list(notes),
+        "doubts": [note for note in notes if isinstance(note, Doubt)],
         "period_months": period_months,
         "default": list(default),
         "withdrawn": list(withdrawn),

@@ -3,16 +3,19 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bayescorr.data.readers.numbers import NumberReader, is_figure, own_unit
+from bayescorr.data.readers.obligor_columns import table_candidates
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import MAX_BYTES, Cell, Row, Sheet, as_text
 from bayescorr.data.readers.sources import existing_file, file_sheets
 from bayescorr.data.readers.vocabulary import is_total, role_of, unit_in, without_horizon, words
 from bayescorr.data.rows import Rows
+from bayescorr.data.snapshots import keep_latest
 from bayescorr.display import choose_from, listed
 from bayescorr.errors import DataError
 
@@ -26,12 +29,17 @@ _HEADERS = {
     "obligors": r"(number of |no of |n )?(obligors|borrowers|loans|accounts|counterparties)|n",
 }
 _RATES, _SUMS = ("pd", "lgd"), ("exposure", "obligors")
+_OF_A_LOAN = r"account|acct|loan|facility|contract"
 _SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
 
 
 def _columns_of(header: list[Cell], name: str) -> list[int]:
     if name in ("segment", "grade"):
         return [i for i, cell in enumerate(header) if role_of(cell) == name]
+    if name == "obligor":  # the borrower's identifier if there is one, and else the loan's
+        found = table_candidates(header)["obligor"]
+        found.sort(key=lambda cell: bool(re.search(_OF_A_LOAN, words(cell))))
+        return [header.index(cell) for cell in found[:1]]
     names = ((i, without_horizon(words(cell))) for i, cell in enumerate(header))
     found = [i for i, text in names if re.fullmatch(_HEADERS[name], text)]
     return [i for i in found if name != "exposure" or not re.search("class|type", words(header[i]))]
@@ -58,7 +66,11 @@ class _Table:
     """The rows under the header that has a quantity, with their labels as the panel spells them."""
 
     def __init__(
-        self, path: str | os.PathLike[str], quantity: str, axes: Mapping[str, Sequence[str]]
+        self,
+        path: str | os.PathLike[str],
+        quantity: str,
+        axes: Mapping[str, Sequence[str]],
+        also: Sequence[str] = (),
     ) -> None:
         file = existing_file(path, MAX_BYTES)
         self.source, self.has_units = file.name, False
@@ -76,13 +88,20 @@ class _Table:
             any(map(is_figure, filter(None, r.cells[len(self.header) :]))) for r in self._body
         ]
         self.rows.refuse(np.array(beyond, bool), "there are more values than the header has names.")
-        for name in ("segment", "grade", *dict.fromkeys([quantity, "exposure"])):
+        unused = set(range(len(self.header)))
+        for name in dict.fromkeys(["segment", "grade", "obligor", quantity, "exposure", *also]):
             if (column := self._column(name)) is not None:
-                cells = [[*row.cells, *[None] * len(self.header)][column] for row in self._body]
-                self.rows[name] = map(as_text, cells) if name in ("segment", "grade") else cells
+                cells = self._cells(column, self._body)
+                self.rows[name] = cells if name in _HEADERS else map(as_text, cells)
+                unused.discard(column)
         if axes and not self.rows.dims:
             raise DataError(f"{file.name} needs a column headed {' or '.join(map(repr, axes))}.")
         self._match_labels(axes)
+        keep_latest(self.rows, {self.header[i]: self._cells(i, self._body) for i in sorted(unused)})
+
+    @staticmethod
+    def _cells(column: int, body: list[Row]) -> list[Cell]:
+        return [row.cells[column] if column < len(row.cells) else None for row in body]
 
     def _column(self, name: str) -> int | None:
         found = _columns_of(self.header, name)
@@ -104,7 +123,8 @@ class _Table:
             is_remark = len(texts) == len(row.filled) and not any(map(is_figure, texts))
             return is_remark or any(map(is_total, texts))
 
-        rows.drop(np.array([*map(is_aside, self._body)], bool))
+        rows.drop(aside := np.array([*map(is_aside, self._body)], bool))
+        self._body = [row for row, is_out in zip(self._body, aside, strict=True) if not is_out]
         if not len(rows):
             raise DataError(f"{self.source} has no rows of data.")
         for dim in dims:
@@ -137,6 +157,46 @@ class _Table:
         return values / [_SCALES[unit or "fraction"] for unit in units]
 
 
+def _require_labels(rows: Rows, axes: Mapping[str, Sequence[str]], quantity: str) -> None:
+    if lacking := [dim for dim in axes if dim not in rows and len(axes[dim]) > 1]:
+        raise DataError(f"{rows.source} needs a column {lacking[0]!r}, to place each {quantity}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Exposures:
+    """A portfolio row by row."""
+
+    bucket: np.ndarray
+    """Each row's, counted along the grades of one segment after another."""
+    amount: np.ndarray
+    lgd: np.ndarray | None = None
+    obligors: np.ndarray | None = None
+    """How many share each row, where the source says."""
+    obligor: np.ndarray | None = None
+    """Where the source names them: the same number for all the rows of one obligor and bucket."""
+    are_subtotals: bool = False
+    """Whether no two rows have the same segment and grade."""
+
+
+def read_exposures(
+    path: str | os.PathLike[str], axes: Mapping[str, Sequence[str]], with_lgd: bool
+) -> Exposures:
+    table = _Table(path, "exposure", axes, ["obligors", *["lgd"] * with_lgd])
+    rows = table.rows
+    _require_labels(rows, axes, "exposure")
+    bucket = np.zeros(len(rows), int)
+    for dim, labels in axes.items():
+        places = {label: i for i, label in enumerate(labels)}
+        bucket = bucket * len(labels) + ([places[x] for x in rows[dim]] if dim in rows else 0)
+    obligor = None
+    if "obligor" in rows:
+        own = rows.first_alike(["obligor", *(dim for dim in rows.dims if dim in axes)])
+        obligor = np.where(rows["obligor"] == "", np.arange(len(rows)), own)
+    lgd, obligors = (table.numbers(name) if name in rows else None for name in ("lgd", "obligors"))
+    are_distinct = len(set(rows.first_alike(rows.dims))) == len(rows)
+    return Exposures(bucket, table.numbers("exposure"), lgd, obligors, obligor, are_distinct)
+
+
 def read_figures(
     path: str | os.PathLike[str],
     quantity: str,
@@ -154,10 +214,7 @@ def read_figures(
     dims = [dim for dim in rows.dims if dim in axes]
     first = rows.first_alike(dims)
     if quantity in _SUMS:
-        if lacking := [dim for dim in axes if dim not in dims and len(axes[dim]) > 1]:
-            raise DataError(
-                f"{table.source} needs a column {lacking[0]!r}, to place each {quantity}."
-            )
+        _require_labels(rows, axes, quantity)
         values = rows.totals(values, dims)
     elif quantity != "pd" and "exposure" in rows and (values != values[first]).any():
         weights = table.numbers("exposure") + 1e-300

@@ -1,7 +1,6 @@
 """From rows with standard column names to a `Panel`, refusing what cannot be true."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from math import prod
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayescorr.data import periods
+from bayescorr.data.doubts import doubted
 from bayescorr.data.grades import (
     agency_rank,
     default_labels,
@@ -20,7 +20,7 @@ from bayescorr.data.grades import (
 from bayescorr.data.readers.sheets import MAX_CELLS
 from bayescorr.data.rows import COVARIATES, MEASURES, Rows
 from bayescorr.display import counted, listed
-from bayescorr.errors import DataError, DataWarning
+from bayescorr.errors import DataError
 
 if TYPE_CHECKING:
     from bayescorr.data.panel import Panel
@@ -63,7 +63,7 @@ def _check_counts(rows: Rows) -> None:
     half_blank = np.isnan(obligors + defaults) & (np.fmax(obligors, defaults) > 0)
     rows.set_aside(half_blank, "Taken as missing, not as zero, since one of two counts is blank")
     if half_blank.any():
-        warnings.warn(f"{rows.source}. {rows.notes[-1]}", DataWarning, stacklevel=2)
+        rows.notes[-1] = doubted(rows.notes[-1], rows.source)
     rows.set_aside(np.isnan(rows["obligors"] + rows["defaults"]), "Blank, so missing")
 
 
@@ -183,8 +183,7 @@ def _scale(rows: Rows, grade_order: Sequence[str] | None, ended: list[str]) -> l
             f"{listed(map(repr, odd))} among agency grades may be a slip. If it is a grade, pass "
             "grade_order=; if it is a way of leaving the portfolio, withdrawn= or ignore=."
         )
-        warnings.warn(f"{rows.source}: {doubt}", DataWarning, stacklevel=3)
-        rows.notes.append(doubt)
+        rows.notes.append(doubted(doubt, rows.source))
     if len(scale) > 1:
         rows.notes.append(f"Grades are ordered {rule}, best first: {listed(scale, 25)}.")
     return scale

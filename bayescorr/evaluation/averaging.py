@@ -5,26 +5,28 @@ from typing import Any
 
 import numpy as np
 
+from bayescorr.errors import ModelError
 from bayescorr.evaluation.comparison import named_fits, require_comparable
-from bayescorr.evaluation.elpd_data import stacking_weights
+from bayescorr.evaluation.elpd_data import model_weights
 from bayescorr.evaluation.scoring import by_horizon, loo
 from bayescorr.held_warnings import held_back
 from bayescorr.inference.averaged import Average
 from bayescorr.inference.result import Fit, warn_unless_converged
 from bayescorr.model.values import checked_weights
 
-_NEGLIGIBLE = 5e-4
-"""What the optimiser leaves of a weight of zero."""
+_NEGLIGIBLE = 2e-3
+"""A weight that would give a model only a handful of draws."""
+_METHODS = {None: "BB-pseudo-BMA", "stacking": "stacking"}
 
 
-def _stacking(fits: dict[str, Fit], progress: bool | None) -> np.ndarray:
+def _by_score(fits: dict[str, Fit], method: str, progress: bool | None) -> np.ndarray:
     """Importance sampling flatters a fit, so one that gets no weight by it needs no refits."""
     with held_back(UserWarning):
         scores = {name: loo(fit, refit=False, progress=progress) for name, fit in fits.items()}
     rough, windows = set(fits), next(iter(fits.values())).panel._windows
     while True:
-        found = stacking_weights(
-            {n: by_horizon(x.elpd_i.values, windows) for n, x in scores.items()}
+        found = model_weights(
+            {n: by_horizon(x.elpd_i.values, windows) for n, x in scores.items()}, method
         )
         if not (due := [name for name in fits if name in rough and found[name] >= _NEGLIGIBLE]):
             return np.array([found[name] * (found[name] >= _NEGLIGIBLE) for name in fits])
@@ -42,15 +44,20 @@ def average(
     Parameters
     ----------
     fits : dict or list of fits, or a search
-    weights : dict by name, or list, optional
-        By default the stacking weights of `bayescorr.compare` (Yao et al. 2018).
+    weights : dict by name, list, or "stacking", optional
+        By default those of `bayescorr.compare`, which give about 70% to the better of two models
+        whose scores differ by 1. Stacking may give it everything.
     """
     named = named_fits(getattr(fits, "fits", fits))
     require_comparable(named)
-    if weights is None and len(named) > 1:
-        shares = _stacking(named, progress)
+    if isinstance(weights, str) and weights not in _METHODS:
+        raise ModelError(f"weights are numbers by name, or 'stacking', not {weights!r}.")
+    if not isinstance(weights, str | None):
+        shares = checked_weights(list(named), weights, "fit")
+    elif len(named) > 1:
+        shares = _by_score(named, _METHODS[weights], progress)
     else:
-        shares = checked_weights(list(named), 1.0 if weights is None else weights, "fit")
+        shares = np.ones(1)
     result = Average(named, dict(zip(named, shares / shares.sum(), strict=True)))
     warn_unless_converged(result)
     return result

@@ -7,10 +7,11 @@ import pandas as pd
 
 from bayescorr.display import counted, listed
 from bayescorr.errors import ModelError
-from bayescorr.evaluation.elpd_data import stacking_weights
+from bayescorr.evaluation.elpd_data import model_weights
 from bayescorr.evaluation.scoring import by_horizon, lfo, loo, standard_error
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit
+from bayescorr.model.doubts import trending_covariates
 
 _EVIDENCE = {"clear": (4.0, 0.975), "slight": (2.0, 0.8)}
 """The least difference in elpd, and the least probability that it is real, for each word."""
@@ -108,7 +109,8 @@ def compare(
     ``elpd_diff`` is a model's expected log predictive density less the best one's, so never
     positive, and ``dse`` is its standard error. ``p_worse`` is the probability that it is truly
     behind, from resampling the periods. ``evidence`` is "clear" from a difference of 4 with a
-    probability of 0.975, and "slight" from 2 and 0.8. ``weight`` is for stacking.
+    probability of 0.975, and "slight" from 2 and 0.8. ``weight`` is what `bayescorr.average`
+    gives the model.
 
     Parameters
     ----------
@@ -139,7 +141,7 @@ def compare(
     order = sorted(named, key=lambda name: -pointwise[name].sum())
     if (periods := len(pointwise[order[0]])) < 2:
         raise ModelError("A comparison needs at least two periods to predict.")
-    weights = stacking_weights(pointwise)
+    weights = model_weights(pointwise)
     rows = {}
     for rank, name in enumerate(order):
         gap = pointwise[name] - pointwise[order[0]]
@@ -164,4 +166,7 @@ def compare(
             **details[name],
         }
     table = pd.DataFrame.from_dict(rows, orient="index")
-    return Findings.of(table, _verdict(table, periods), ["p_worse", "weight"])
+    trending = (doubt for fit in named.values() for doubt in trending_covariates(fit._design))
+    if doubts := list[str](dict.fromkeys(trending)):
+        doubts.insert(0, "A score within the history says nothing of the long run.")
+    return Findings.of(table, [_verdict(table, periods), *doubts], ["p_worse", "weight"])

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from arviz_stats import psense
 
+from bayescorr.data.doubts import Doubt
 from bayescorr.display import listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
@@ -21,7 +22,8 @@ from bayescorr.model.prior import Prior
 _SENSITIVE = 0.05
 _MATERIAL = 0.1
 """The share by which capital must move, were the prior to count twice, to be flagged."""
-_MOST_DRAWS = 2000
+_RETAIL_RHO = 0.1
+"""Above this, the data themselves speak against a retail prior."""
 
 
 def _is_flat(prior: Prior) -> bool:
@@ -63,13 +65,40 @@ def _capital(draws: Outcomes) -> np.ndarray:
     Capital is a quantile over the whole posterior, so a few draws with a high rho can set it.
     """
     weights, pds = draws.design.portfolio_weights, draws.by_bucket("pd")
-    quantile = rate_quantile(draws.thinned(_MOST_DRAWS), BASEL_LEVEL)
+    quantile = rate_quantile(draws, BASEL_LEVEL)
     beyond, density = exceedance(draws, quantile)
     influence = ((beyond / density - pds) * weights).sum(axis=(1, 2))
     return influence / max(((quantile - pds.mean(axis=0)) * weights).sum(), 1e-12)
 
 
-def _verdict(table: pd.DataFrame, change: float) -> str:
+def _centred(log_prior: np.ndarray) -> np.ndarray:
+    """What each draw's weight gains if the prior counts twice, to first order."""
+    return (log_prior - log_prior.mean()).ravel() / log_prior.size
+
+
+def _on_capital(fit: Fit, change: float) -> Doubt:
+    persists = "phi" in fit._parameters
+    what = "the asset correlation" + " and the cycle's persistence" * persists
+    remedy = "Justify the priors behind capital, or state your own."
+    is_stated = {*fit.model.priors, *fit.model.fixed} & {"rho", "loading", "loading_level"}
+    if not is_stated and np.median(fit._stack.by_bucket("rho")) < _RETAIL_RHO:
+        remedy += " For retail loans, the bundled model 'retail' has priors that suit them."
+    return Doubt(
+        f"Capital rests on the prior, which is what was assumed of {what} before seeing the data: "
+        f"if that counted double, capital would be about {percent(abs(np.expm1(change)), 2)} "
+        f"{'higher' if change > 0 else 'lower'}. {remedy}"
+    )
+
+
+def prior_in_capital(fit: Fit) -> Doubt | None:
+    """Says so, if the priors decide the portfolio's capital and can be scaled."""
+    if not fit._design.has_pd or "log_prior" not in fit._tree.children:
+        return None
+    change = float(_centred(_log_prior(fit)) @ _capital(fit._stack.parts[0]))
+    return _on_capital(fit, change) if abs(change) > _MATERIAL else None
+
+
+def _verdict(fit: Fit, table: pd.DataFrame, change: float) -> str:
     flagged = [name for name in table.index[table["flagged"]] if name != "capital"]
     shown = [name for name in flagged if name.split("[")[0] not in NOT_PRINTED]
     sentences = []
@@ -80,11 +109,7 @@ def _verdict(table: pd.DataFrame, change: float) -> str:
             f"move by up to {most:.2f} standard deviations. Justify it, or try another."
         )
     if "capital" in table.index[table["flagged"]]:
-        sentences.append(
-            "Capital rests on the prior: were that to count twice, capital would "
-            f"{'rise' if change > 0 else 'fall'} by about {percent(abs(np.expm1(change)), 2)}. "
-            "Justify the priors of rho and phi, or state your own."
-        )
+        sentences.append(_on_capital(fit, change))
     elif flagged and not shown:
         sentences.append(f"The prior has a say in {listed(flagged)}, but in no PD or correlation.")
     return " ".join(sentences) or "No estimate is sensitive to the prior."
@@ -107,7 +132,7 @@ def sensitivity(fit: Fit, var_names: str | Iterable[str] | None = None) -> Findi
         fit._parameters, wanted and [n for n in wanted if n != "capital" or not with_capital]
     )
     log_prior, change = _log_prior(fit), 0.0
-    centred = (log_prior - log_prior.mean()).ravel() / log_prior.size
+    centred = _centred(log_prior)
     table = pd.DataFrame(columns=["sensitivity", "shift"], dtype=float)
     if names:
         labels, draws = entries(fit._parameters, names)
@@ -128,4 +153,4 @@ def sensitivity(fit: Fit, var_names: str | Iterable[str] | None = None) -> Findi
         change = float(centred @ _capital(outcomes))
         row = {"sensitivity": abs(change), "shift": change, "flagged": abs(change) > _MATERIAL}
         table = pd.concat([table, pd.DataFrame(row, ["capital"])])
-    return Findings.of(table, _verdict(table, change))
+    return Findings.of(table, _verdict(fit, table, change))

@@ -13,8 +13,8 @@ from bayescorr.display import html_card, html_table, listed, text_table
 from bayescorr.inference.diagnostics import Diagnostics
 from bayescorr.inference.result import Fit, require_fit, warn_unless_converged
 from bayescorr.inference.storage import AVERAGE, fit_from, members_of, read_tree, write_average
-from bayescorr.inference.summary import describe, entries, in_percent, printed, select
-from bayescorr.model.outcomes import SAMPLE_DIMS, Outcomes
+from bayescorr.inference.summary import describe, entries, in_percent, printed, select, with_median
+from bayescorr.model.outcomes import SAMPLE_DIMS
 from bayescorr.model.stack import Stack
 
 
@@ -38,7 +38,7 @@ class Average:
 
     @cached_property
     def _stack(self) -> Stack:
-        posteriors = [Outcomes.of(fit._design, fit._parameters) for fit in self.fits.values()]
+        posteriors = [fit._stack.parts[0] for fit in self.fits.values()]
         return Stack.of(posteriors, self.weights.to_numpy())
 
     @cached_property
@@ -74,10 +74,15 @@ class Average:
     def summary(
         self, var_names: str | Iterable[str] | None = None, *, interval: float = 0.95
     ) -> pd.DataFrame:
-        """Mean, sd and equal-tailed ``lower`` and ``upper`` of the variables in `idata`."""
+        """Mean, sd, equal-tailed ``lower`` and ``upper``, and median of each parameter."""
         warn_unless_converged(self)
-        names = select(self._parameters, var_names)
-        return in_percent(describe(*entries(self._parameters, names), interval))
+        return in_percent(self._table(var_names, interval))
+
+    def _table(
+        self, var_names: str | Iterable[str] | None = None, interval: float = 0.95
+    ) -> pd.DataFrame:
+        labels, draws = entries(self._parameters, select(self._parameters, var_names))
+        return with_median(describe(labels, draws, interval), draws)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write every fit and its weight to one netCDF file, which `bayescorr.load` opens."""
@@ -86,8 +91,9 @@ class Average:
 
     def _view(self) -> tuple[str, list[str], list[list[str]]]:
         shares = (f"{name} ({weight:.0%})" for name, weight in self.weights.items() if weight)
-        table = describe(*entries(self._parameters, select(self._parameters, None)), 0.95)
-        header, rows = printed(table.rename(columns={"lower": "2.5%", "upper": "97.5%"}), {})
+        header, rows = printed(
+            self._table().rename(columns={"lower": "2.5%", "upper": "97.5%"}), {}
+        )
         return f"Average of {listed(shares)}, fitted to {self.panel.headline()}", header, rows
 
     def __repr__(self) -> str:
@@ -120,6 +126,4 @@ def stack_of(fit: Fit | Average) -> Stack:
     if not isinstance(fit, Fit | Average):
         require_fit(fit)
     warn_unless_converged(fit, stacklevel=4)
-    if isinstance(fit, Average):
-        return fit._stack
-    return Stack([Outcomes.of(fit._design, fit._parameters)])
+    return fit._stack

@@ -18,6 +18,7 @@ from bayescorr.inference.problem import Problem
 from bayescorr.inference.summary import entries, in_percent, printed, select, tails
 from bayescorr.inference.surface import Surface
 from bayescorr.model.design import Design, settle
+from bayescorr.model.doubts import doubts_about
 from bayescorr.model.marginal import require_marginal_form
 from bayescorr.model.spec import Model, as_model
 
@@ -68,7 +69,7 @@ class MaximumLikelihood(Estimates):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader should know before using the estimates."""
-        notes = list(self._surface.problem.design.notes)
+        notes = [*map(str, doubts_about([self._design])), *self._surface.problem.design.notes]
         for names, sentence in (
             (
                 self.boundary,

@@ -19,6 +19,7 @@ from bayescorr.inference.problem import Problem
 from bayescorr.inference.result import Fit
 from bayescorr.inference.upgrade import in_full, with_independent_priors
 from bayescorr.model.design import Design
+from bayescorr.model.doubts import doubts_about
 from bayescorr.model.outcomes import SAMPLE_DIMS
 from bayescorr.model.spec import Model
 from bayescorr.version import VERSION
@@ -65,7 +66,7 @@ def as_fit(panel: Panel, model: Model, problem: Problem, draws: Draws, found: Di
     if not design.hierarchical:
         model = with_independent_priors(panel, model, scope.priors)
     vague, remarks = prior_driven(design, draws.posterior, scope.estimated.values())
-    notes = [*design.notes, *remarks, *draws.notes]
+    notes = [*map(str, doubts_about([design])), *design.notes, *remarks, *draws.notes]
     record: dict[str, Any] = {
         "seed": draws.seed,
         "versions": _versions(),

@@ -16,11 +16,12 @@ from bayescorr.errors import ConvergenceWarning
 from bayescorr.inference.diagnostics import Diagnostics, convergence_table, diagnose
 from bayescorr.inference.estimates import Estimates
 from bayescorr.inference.storage import Stored, write_fit
-from bayescorr.inference.summary import describe, entries, in_percent, printed, select
+from bayescorr.inference.summary import describe, entries, in_percent, printed, select, with_median
 from bayescorr.model.catalogue import is_auxiliary
 from bayescorr.model.outcomes import Outcomes
 from bayescorr.model.prior import Prior
 from bayescorr.model.spec import Model, as_model
+from bayescorr.model.stack import Stack
 
 
 class Fit(Estimates):
@@ -66,7 +67,13 @@ class Fit(Estimates):
     def __getstate__(self) -> dict[str, Any]:
         # Neither a user's function nor a graph need pickle.
         dropped = dict.fromkeys(("_extend", "_densities", "_run"))
-        return {**self.__dict__, "_groups": self._tree, **dropped}
+        state = {**self.__dict__, "_groups": self._tree, **dropped}
+        state.pop("_stack", None)
+        return state
+
+    @cached_property
+    def _stack(self) -> Stack:
+        return Stack([Outcomes.of(self._design, self._parameters)])
 
     @property
     def _tree(self) -> xr.DataTree:
@@ -143,9 +150,9 @@ class Fit(Estimates):
     def summary(
         self, var_names: str | Iterable[str] | None = None, *, interval: float = 0.95
     ) -> pd.DataFrame:
-        """Mean, sd, equal-tailed ``lower`` and ``upper``, ``ess`` and ``r_hat``, as fractions.
+        """Mean, sd, equal-tailed ``lower`` and ``upper``, ``ess``, ``r_hat`` and ``median``.
 
-        By default of every parameter; name ``"factor"`` for the factor's path.
+        Rates are fractions. By default of every parameter; name ``"factor"`` for the factor's path.
         """
         warn_unless_converged(self)
         return in_percent(self._table(var_names, interval))
@@ -157,7 +164,8 @@ class Fit(Estimates):
         names, known = select(posterior, var_names), self.diagnostics.table
         if auxiliary := [name for name in names if is_auxiliary(name)]:
             known = pd.concat([known, convergence_table(posterior, auxiliary)])
-        return describe(*entries(posterior, names), interval).join(known[["ess", "r_hat"]])
+        labels, draws = entries(posterior, names)
+        return with_median(describe(labels, draws, interval).join(known[["ess", "r_hat"]]), draws)
 
     @property
     def _stored(self) -> Stored:
@@ -209,4 +217,4 @@ def outcomes_of(fit: Fit) -> Outcomes:
     """A fit's draws, ready to run forwards; for a public function to call."""
     require_fit(fit)
     warn_unless_converged(fit, stacklevel=4)
-    return Outcomes.of(fit._design, fit._parameters)
+    return fit._stack.parts[0]

@@ -25,6 +25,7 @@ from bayescorr.inference.result import Fit, warn_unless_converged
 from bayescorr.inference.whitening import whitened
 from bayescorr.inference.windows import fresh_variates, mix, mixed_densities
 from bayescorr.model.design import Design, settle
+from bayescorr.model.doubts import trending_covariates
 from bayescorr.model.spec import Model, as_model
 
 DRAWS, TUNE, CHAINS = 1000, 300, 4
@@ -194,9 +195,10 @@ def run_behind(fit: Fit) -> tuple[Run, float] | None:
     return (run, found.min_ess) if found.ok else None
 
 
-def warn_of_doubt(panel: Panel) -> None:
-    if doubt := panel._described("doubt"):
-        warnings.warn(f"{panel.source}: {doubt}", DataWarning, stacklevel=3)
+def warn_of_doubts(design: Design) -> None:
+    """Of those that an argument would settle."""
+    for doubt in filter(None, [design.panel._described("doubt"), *trending_covariates(design)]):
+        warnings.warn(f"{design.panel.source}: {doubt}", DataWarning, stacklevel=3)
 
 
 def _first_target(design: Design) -> float:
@@ -266,7 +268,7 @@ def fit(
         target_accept=target_accept or _first_target(design),
         progress=is_interactive() if progress is None else bool(progress),
     )
-    warn_of_doubt(panel)
+    warn_of_doubts(design)
     # A user's terms may depend on the factors, so those are sampled unless the model says not.
     is_latent = extend is not None and model.integration == "auto"
     problems = problems_of(design, "latent" if is_latent else None, extend)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayescorr.display import choose_from, entry_names, significant
 from bayescorr.errors import ModelError
-from bayescorr.findings import Findings
+from bayescorr.findings import Findings, median_beside_mean
 from bayescorr.model.catalogue import is_auxiliary
 from bayescorr.model.outcomes import SAMPLE_DIMS
 
@@ -88,11 +88,16 @@ def describe(labels: Sequence[str], draws: np.ndarray, interval: float) -> pd.Da
     )
 
 
+def with_median(table: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
+    """As the last column, though it prints beside the mean."""
+    return table.assign(median=np.median(draws.reshape(-1, len(table)), axis=0))
+
+
 def in_percent(table: pd.DataFrame, verdict: str = "") -> Findings:
     """A table by parameter, which shows the rates among them in percent."""
     names = table.index.get_level_values(-1)
     rows = table.index[[str(name).split("[")[0] in IN_PERCENT for name in names]]
-    columns = ("mean", "sd", "lower", "upper", "estimate", "stderr", "least", "most")
+    columns = ("mean", "median", "sd", "lower", "upper", "estimate", "stderr", "least", "most")
     return Findings.of(table, verdict, columns, rows)
 
 
@@ -100,7 +105,7 @@ def printed(
     table: pd.DataFrame, marks: dict[str, str], most: int = 60
 ) -> tuple[list[str], list[list[str]]]:
     """A header and rows of text, with rates in percent and derived forms left out."""
-    rows = []
+    rows, table = [], median_beside_mean(table)
     for label, row in table.iterrows():
         name = str(label).split("[")[0]
         if name in NOT_PRINTED:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,19 +14,67 @@ from bayescorr.data.periods import position
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import ModelError
 
+_FEWEST_FOR_A_TREND = 6
+_CYCLE_PHI, _FALSE_TRENDS = 0.8, 0.02
+"""A series trends if it follows time more closely than all but so many cycles this persistent."""
 
-def source_of(panel: Panel, name: str) -> tuple[str, int]:
-    """``("gdp", 1)`` from ``gdp(-1)``: a series of the panel, and by how many horizons it lags."""
-    known = panel._labels("covariate")
-    lagged = None if name in known else re.fullmatch(r"(.+?) ?\(-(\d{1,2})\)", name)
-    source, lag = (lagged[1], int(lagged[2])) if lagged else (name, 0)
+
+class Term(NamedTuple):
+    """What a covariate's name asks for: ``growth(gdp)(-1)`` is last year's growth of ``gdp``."""
+
+    source: str
+    form: str
+    """``"level"``, ``"growth"`` or ``"change"``."""
+    lag: int
+    """In horizons."""
+
+
+def term_of(panel: Panel, name: str) -> Term:
+    known, source, form, lag = panel._labels("covariate"), name, "level", 0
+    if source not in known and (match := re.fullmatch(r"(.+?) ?\(-(\d{1,2})\)", source)):
+        source, lag = match[1], int(match[2])
+    if source not in known and (match := re.fullmatch(r"(growth|change)\((.+)\)", source)):
+        form, source = match[1], match[2]
     if source not in known:
         remedy = "Add it as a column of the data, or with panel.with_covariates."
         raise ModelError(
             f"The panel has no covariate {source!r}. "
             + (choose_from(source, known) if known else remedy)
         )
-    return source, lag
+    return Term(source, form, lag)
+
+
+def _later(panel: Panel, series: pd.Series, horizons: int) -> pd.Series:
+    return series.set_axis([panel._following(label, horizons)[-1] for label in series.index])
+
+
+def _in_form(panel: Panel, series: pd.Series, term: Term) -> pd.Series:
+    """Growth, in percent, and change are over one horizon."""
+    if term.form == "level":
+        return series
+    before = _later(panel, series, 1).reindex(series.index)
+    if term.form == "change":
+        return series - before
+    if len(wrong := series.index[series <= 0]):
+        raise ModelError(
+            f"{term.source!r} has no growth rate, since it is not positive in {listed(wrong, 4)}. "
+            f"Use 'change({term.source})'."
+        )
+    return 100 * (series / before - 1)
+
+
+def trends(series: pd.Series, panel: Panel) -> bool:
+    """Whether a series by period drifts one way, so that its mean is no long-run level."""
+    series = series.dropna()
+    if len(series) < _FEWEST_FOR_A_TREND:
+        return False
+    carry = _CYCLE_PHI ** (panel._gaps_between(series.index) * (panel.period_months or 12) / 12)
+    cycles = np.random.default_rng(0).standard_normal((len(series), 2000))
+    for t, kept in enumerate(carry, 1):
+        cycles[t] = kept * cycles[t - 1] + np.sqrt(1 - kept**2) * cycles[t]
+    ranks = np.column_stack([series.rank(), cycles.argsort(axis=0).argsort(axis=0)])
+    with_time = np.abs((np.arange(len(series)) - (len(series) - 1) / 2) @ ranks)
+    return bool((with_time[1:] >= with_time[0]).mean() < _FALSE_TRENDS)
 
 
 def covariate_table(
@@ -34,14 +83,13 @@ def covariate_table(
     """Each covariate by the period that it acts on, with any ``future`` after its history."""
     history, columns = panel.covariate_history, {}
     for name in names:
-        source, lag = source_of(panel, name)
-        series = history[source]
+        term = term_of(panel, name)
+        series = history[term.source]
         if future is not None:
             past = [position(label) < position(future.index[0]) for label in series.index]
-            series = pd.concat([series[past], future[source]])
-        if lag:
-            series = series.set_axis([panel._following(label, lag)[-1] for label in series.index])
-        columns[name] = series
+            series = pd.concat([series[past], future[term.source]])
+        series = _in_form(panel, series, term)
+        columns[name] = _later(panel, series, term.lag) if term.lag else series
     table = pd.DataFrame(columns).dropna(how="all")
     return table.loc[sorted(table.index, key=position)]
 
@@ -65,9 +113,8 @@ class CovariateSeries:
         table = history.reindex(panel.periods)
         for name in names:
             if len(blank := table.index[~np.isfinite(table[name])]):
-                keep = (
-                    "(...).with_covariates(panel.covariates)" if source_of(panel, name)[1] else ""
-                )
+                looks_back = name != term_of(panel, name).source
+                keep = "(...).with_covariates(panel.covariates)" if looks_back else ""
                 raise ModelError(
                     f"Covariate {name!r} has no value for {listed(blank)}. Supply it, or leave "
                     f"those periods out with panel.sel{keep}."

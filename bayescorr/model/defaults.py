@@ -106,7 +106,7 @@ def default_for(design: "Design", name: str) -> Default:
     """What holds for a parameter of which the model says nothing."""
     if not design.hierarchical:
         return INDEPENDENT.get(name)
-    defaults = _HIERARCHICAL | _for_this_shape(design)
+    defaults: dict[str, Default] = _HIERARCHICAL | _for_this_shape(design)
     if design.defaults == "0.5":
         defaults |= {"grade_tails": 0.0, "covariate_effect": _covariate_effect(design, 0.7)}
     return defaults.get(name)

@@ -343,7 +343,7 @@ def settle(panel: Panel, model: Model, *, hierarchical: bool = True) -> Design:
     series = CovariateSeries.of(panel, tuple(model.covariates))
     observations = observe(panel, model)
     coords |= _parameter_coords(panel, model, observations.states)
-    every_note = (*filter(None, [given._described("doubt")]), *notes, *observations.notes)
+    every_note = (*notes, *observations.notes)
     return Design(
         panel,
         model,

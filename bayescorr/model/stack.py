@@ -1,17 +1,21 @@
 """Draws from one model, or from several models of one panel in proportion to their weights."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from bayescorr.data.doubts import Doubt
 from bayescorr.model.design import Design
+from bayescorr.model.doubts import doubts_about
 from bayescorr.model.outcomes import Outcomes
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
     parts: Sequence[Outcomes]
+    _kept: dict[Callable[[Outcomes], np.ndarray], np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, posteriors: Sequence[Outcomes], weights: np.ndarray) -> "Stack":
@@ -30,6 +34,10 @@ class Stack:
         """For what the models share: the panel, its buckets and its states."""
         return max(self.parts, key=len).design
 
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        return doubts_about(part.design for part in self.parts)
+
     @property
     def weights(self) -> np.ndarray:
         return np.array([len(part) for part in self.parts]) / len(self)
@@ -43,6 +51,12 @@ class Stack:
 
     def each(self, quantity: Callable[[Outcomes], np.ndarray]) -> np.ndarray:
         return self.joined([quantity(part) for part in self.parts])
+
+    def kept(self, quantity: Callable[[Outcomes], np.ndarray]) -> np.ndarray:
+        """As `each`, for one that is costly and needed again."""
+        if quantity not in self._kept:
+            self._kept[quantity] = self.each(quantity)
+        return self._kept[quantity]
 
     def by_bucket(self, name: str) -> np.ndarray:
         """Over ``[draw, bucket]``."""

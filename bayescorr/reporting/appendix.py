@@ -23,7 +23,7 @@ from bayescorr.reporting.subject import Judged, Subject
 _OF_PD = {
     "posterior": "This model",
     "mle": "Maximum likelihood",
-    "average": "Plain average",
+    "average": "Long-run average",
     "mode": "Miu-Ozdemir, mode",
     "gls": "Miu-Ozdemir, weighted",
     "finite": "Miu-Ozdemir, finite portfolio",
@@ -52,10 +52,11 @@ def _parameters(model: Judged, with_pds: bool) -> Table:
                 cell(row["mean"], is_rate),
                 between(row["lower"], row["upper"], is_rate),
             )
-            rows.append([MEANINGS.get(name, name), entry, estimate, span])
+            median = cell(row["median"], is_rate)
+            rows.append([MEANINGS.get(name, name), entry, estimate, median, span])
     title = f"Posterior of {model.name}" if with_pds else "Posterior of the other parameters"
-    reading = "Each parameter's mean and interval, given the data."
-    return Table(title, reading, ["Parameter", "Of", "Estimate", "95% interval"], rows, 2)
+    reading = "Each parameter's mean, median and interval, given the data."
+    return Table(title, reading, ["Parameter", "Of", "Mean", "Median", "95% interval"], rows, 2)
 
 
 def _long_tables(subject: Subject) -> Iterator[Block]:

@@ -5,7 +5,6 @@ from functools import partial
 import pandas as pd
 
 from bayescorr.evaluation.remedies import is_rate
-from bayescorr.inference.averaged import stack_of
 from bayescorr.reporting import figures, plots
 from bayescorr.reporting.blocks import (
     Block,
@@ -19,8 +18,8 @@ from bayescorr.reporting.blocks import (
     picture,
     table_of,
 )
+from bayescorr.reporting.results import capital_terms
 from bayescorr.reporting.subject import Subject
-from bayescorr.risk.headline import headline
 
 FEATURES = {
     "worst period": "The worst period",
@@ -40,15 +39,11 @@ FEATURES = {
     "pattern across buckets": "Each period's pattern (distance)",
 }
 _FIGURES = {
-    "pd": "PD",
+    "pd": "PD at today's mix",
     "interval": "Its 95% interval",
     "rho": "Asset correlation",
-    "capital": "Capital",
+    "capital": "Stand-alone capital",
 }
-_ON_FIGURES = (
-    "The figures are for the whole portfolio. Capital here is at an LGD of 45%, without the "
-    "maturity adjustment."
-)
 
 
 def check_row(subject: Subject, key: tuple[str, str], row: pd.Series) -> list[str]:
@@ -101,39 +96,40 @@ def fit_to_history(subject: Subject) -> Chapter:
     return Chapter("checks", "Does the model fit the history?", blocks)
 
 
-def _figures_of(subject: Subject, names: pd.Index) -> pd.DataFrame:
-    fits = {model.name: model.fit for model in subject.models}
-    table = pd.DataFrame([headline(stack_of(fits[name])) for name in names], names.rename("model"))
-    return table.assign(interval=intervals(table, "pd_lower", "pd_upper"))
+def _on_figures(subject: Subject) -> str:
+    terms = capital_terms(subject) if subject.is_annual else f"over one {subject.period}"
+    return f"The figures are for the whole portfolio. Capital is {terms}."
 
 
 def choice(subject: Subject) -> Chapter | None:
+    if (rivals := subject.rivals) is None:
+        return None
     blocks: list[Block]
+    on_figures = _on_figures(subject)
     score = (
         "The gain is in the log score of predicting each period from the others; under 4 is slight."
     )
-    if subject.search:
-        found = subject.search.table
+    if (found := subject.candidates) is not None:
         table = found.assign(
             gain=found["gain"].map("{:+.1f}".format, "ignore"),
             p_better=found["p_better"].map("{:.0%}".format, "ignore"),
         )
         headings = {"gain": "Gain", "p_better": "Chance it is real", "checks": "Checks"}
         headings |= _FIGURES | {"decision": "Decision"}
-        reading = f"Each model adds one change to the last one kept. {score} {_ON_FIGURES}"
+        reading = f"Each model adds one change to the last one kept. {score} {on_figures}"
         is_best = found.index == subject.main.name
         blocks = [
             found.verdict,
             table_of("Every candidate", reading, table, headings, is_best, ["checks", "decision"]),
         ]
-    elif subject.average:
-        weights = subject.average.weights[lambda weight: weight > 0]
-        table = _figures_of(subject, weights.index).assign(weight=weights)
-        reading = f"Each model gives draws in proportion to its weight. {_ON_FIGURES}"
+    elif (ranking := subject.ranking) is None:
+        table = rivals.assign(interval=intervals(rivals, "pd_lower", "pd_upper"))
+        reading = f"Each model gives draws in proportion to its weight. {on_figures}"
         blocks = [table_of("The models averaged", reading, table, {"weight": "Weight"} | _FIGURES)]
-    elif (ranking := subject.ranking) is not None:
-        table = _figures_of(subject, ranking.index).assign(
-            gain=ranking["elpd_diff"].map("{:.1f}".format), evidence=ranking["evidence"]
+    else:
+        table = rivals.assign(
+            gain=rivals["elpd_diff"].map("{:.1f}".format),
+            interval=intervals(rivals, "pd_lower", "pd_upper"),
         )
         headings = {"gain": "Gain over the best", "evidence": "Evidence against"} | _FIGURES
         caption = (
@@ -142,12 +138,10 @@ def choice(subject: Subject) -> Chapter | None:
         blocks = [
             ranking.verdict,
             table_of(
-                "The models compared", f"{score} {_ON_FIGURES}", table, headings, words=["evidence"]
+                "The models compared", f"{score} {on_figures}", table, headings, words=["evidence"]
             ),
             picture(caption, partial(plots.comparison, ranking), (5.6, 1 + 0.35 * len(ranking))),
         ]
-    else:
-        return None
     return Chapter("comparison", "Why this model?", blocks)
 
 

@@ -5,11 +5,16 @@ import re
 from dataclasses import dataclass, field
 
 from bayescorr.display import counted, listed, percent
+from bayescorr.evaluation.sensitivity import prior_in_capital
 from bayescorr.inference.informativeness import why_rho_is_unknown
 from bayescorr.reporting.blocks import between
 from bayescorr.reporting.subject import Subject
+from bayescorr.studies.search import as_good_as
 
 _MOST_FAILURES = 3
+_DISPUTED_CAPITAL = 1.5
+"""The multiple of the capital shown from which an equally good model's figure is a fault."""
+_NO_REMEDY = "The search found no remedy: look into those data, and disclose this."
 _RULINGS = ("No fault was found", "Use with care", "Do not use")
 
 
@@ -32,25 +37,33 @@ class FirstScreen:
             self.steps.append(remedy)
 
 
+def _estimate(found: dict[str, float], key: str, name: str, meaning: str) -> tuple[str, str, str]:
+    lower, median, upper = (found[f"{key}_{which}"] for which in ("lower", "median", "upper"))
+    span = f"Median {percent(median)}; 95% interval {between(lower, upper)}"
+    return name, percent(found[key]), f"{span if upper - lower > 1e-12 else 'Fixed'}. {meaning}"
+
+
 def _figures(subject: Subject) -> list[tuple[str, str, str]]:
-    found, figures = subject.headline, []
-    for key, name, meaning in (
-        (
-            "pd",
-            f"Long-run {subject.horizon} PD",
-            f"The average default rate to expect{subject.mix}.",
-        ),
-        ("rho", "Asset correlation", "How strongly obligors' fortunes move together."),
-    ):
-        if not math.isnan(found[key]):
-            lower, upper = found[f"{key}_lower"], found[f"{key}_upper"]
-            span = f"95% interval {between(lower, upper)}" if upper - lower > 1e-12 else "Fixed"
-            figures.append((name, percent(found[key]), f"{span}. {meaning}"))
+    found, figures, is_lone = subject.headline, [], len(subject.shares) == 1
+    if (averages := subject.averages) is not None:
+        average, margin = averages.iloc[-1][["average", "margin"]]
+        meaning = (
+            f"{percent(average + margin)} with its 95% margin. The plain mean of the default rates "
+            "that were observed."
+        )
+        figures.append(("Long-run average", percent(average), meaning))
+    if not math.isnan(found["pd"]):
+        name = f"Long-run {subject.horizon} PD" if is_lone else "PD at today's mix"
+        meaning = f"The {subject.horizon} default rate to expect over a cycle{subject.mix}."
+        figures.append(_estimate(found, "pd", name, meaning))
+    if not math.isnan(found["rho"]):
+        meaning = "How strongly obligors' fortunes move together."
+        figures.append(_estimate(found, "rho", "Asset correlation", meaning))
     if (capital := subject.capital) is not None:
-        own = (capital["estimated"] + capital["parameter_add_on"]) @ subject.shares
-        basel = percent(capital["regulatory"] @ subject.shares)
-        meaning = f"Of exposure, for a one-in-1,000 year. The Basel formula gives {basel}."
-        figures.append(("Capital by this model", percent(own), meaning))
+        basel, together = subject.shares @ capital[["regulatory", "diversified"]].to_numpy()
+        meaning = f"Of exposure, for a one-in-1,000 year. The Basel formula gives {percent(basel)}."
+        meaning += "" if is_lone else f" Diversified capital is {percent(together)}."
+        figures.append(("Stand-alone capital", percent(found["capital"]), meaning))
     return figures
 
 
@@ -61,23 +74,17 @@ def _after_figure(text: str) -> tuple[str, str]:
 
 
 def _on_the_fit(subject: Subject, screen: FirstScreen) -> None:
-    checks, leaning = subject.main.checks, subject.main.sensitivity
+    checks = subject.main.checks
     if not subject.result.diagnostics.ok:
         finding = "The computation did not settle, so none of these figures can be used."
         screen.warn(finding, "Fit again, as the notice at the top says.", 2)
-    if doubt := subject.panel._described("doubt"):
-        screen.warn(*doubt.split(". ", 1))
-    if withdrawn := subject.panel.withdrawn_states:
-        count = subject.panel.to_xarray()["count"]
-        if (share := float(count.sel(to_grade=list(withdrawn)).sum() / count.sum())) > 0.02:
-            screen.warn(
-                f"Ratings that were withdrawn, {percent(share, 2)} of all, are left out. If "
-                "defaulters are among them, the PDs are too low.",
-                "Compare these PDs with a fit to counts of defaults.",
-            )
+    for doubt in subject.stack.doubts:
+        screen.warn(doubt.finding, doubt.remedy)
     failures = checks._points if checks["flagged"].any() else ()
     for text in failures[:_MOST_FAILURES]:
-        screen.warn(*_after_figure(text))
+        finding, remedy = _after_figure(text)
+        is_tried = subject.search and re.search(r"\b[Tt]ry ", remedy)
+        screen.warn(finding, _NO_REMEDY if is_tried else remedy)
     if len(failures) > _MOST_FAILURES:
         screen.warn(f"The model fails {counted(len(failures) - _MOST_FAILURES, 'more check')}.")
     if not len(checks):
@@ -85,21 +92,27 @@ def _on_the_fit(subject: Subject, screen: FirstScreen) -> None:
     elif not failures:
         which = "The heaviest model" if subject.average else "The model"
         screen.trust.append(f"{which} passes all {len(checks):,} checks against the history.")
-    if "capital" in leaning.index[leaning["flagged"]]:
-        change = math.expm1(leaning.loc["capital", "shift"])
-        screen.warn(
-            "Capital rests partly on the priors, the assumptions made before seeing the data: were "
-            f"they to count twice, it would {'rise' if change > 0 else 'fall'} by about "
-            f"{percent(abs(change), 2)} of itself.",
-            "Justify the priors on the correlation and its persistence, or state your own.",
-        )
+    if leaning := prior_in_capital(subject.main.fit):
+        screen.warn(leaning.finding, leaning.remedy)
     if reason := why_rho_is_unknown(subject.design):
         screen.warn(reason)
 
 
+def _on_the_rivals(subject: Subject, screen: FirstScreen) -> None:
+    if subject.rivals is None or not (own := subject.headline["capital"]) > 0:
+        return
+    capital = as_good_as(subject.main.name, subject.rivals)["capital"]
+    if capital.max() >= _DISPUTED_CAPITAL * own:
+        screen.warn(
+            f"The model {capital.idxmax()!r} predicts about as well, and asks for "
+            f"{capital.max() / own:.1f} times the capital: {percent(capital.max())}.",
+            "" if subject.average else "Average the models, or take the more prudent one.",
+        )
+
+
 def _on_the_choice(subject: Subject, screen: FirstScreen) -> None:
-    if subject.search:
-        table = subject.search.table
+    _on_the_rivals(subject, screen)
+    if (table := subject.candidates) is not None:
         capital = table.loc[table["reliable"], "capital"].dropna()
         screen.trust.append(
             f"It was chosen from {counted(len(table), 'candidate')}"
@@ -110,8 +123,6 @@ def _on_the_choice(subject: Subject, screen: FirstScreen) -> None:
                 else "."
             )
         )
-        if subject.main.checks["flagged"].any():
-            screen.steps = ["The search found no remedy: look into those data, and disclose this."]
     elif subject.average:
         screen.trust.append(f"The intervals span {counted(len(subject.models), 'model')}.")
     elif subject.ranking is not None:
@@ -135,15 +146,24 @@ def first_screen(subject: Subject) -> FirstScreen:
     if (validation := subject.validation) is not None:
         if len(low := validation.index[validation["finding"] == "too low"]):
             screen.steps.insert(0, f"Recalibrate {listed(low, 4)}: the assigned PD is too low.")
+        elif len(rejected := validation.index[validation["disputed"]]):
+            screen.warn(
+                f"The model finds no assigned PD too low, but the Jeffreys test rejects "
+                f"{listed(rejected, 4)}.",
+                f"Review the assigned PD of {listed(rejected, 4)}.",
+            )
         else:
             screen.trust.append("No assigned PD is shown to be too low.")
     if (averages := subject.averages) is not None and screen.severity < 2:
         average, margin, own = averages.iloc[-1][["average", "margin", "pd"]]
         screen.steps.append(
-            f"For a regulatory PD, start from the history's plain average, {percent(average)}; "
-            f"with its margin for estimation error that is {percent(average + margin)}."
+            f"Calibrate to the long-run average, {percent(average)}, or "
+            f"{percent(average + margin)} with its margin for estimation error."
         )
         if not math.isclose(own, found["pd"], rel_tol=0.1):
             change = "riskier" if found["pd"] > own else "safer"
-            screen.steps[-1] += f" Today's mix of obligors is {change}, so apply it grade by grade."
+            screen.steps[-1] += (
+                f" That is for the history's mix of obligors. Today's is {change}, so apply it "
+                "grade by grade, and not to today's portfolio as a whole."
+            )
     return screen

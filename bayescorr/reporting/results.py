@@ -10,8 +10,7 @@ from bayescorr.data.series import Series, masked_mean
 from bayescorr.display import percent
 from bayescorr.findings import Findings
 from bayescorr.inference.informativeness import why_rho_is_unknown
-from bayescorr.inference.summary import describe
-from bayescorr.model.mixing import capital_correlation
+from bayescorr.inference.summary import describe, with_median
 from bayescorr.reporting import figures, plots
 from bayescorr.reporting.blocks import (
     Block,
@@ -25,9 +24,11 @@ from bayescorr.reporting.blocks import (
     table_of,
 )
 from bayescorr.reporting.subject import MOST_ROWS, Subject
+from bayescorr.risk.headline import capital_rho
 from bayescorr.risk.inputs import bucket_index
 
 _INTERVAL = "The true value lies in the interval with 95% probability."
+_ESTIMATES = {"mean": "Mean", "median": "Median", "interval": "95% interval"}
 
 
 def _pools(subject: Subject, dim: str | None) -> tuple[pd.Index, np.ndarray]:
@@ -41,7 +42,8 @@ def _pools(subject: Subject, dim: str | None) -> tuple[pd.Index, np.ndarray]:
 
 
 def _summarised(draws: np.ndarray, labels: pd.Index, shares: np.ndarray) -> pd.DataFrame:
-    table = describe(list(labels), draws @ shares, 0.95).set_axis(labels)
+    pooled = draws @ shares
+    table = with_median(describe(list(labels), pooled, 0.95), pooled).set_axis(labels)
     return table.assign(interval=intervals(table))
 
 
@@ -59,10 +61,11 @@ def pd_table(subject: Subject, dim: str | None) -> Table:
         table["note"] = ["rests on the prior" if {f"pd[{b}]", "pd"} & vague else "" for b in labels]
         if series.has_counts:
             table["defaults"] = np.nansum(series.defaults, axis=0).astype(int)
-    headings = {"mean": "Estimate", "interval": "95% interval", "average": "Observed average"}
+    headings = _ESTIMATES | {"average": "Long-run average"}
     return table_of(
         f"Long-run {subject.horizon} PD" + (f" by {dim}" if dim else ""),
-        f"The estimate is the posterior mean{subject.mix if dim else ''}. {_INTERVAL}",
+        f"The mean is the rate to expect{subject.mix if dim else ''}; the median is as likely "
+        f"too high as too low. {_INTERVAL}",
         table,
         headings | {"defaults": "Defaults seen", "note": "Note"},
         words=["note"],
@@ -70,7 +73,8 @@ def pd_table(subject: Subject, dim: str | None) -> Table:
 
 
 def _rho_blocks(subject: Subject) -> list[Block]:
-    design, draws = subject.design, subject.stack.thinned(2000).each(capital_correlation)
+    design = subject.design
+    draws = capital_rho(subject.stack).reshape(-1, *design.buckets)
     dims = [
         d for axis, d in ((1, "segment"), (2, "grade")) if np.ptp(draws, axis=axis).max() > 1e-9
     ]
@@ -80,14 +84,13 @@ def _rho_blocks(subject: Subject) -> list[Block]:
     if not dims:
         span = between(found["rho_lower"], found["rho_upper"])
         return [
-            f"The model has one asset correlation: {percent(found['rho'])} (95% interval "
-            f"{span}).{counts}"
+            f"The model has one asset correlation: {percent(found['rho'])} (median "
+            f"{percent(found['rho_median'])}; 95% interval {span}).{counts}"
         ]
     dim = dims[0] if len(dims) == 1 or subject.is_long else None
     table = _summarised(draws.reshape(len(draws), -1), *_pools(subject, dim))
     reading = f"Between two obligors of the same {dim or 'bucket'}.{counts} {_INTERVAL}"
-    headings = {"mean": "Estimate", "interval": "95% interval"}
-    return [table_of("Asset correlation", reading, table, headings)]
+    return [table_of("Asset correlation", reading, table, _ESTIMATES)]
 
 
 def _pictures(subject: Subject) -> list[Block]:
@@ -121,7 +124,7 @@ def estimates(subject: Subject) -> Chapter:
             draws = figures.pds_by_segment(subject.stack, subject.panel)
             caption = (
                 "Long-run PDs on a log scale: the estimate (dot), its 95% interval (line) and the "
-                "observed average (cross, if there was any default)."
+                "long-run average (cross, if there was any default)."
             )
             rows = len(subject.shares) // len(draws)
             blocks.append(multiples(caption, draws, 0.8 + 0.14 * rows))
@@ -137,14 +140,18 @@ def averages(subject: Subject) -> Chapter | None:
     if (found := subject.averages) is None:
         return None
     table = found.assign(total=found["average"] + found["margin"], interval=intervals(found))
-    headings = {"average": "Plain average", "last_five": "Last five years", "margin": "Margin"}
-    headings |= {"total": "Average plus margin", "pd": "Model's PD", "bad_years": "Bad years"}
+    headings = {"average": "Long-run average", "last_five": "Last five years", "margin": "Margin"}
+    headings |= {
+        "total": "Average plus margin",
+        "pd": "PD at the history's mix",
+        "bad_years": "Bad years",
+    }
     if subject.terms.window is not None or found["inferred"].any():
         headings |= {"mean": "With missing years inferred", "interval": "Its 95% interval"}
     reading = (
-        "The plain average of the one-year default rates is the supervisor's starting point. With "
-        "its margin, it is above the true PD with at least 95% confidence. All columns are at the "
-        "mix of obligors that the history had, so they can differ from the PD at today's mix."
+        "The long-run average is the plain mean of the one-year default rates. With its margin, it "
+        "is above the true rate with 95% confidence, even if cycles are long. All columns are at "
+        "the mix of obligors that the history had, so they can differ from the PD at today's mix."
     )
     blocks: list[Block] = [
         found.verdict,
@@ -168,7 +175,7 @@ def averages(subject: Subject) -> Chapter | None:
 
 
 def validation_table(title: str, found: Findings) -> Table:
-    headings = {"assigned": "Assigned PD", "posterior": "Estimate", "average": "Observed average"}
+    headings = {"assigned": "Assigned PD", "posterior": "Estimate", "average": "Long-run average"}
     headings |= {"p_higher": "Chance that the PD is higher", "jeffreys": "Jeffreys p-value"}
     reading = (
         "A PD is too low if the true one is higher with at least 95% probability. The Jeffreys "
@@ -194,31 +201,33 @@ def validation(subject: Subject) -> Chapter | None:
     return Chapter("validation", "Are the assigned PDs high enough?", blocks)
 
 
+def capital_terms(subject: Subject) -> str:
+    """As in "for corporate exposures with an LGD of 45% and 2.5 years to run"."""
+    terms, lgd, term = subject.terms, "the given LGDs", "the given maturities"
+    if isinstance(terms.lgd, float | int):
+        lgd = f"an LGD of {100 * terms.lgd:g}%"
+    if isinstance(terms.maturity, float | int):
+        term = f"{terms.maturity:g} years"
+    return f"for {terms.asset_class} exposures with {lgd} and {term} to run"
+
+
 def capital_table(subject: Subject, found: Findings, dim: str | None) -> Table:
     labels, shares = _pools(subject, dim)
     table = pd.DataFrame(shares.T @ found.to_numpy(), labels, found.columns)
-    table["total"] = table["estimated"] + table["parameter_add_on"]
-    headings = {"regulatory": "Basel formula", "total": "This model"}
+    headings = {"regulatory": "Basel formula", "stand_alone": "Stand-alone capital"}
     headings |= {
         "parameter_add_on": "Of which for uncertainty",
-        "standard_error": "Simulation error",
+        "standard_error": "Its simulation error",
     }
-    terms = subject.terms
-    lgd = (
-        f"an LGD of {100 * terms.lgd:g}%"
-        if isinstance(terms.lgd, float | int)
-        else "the given LGDs"
-    )
-    term = (
-        f"{terms.maturity:g} years"
-        if isinstance(terms.maturity, float | int)
-        else "the given maturities"
-    )
     reading = (
-        f"Unexpected loss in a one-in-1,000 year, as a share of exposure, for {terms.asset_class} "
-        f"exposures with {lgd} and {term} to run. Neither column credits diversification "
-        f"between rows."
+        f"Unexpected loss in a one-in-1,000 year, as a share of exposure, {capital_terms(subject)}."
     )
+    if len(subject.shares) > 1:
+        headings["diversified"] = "Diversified capital"
+        reading += (
+            " Stand-alone capital gives each bucket its own worst year. Diversified capital is "
+            "the row's part of the loss in the whole portfolio's worst year."
+        )
     return table_of("Capital" + (f" by {dim}" if dim else ""), reading, table, headings)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayescorr import risk
@@ -22,8 +23,9 @@ from bayescorr.inference.averaged import Average, stack_of
 from bayescorr.inference.result import Fit, outcomes_of
 from bayescorr.model.design import Design
 from bayescorr.model.stack import Stack
-from bayescorr.risk.headline import headline
-from bayescorr.studies.search import Search
+from bayescorr.risk.capital import facilities_of
+from bayescorr.risk.headline import Facilities, headline
+from bayescorr.studies.search import Search, stakes
 
 MOST_ROWS = 25
 _MOST_REFITS = 8
@@ -162,11 +164,49 @@ class Subject:
         if len(self.shares) == 1:
             return ""
         is_even = self.shares.min() == self.shares.max()
-        return ", all parts weighted equally" if is_even else ", at the latest mix of obligors"
+        return ", all parts weighted equally" if is_even else ", at today's mix of obligors"
+
+    @cached_property
+    def facilities(self) -> Facilities:
+        """The terms at which the whole page gives capital."""
+        terms = self.terms
+        maturity = terms.maturity if self.is_annual else 1.0  # which makes no adjustment
+        return facilities_of(self.design, terms.lgd, maturity, terms.asset_class)[0]
 
     @cached_property
     def headline(self) -> dict[str, float]:
-        return headline(self.stack)
+        return headline(self.stack, self.facilities)
+
+    def _figures_of(self, fits: Mapping[str, Fit]) -> pd.DataFrame:
+        figures = [headline(stack_of(fit), self.facilities) for fit in fits.values()]
+        return pd.DataFrame(figures, pd.Index(list(fits), name="model"))
+
+    @cached_property
+    def candidates(self) -> Findings | None:
+        """The search's table and verdict, with capital at those terms."""
+        if not self.search:
+            return None
+        found, best = self.search.table, self.main.name
+        table = found.assign(capital=self._figures_of(self.search.fits)["capital"])
+        before, now = stakes(found, best), stakes(table, best)
+        return Findings.of(table, [now if x == before else x for x in found._points], found._rates)
+
+    @cached_property
+    def rivals(self) -> pd.DataFrame | None:
+        """Each model's headline figures, its score as ``elpd``, and whether it is ``reliable``."""
+        if self.search:
+            return self.candidates
+        fits = {model.name: model.fit for model in self.models}
+        if self.average:  # a weight is about the exponential of a score
+            weights = self.average.weights[list(fits)]
+            return self._figures_of(fits).assign(
+                weight=weights, elpd=np.log(weights), reliable=True
+            )
+        if self.ranking is None:
+            return None
+        return (
+            self._figures_of(fits).loc[self.ranking.index].join(self.ranking).rename_axis("model")
+        )
 
     @cached_property
     def averages(self) -> Findings | None:
@@ -204,7 +244,7 @@ class Subject:
     def frames(self) -> dict[str, pd.DataFrame]:
         """Every table in full, as fractions."""
         found = {"data": self.panel.to_frame(), "comparison": self.ranking}
-        found["search"] = self.search.table if self.search else None
+        found["search"] = self.candidates
         if self.average:
             found |= {"weights": self.average.weights.to_frame(), "average": self.average.summary()}
         for model in self.models:

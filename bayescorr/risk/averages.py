@@ -89,6 +89,11 @@ def _on_the_window(table: pd.DataFrame, periods: list[Label], interval: float) -
 
 
 def _on_bad_years(table: pd.DataFrame, indicator: Indicator | None) -> str:
+    if indicator is not None and indicator.trends:
+        return (
+            f"The indicator {indicator} trends, so it cannot tell the bad years. Use its growth "
+            f"rate, which for a covariate is 'growth({indicator.name})'."
+        )
     if indicator is None or table["bad_years"].isna().all():
         return (
             "Whether the history has its share of bad years is not known. That takes a longer "
@@ -126,7 +131,8 @@ def long_run_average(
     ``inferred``          How many of the window's periods lack observations
     ``pd``                The model's long-run PD, at the history's mix of grades
     ``margin``            For estimation error: ``average`` plus this is above the true PD, at
-                          ``level``. It allows for correlation, persistence and overlap
+                          ``level``. Whichever model was fitted, it allows for a long cycle, for
+                          ratings that follow the cycle, and for overlapping windows
     ``average_quantile``  The ``level`` quantile of the average, in histories like this one
     ``bad_years``         The share of the observed years that are in the indicator's worst quarter
     ====================  ======================================================================
@@ -196,7 +202,8 @@ def long_run_average(
     )
     whole = table.iloc[-1]
     sentences = [
-        f"The portfolio's plain average is {percent(whole['average'])}, or "
+        *draws.doubts,
+        f"The portfolio's long-run average is {percent(whole['average'])}, or "
         f"{percent(whole['average'] + whole['margin'])} with its {100 * level:g}% margin.",
         *_on_the_window(table, periods, interval),
         _on_bad_years(table, longer),

@@ -10,7 +10,8 @@ from bayescorr.data.periods import Label, form_of, label_at, parse_period, posit
 from bayescorr.data.series import Series
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import ModelError
-from bayescorr.model.covariate_series import covariate_table
+from bayescorr.model.covariate_series import covariate_table, trends
+from bayescorr.model.doubts import trending_covariates
 from bayescorr.model.outcomes import Outcomes
 from bayescorr.risk.groups import Groups, cohort_weights
 
@@ -23,6 +24,8 @@ class Indicator:
     name: str
     values: pd.Series
     """By period, and higher in worse ones."""
+    trends: bool = False
+    """If so, its worst quarter is one end of its history, and not the bad years."""
 
     @property
     def bad(self) -> pd.Series:
@@ -31,6 +34,8 @@ class Indicator:
 
     def share_of_bad(self, periods: list[Label]) -> float:
         """Among those of the periods that it covers."""
+        if self.trends:
+            return np.nan
         return float(self.bad.reindex(periods).dropna().astype(float).mean())
 
     def __str__(self) -> str:
@@ -70,6 +75,8 @@ def _oriented(name: str, values: pd.Series, series: Series) -> Indicator:
             f"The indicator {name} shares {counted(len(both), 'period')} with the panel. It needs "
             f"{_FEWEST_SHARED} in which both vary, to tell which of its values are bad."
         )
+    if trends(values, series.panel):
+        return Indicator(name, values, trends=True)
     correlation = both.rank().corr().iloc[0, 1]
     side = "high" if correlation > 0 else "low"
     name = f"{name} ({side} is bad; rank correlation with the default rate {correlation:.2f})"
@@ -83,13 +90,13 @@ def indicator_of(draws: Outcomes, series: Series, given: Any) -> Indicator | Non
         if given in rates:
             return Indicator(f"the default rate of {given}", rates[given].dropna())
         known = (*panel.segments, *panel._labels("covariate"))
-        if not given.startswith(panel._labels("covariate")):
+        if not any(name in given for name in panel._labels("covariate")):
             raise ModelError(f"No segment or covariate is {given!r}. {choose_from(given, known)}")
         return _oriented(given, covariate_table(panel, [given])[given], series)
     if given is not None:
         values = pd.Series(given.squeeze(axis=1) if isinstance(given, pd.DataFrame) else given)
         return _oriented(str(values.name or "given"), _by_period(values, series), series)
-    if names := design.model.covariates:
+    if (names := design.model.covariates) and not trending_covariates(design):
         history = covariate_table(panel, names).dropna()
         if len(history) > design.n_periods:
             effect = design.standard_scores(history.to_numpy()) @ draws.beta.mean(axis=(0, 1))

@@ -7,15 +7,15 @@ import pandas as pd
 
 from bayescorr.data.series import Series
 from bayescorr.display import percent
+from bayescorr.evaluation.sensitivity import prior_in_capital
 from bayescorr.findings import Findings
 from bayescorr.inference.averaged import Average, stack_of
 from bayescorr.inference.informativeness import why_rho_is_unknown
 from bayescorr.inference.result import Fit
+from bayescorr.model.design import Design
 from bayescorr.model.mixing import (
     BASEL_LEVEL,
-    Shift,
     batch_means,
-    capital_correlation,
     error_of_mean,
     exceedance,
     plug_in,
@@ -27,8 +27,16 @@ from bayescorr.model.stack import Stack
 from bayescorr.risk.basel import (
     effective_maturity,
     irb_capital,
-    maturity_adjustment,
     regulatory_correlation,
+)
+from bayescorr.risk.headline import (
+    LGD,
+    MATURITY,
+    PD_FLOOR,
+    Facilities,
+    capital_rho,
+    diversified_capital,
+    stand_alone_capital,
 )
 from bayescorr.risk.inputs import (
     amounts,
@@ -47,21 +55,57 @@ def _model_errors(draws: Outcomes) -> np.ndarray:
     return actual - draws.expected_rates(factor, draws.drift)[..., 0].reshape(-1, *actual.shape)
 
 
-def _stressed_loss(draws: Stack, lgd: np.ndarray, lgd_moves: bool) -> tuple[np.ndarray, ...]:
-    """Each bucket's loss rate at 99.9%, and each draw's influence on its unexpected part."""
-    indices: list[Shift] = [risk_index(part, lgd) if lgd_moves else 0.0 for part in draws.parts]
-    quantile, severity = stack_quantile(draws, BASEL_LEVEL, indices), 1.0 if lgd_moves else lgd
-    pairs = zip(draws.parts, indices, strict=True)
+def _standard_error(draws: Stack, terms: Facilities) -> np.ndarray:
+    """Of the stand-alone capital, from each draw's influence on it."""
+    indices, severity = terms.risk_indices(draws), 1.0 if terms.lgd_moves else terms.lgd
+    quantile, pairs = (
+        stack_quantile(draws, BASEL_LEVEL, indices),
+        zip(draws.parts, indices, strict=True),
+    )
     beyond, densities = zip(*(exceedance(part, quantile, k) for part, k in pairs), strict=True)
     influence = draws.joined(beyond) / np.tensordot(draws.weights, densities, 1)
-    unexpected = severity * influence.reshape(len(draws), -1) - lgd * draws.by_bucket("pd")
-    return severity * quantile.ravel(), unexpected
+    unexpected = severity * influence.reshape(len(draws), -1) - terms.lgd * draws.by_bucket("pd")
+    return terms.adjustment(draws) * error_of_mean(batch_means(unexpected))
+
+
+def facilities_of(
+    design: Design,
+    lgd: Any,
+    maturity: Any,
+    asset_class: str,
+    pd_floor: float | None = None,
+    maturity_floor: float = 1.0,
+    lgd_model: str = "fixed",
+) -> tuple[Facilities, str]:
+    """From the arguments of `capital`; with a sentence, if a maturity was moved."""
+    lgd, maturity = amounts(design, lgd, "lgd", 1), amounts(design, maturity, "maturity")
+    maturity, moved = effective_maturity(maturity, maturity_floor, asset_class)
+    if pd_floor is None:
+        pd_floor = 0.001 if asset_class == "revolving" else PD_FLOOR
+    return Facilities(lgd, maturity, asset_class, pd_floor, moves_with_defaults(lgd_model)), moved
+
+
+def _verdict(table: pd.DataFrame, shares: np.ndarray, pd_floor: float) -> str:
+    alone, together, basel = shares @ table[["stand_alone", "diversified", "regulatory"]].to_numpy()
+    verdict = (
+        f"At today's mix of obligors, stand-alone capital is {percent(alone)} of exposure, and "
+        f"the regulatory formula asks for {percent(basel)}."
+    )
+    if len(table) > 1:
+        more = (table["stand_alone"] > table["regulatory"]).sum()
+        verdict += (
+            f" The model asks for more in {more} of {len(table)} buckets. Diversified capital, "
+            f"which lets them have their worst years apart, is {percent(together)}."
+        )
+    if floored := (table["pd"] < pd_floor).sum():
+        verdict += f" The regulatory figures floor {floored} of the PDs at {100 * pd_floor:g}%."
+    return verdict
 
 
 def capital(
     fit: Fit | Average,
-    lgd: Any = 0.45,
-    maturity: Any = 2.5,
+    lgd: Any = LGD,
+    maturity: Any = MATURITY,
     asset_class: str = "corporate",
     *,
     sales: Any = None,
@@ -78,7 +122,10 @@ def capital(
     ``estimated``         The model's own, at its mean parameters: for a normal factor without
                           noise, the Basel formula with the estimated rho
     ``parameter_add_on``  What averaging over the posterior adds to that
-    ``standard_error``    Of the sum of those two, from the finite number of posterior draws
+    ``stand_alone``       The sum of those two: the bucket's stand-alone capital
+    ``standard_error``    Of that, from the finite number of posterior draws
+    ``diversified``       The bucket's part of the whole portfolio's capital, at today's mix of
+                          obligors. It is simulated, as in `loss`
     ``capital_rho``       The rho at which the Basel formula gives the model's own capital. It
                           counts noise and fat tails, which ``rho`` leaves out
     ``model_error``       Kupiec's buffer: LGD times the ``error_level`` quantile of actual less
@@ -108,52 +155,38 @@ def capital(
         design, annual, "Fit one-year rates; if these are such, read them with horizon=12."
     )
     require_probability(error_level, "error_level")
-    lgd, maturity = amounts(design, lgd, "lgd", 1), amounts(design, maturity, "maturity")
-    sales = None if sales is None else amounts(design, sales, "sales")
-    maturity, moved = effective_maturity(maturity, maturity_floor, asset_class)
-    if pd_floor is None:
-        pd_floor = 0.001 if asset_class == "revolving" else 0.0005
-    mean = draws.by_bucket("pd").mean(axis=0).ravel()
-    floored = np.maximum(mean, pd_floor)
-    regulatory = irb_capital(
-        floored, lgd, maturity, asset_class, sales=sales, maturity_floor=maturity_floor
+    terms, moved = facilities_of(
+        design, lgd, maturity, asset_class, pd_floor, maturity_floor, lgd_model
     )
-    weight = maturity_adjustment(floored, maturity, asset_class)
-    lgd_moves, points = moves_with_defaults(lgd_model), [*map(plug_in, draws.parts)]
-    at_mean = draws.weights @ [_stressed_loss(Stack([x]), lgd, lgd_moves)[0] for x in points]
-    few = draws.thinned(500)
-    errors = pd.DataFrame(few.each(_model_errors).reshape(-1, len(mean))).quantile(error_level)
-    stressed, influence = _stressed_loss(draws, lgd, lgd_moves)
-    error = error_of_mean(batch_means(influence))
+    sales = None if sales is None else amounts(design, sales, "sales")
+    mean, floored, lgd = draws.by_bucket("pd").mean(axis=0), terms.floored(draws), terms.lgd
+    regulatory = irb_capital(
+        floored, lgd, terms.maturity, asset_class, sales=sales, maturity_floor=maturity_floor
+    )
+    points, stand_alone = [*map(plug_in, draws.parts)], stand_alone_capital(draws, terms)
+    at_mean = draws.weights @ [terms.stressed_loss(Stack([point])) for point in points]
+    estimated = terms.adjustment(draws) * (at_mean - lgd * mean)
+    errors = draws.thinned(500).each(_model_errors).reshape(-1, len(mean))
     columns = {
         "pd": mean,
         "regulatory_rho": regulatory_correlation(floored, asset_class, sales),
-        "rho": draws.by_bucket("rho").mean(axis=0).ravel(),
+        "rho": draws.by_bucket("rho").mean(axis=0),
         "risk_weight": 12.5 * regulatory,
         "regulatory": regulatory,
-        "estimated": weight * (at_mean - lgd * mean),
-        "parameter_add_on": weight * (stressed - at_mean),
-        "model_error": lgd * np.maximum(errors.to_numpy(), 0.0),
-        "standard_error": weight * error,
-        "capital_rho": few.each(capital_correlation).mean(axis=0).ravel(),
+        "estimated": estimated,
+        "parameter_add_on": stand_alone - estimated,
+        "model_error": lgd * np.maximum(pd.DataFrame(errors).quantile(error_level).to_numpy(), 0.0),
+        "standard_error": _standard_error(draws, terms),
+        "capital_rho": capital_rho(draws).mean(axis=0),
     }
-    if lgd_moves:
+    if terms.lgd_moves:
         each = [conditional_lgd(rate_quantile(x, BASEL_LEVEL), risk_index(x, lgd)) for x in points]
         columns["downturn_lgd"] = np.tensordot(draws.weights, each, 1).ravel()
+    columns |= {
+        "stand_alone": stand_alone,
+        "diversified": diversified_capital(draws, terms, fit.seed),
+    }
     table = pd.DataFrame(columns, bucket_index(design))
-    own, shares = table["estimated"] + table["parameter_add_on"], design.portfolio_weights.ravel()
-    verdict = (
-        f"With parameter uncertainty the model asks for {percent(own @ shares)} of exposure, and "
-        f"the regulatory formula for {percent(regulatory @ shares)}, at the latest mix of obligors."
-    )
-    if len(table) > 1:
-        verdict += (
-            f" The model asks for more in {(own > regulatory).sum()} of {len(table)} buckets."
-        )
-    if (mean < pd_floor).any():
-        verdict += (
-            f" The regulatory figures floor {(mean < pd_floor).sum()} of the PDs at "
-            f"{100 * pd_floor:g}%."
-        )
-    verdict = " ".join(filter(None, [verdict, moved, why_rho_is_unknown(design)]))
-    return Findings.of(table, verdict, table)
+    verdict = _verdict(table, design.portfolio_weights.ravel(), terms.pd_floor)
+    reason = why_rho_is_unknown(design) or (isinstance(fit, Fit) and prior_in_capital(fit))
+    return Findings.of(table, [*draws.doubts, verdict, moved, reason or ""], table)

@@ -79,6 +79,22 @@ def _matrices(design: Design, found: Projection, labels: list[Label]) -> xr.Data
     return xr.DataArray(values, coords, tuple(coords), name="migration")
 
 
+def _how_to_read(design: Design, periods: int) -> str:
+    text = f"Each PD is for one {describe_length(design.panel.horizon_months)} period. "
+    if "to_grade" in design.coords:
+        return (
+            f"{text}Cumulative PDs follow the migrations, and need every grade as a starting grade."
+        )
+    text += "Cumulative PDs take an obligor to keep its grade until it defaults."
+    if periods > 1 and design.panel.grades:
+        text += (
+            " So after the first period they are too low for good grades, whose obligors get "
+            "downgraded, and too high for the worst, whose survivors recover. Over five years "
+            "either error can be a factor of two."
+        )
+    return text
+
+
 def forecast(
     fit: Fit | Average,
     periods: int = 5,
@@ -140,11 +156,7 @@ def forecast(
             found.append(project(part, periods, given, rng, share * weight))
         return mixture(found, draws.weights, rng)
 
-    verdict = f"Each PD is for one {describe_length(fit.panel.horizon_months)} period. " + (
-        "Cumulative PDs follow the migrations, and need every grade as a starting grade."
-        if "to_grade" in design.coords
-        else "Cumulative PDs take an obligor to keep its grade until it defaults."
-    )
+    verdict = " ".join([*draws.doubts, _how_to_read(design, periods)])
     if scenarios is None and weights is None:
         found = projected(None)
     else:

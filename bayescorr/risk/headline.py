@@ -1,32 +1,104 @@
-"""A whole portfolio in three figures, by which models can be set side by side."""
+"""The figures for a whole portfolio. Each is defined here, and computed here from every draw.
+
+*Today's mix* is each bucket's share of the obligors in the last period. The *PD at today's mix* is
+the buckets' long-run PDs at those shares; it differs from the *long-run average*, in `averages`,
+which has each year's own mix. *Stand-alone capital* adds up each bucket's own unexpected loss at
+99.9%. *Diversified capital* is that of the portfolio as one, whose buckets need not all have their
+worst year together. Both count the parameters' uncertainty.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayescorr.inference.informativeness import why_rho_is_unknown
 from bayescorr.inference.summary import tails
-from bayescorr.model.mixing import BASEL_LEVEL, capital_correlation, stack_quantile
+from bayescorr.model.mixing import BASEL_LEVEL, Shift, capital_correlation, stack_quantile
 from bayescorr.model.stack import Stack
+from bayescorr.risk.basel import maturity_adjustment
+from bayescorr.risk.holdings import Holdings
+from bayescorr.risk.lgd import risk_index
+from bayescorr.risk.loss_simulation import SCENARIOS, simulate_losses
 
-LGD = 0.45
-_MOST_DRAWS = 1000
+LGD, MATURITY, PD_FLOOR = 0.45, 2.5, 0.0005
 
 
-def headline(stack: Stack) -> dict[str, float]:
-    """``pd`` and ``rho`` with their 95% intervals, and ``capital``, at the latest mix of obligors.
+@dataclass(frozen=True, eq=False)
+class Facilities:
+    """The terms of each bucket's loans."""
 
-    Rho is the one behind capital. Capital is the buckets' unexpected loss at 99.9% over one period,
-    with parameter uncertainty, at an LGD of 45% and without a maturity adjustment.
-    """
-    shares = stack.design.portfolio_weights.ravel()
-    draws, capital = dict.fromkeys(("pd", "rho"), np.full(1, np.nan)), np.nan
-    if not why_rho_is_unknown(stack.design):
-        total = stack.thinned(_MOST_DRAWS).each(capital_correlation)
-        draws["rho"] = total.reshape(len(total), -1) @ shares
-    if stack.design.has_pd:
-        draws["pd"] = stack.by_bucket("pd") @ shares
-        capital = LGD * (stack_quantile(stack, BASEL_LEVEL).ravel() @ shares - draws["pd"].mean())
-    figures: dict[str, float] = {}
-    for name, values in draws.items():
+    lgd: np.ndarray
+    maturity: np.ndarray
+    asset_class: str = "corporate"
+    pd_floor: float = PD_FLOOR
+    lgd_moves: bool = False
+
+    @classmethod
+    def usual(cls, draws: Stack) -> "Facilities":
+        """The defaults of `capital`. Periods other than years have no maturity adjustment."""
+        ones, is_annual = (
+            np.ones(len(draws.design.bucket_labels)),
+            draws.design.panel.horizon_months == 12,
+        )
+        return cls(LGD * ones, MATURITY * ones if is_annual else ones)
+
+    def floored(self, draws: Stack) -> np.ndarray:
+        """The mean PDs, as the regulation takes them."""
+        return np.maximum(draws.by_bucket("pd").mean(axis=0), self.pd_floor)
+
+    def adjustment(self, draws: Stack) -> np.ndarray:
+        """Basel's for maturity. The model's capital has it too, so that the two compare."""
+        return maturity_adjustment(self.floored(draws), self.maturity, self.asset_class)
+
+    def risk_indices(self, draws: Stack) -> list[Shift]:
+        return [risk_index(part, self.lgd) if self.lgd_moves else 0.0 for part in draws.parts]
+
+    def stressed_loss(self, draws: Stack) -> np.ndarray:
+        """Each bucket's loss rate at 99.9%."""
+        quantile = stack_quantile(draws, BASEL_LEVEL, self.risk_indices(draws)).ravel()
+        return quantile if self.lgd_moves else self.lgd * quantile
+
+
+def stand_alone_capital(draws: Stack, terms: Facilities) -> np.ndarray:
+    """Per unit of each bucket's exposure."""
+    expected = terms.lgd * draws.by_bucket("pd").mean(axis=0)
+    return terms.adjustment(draws) * (terms.stressed_loss(draws) - expected)
+
+
+def diversified_capital(draws: Stack, terms: Facilities, seed: int) -> np.ndarray:
+    """Each bucket's contribution at today's mix, per unit of its exposure. This is simulated."""
+    shares = np.maximum(draws.design.portfolio_weights.ravel(), 1e-12)
+    if len(shares) == 1:
+        return stand_alone_capital(draws, terms)
+    found = simulate_losses(
+        draws.parts,
+        draws.shares_of(SCENARIOS),
+        np.outer(shares * terms.lgd * terms.adjustment(draws), [1, 0]),
+        Holdings(),
+        BASEL_LEVEL,
+        np.random.default_rng(seed),
+        terms.lgd if terms.lgd_moves else None,
+    )
+    return found.diversified_capital / shares
+
+
+def capital_rho(draws: Stack) -> np.ndarray:
+    """Over ``[draw, bucket]``: the asset correlation, with any noise and fat tails counted."""
+    return draws.kept(capital_correlation).reshape(len(draws), -1)
+
+
+def headline(draws: Stack, terms: Facilities | None = None) -> dict[str, float]:
+    """At today's mix: ``pd`` and ``rho``, with medians and intervals; stand-alone ``capital``."""
+    shares = draws.design.portfolio_weights.ravel()
+    drawn, capital = dict.fromkeys(("pd", "rho"), np.full(1, np.nan)), np.nan
+    if not why_rho_is_unknown(draws.design):
+        drawn["rho"] = capital_rho(draws) @ shares
+    if draws.design.has_pd:
+        drawn["pd"] = draws.by_bucket("pd") @ shares
+        capital = stand_alone_capital(draws, terms or Facilities.usual(draws)) @ shares
+    figures = {"capital": capital}
+    for name, values in drawn.items():
         lower, upper = np.quantile(values, tails(0.95))
-        figures |= {name: values.mean(), f"{name}_lower": lower, f"{name}_upper": upper}
-    return {name: float(value) for name, value in (figures | {"capital": capital}).items()}
+        figures |= {name: values.mean(), f"{name}_median": np.median(values)}
+        figures |= {f"{name}_lower": lower, f"{name}_upper": upper}
+    return {name: float(value) for name, value in figures.items()}

@@ -8,6 +8,7 @@ from bayescorr.data.series import Series
 from bayescorr.model.outcomes import Outcomes
 from bayescorr.model.stack import Stack
 from bayescorr.risk.groups import Groups, cohort_weights, has_sizes
+from bayescorr.risk.long_cycles import long_run_rates
 
 _HISTORIES = 4000
 
@@ -25,31 +26,30 @@ class Averages:
 
 
 def averages(draws: Stack, groups: Groups, level: float, rng: np.random.Generator) -> Averages:
-    """The margin is the largest of up to three, each at ``level``.
+    """The margin is the largest of three, each at ``level``.
 
     One is how far such an average falls short of the true PD in fresh histories. But a benign
     history makes the PD and rho look low, and with them that shortfall. The second does not: it is
-    the distance from the observed average up to the posterior's quantile. A short history also
-    hides how persistent a factor is, so under AR(1) the third is the distance up to the posterior
-    mean times the ratio by which a history's share of the cycle can understate the PD.
+    the distance from the observed average up to the posterior's quantile. Both trust the
+    model. The third is the distance up to the quantile that `long_run_rates` gives, which allows
+    for a long cycle and a moving mix of grades whichever model was fitted.
     """
     series = Series.of(draws.design.panel)
     weights = cohort_weights(series)
     observed, pd = groups.average(series.rate, weights), draws.by_bucket("pd") @ groups.mix(weights)
     pairs = zip(draws.parts, draws.shares_of(_HISTORIES), strict=True)
-    true, fresh, cycle = np.hstack(
+    true, fresh = np.hstack(
         [_histories(part, count, groups, rng) for part, count in pairs if count]
     )
     shortfall = np.quantile(true - fresh, level, axis=0)
-    margin = np.fmax(shortfall, np.quantile(pd, level, axis=0) - observed)
-    if any("phi" in part.values for part in draws.parts):
-        understated = np.quantile(true / np.maximum(cycle, 1e-300), level, axis=0)
-        margin = np.fmax(margin, np.minimum(pd.mean(axis=0) * understated, 1) - observed)
+    pooled = draws.each(lambda part: long_run_rates(part, groups, rng))
+    highest = np.fmax(np.quantile(pd, level, axis=0), np.quantile(pooled, level, axis=0))
+    margin = np.fmax(shortfall, highest - observed)
     return Averages(observed, pd, np.quantile(fresh, level, axis=0), margin)
 
 
 def _histories(draws: Outcomes, count: int, groups: Groups, rng: np.random.Generator) -> np.ndarray:
-    """In ``count`` fresh histories: each group's true PD, its average, and that without chance."""
+    """In ``count`` fresh histories: each group's true PD, and its average."""
     # Overlapping windows share their defaults, so their average is little surer than one series'.
     latest = draws.design.series[-1]
     separate, rows = Series.of(latest.panel), np.arange(count) * len(draws) // count
@@ -58,7 +58,7 @@ def _histories(draws: Outcomes, count: int, groups: Groups, rng: np.random.Gener
         rates = chunk.draw_default_rates(rng, chunk.fresh_economy(rng)).reshape(-1, *weights.shape)
         counted = as_counted(rates, weights, rng) if has_sizes(separate) else rates
         true = chunk.values["pd"].reshape(len(chunk), -1) @ groups.mix(weights)
-        parts.append([true, groups.average(counted, weights), groups.average(rates, weights)])
+        parts.append([true, groups.average(counted, weights)])
     return np.hstack(parts)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from bayescorr.data.periods import Label, parse_period
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
-from bayescorr.model.covariate_series import covariate_table, source_of
+from bayescorr.model.covariate_series import covariate_table, term_of
 from bayescorr.model.design import Design
 from bayescorr.model.values import by_label, freeze
 from bayescorr.risk.projection import Assumptions
@@ -42,7 +42,7 @@ def covariate_scores(
 ) -> np.ndarray | None:
     """A lagged covariate takes its first values from the history."""
     names = design.model.covariates
-    sources = list(dict.fromkeys(source_of(design.panel, name)[0] for name in names))
+    sources = list(dict.fromkeys(term_of(design.panel, name).source for name in names))
     if given is None:
         return None
     table = pd.DataFrame(given)

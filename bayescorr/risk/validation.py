@@ -49,7 +49,30 @@ def _tests(
         "margin": np.quantile(found.pd, level, axis=0) - found.pd.mean(axis=0),
         "average_margin": found.margin,
     }
-    return pd.DataFrame(columns, groups.labels)
+    table = pd.DataFrame(columns, groups.labels)
+    rejected = table["jeffreys"] <= 1 - level
+    table["disputed"] = table["jeffreys"].notna() & (rejected != (table["finding"] == "too low"))
+    return table
+
+
+def disputes(rows: pd.DataFrame) -> list[str]:
+    """Sentences on the rows where the Jeffreys test and the posterior disagree."""
+    disputed, sentences = rows[rows["disputed"]], []
+    is_low = disputed["finding"] == "too low"
+    if len(rejected := disputed[~is_low]):
+        name = rejected["jeffreys"].idxmin()
+        sentences.append(
+            f"The Jeffreys test disagrees: it finds {listed(rejected.index, 10)} too low "
+            f"({name} averaged {percent(rejected.loc[name, 'average'])}, against an assigned "
+            f"{percent(rejected.loc[name, 'assigned'])}). In a large grade it may only be ignoring "
+            "correlation, but in a thin one the model may be leaning too much on the other grades."
+        )
+    if is_low.any():
+        sentences.append(
+            f"The Jeffreys test does not reject {listed(disputed.index[is_low], 10)}: there the "
+            "finding rests on the other grades, or on bad years that the history lacks."
+        )
+    return sentences
 
 
 def _verdict(rows: pd.DataFrame, pools: pd.DataFrame, level: float) -> str:
@@ -63,6 +86,7 @@ def _verdict(rows: pd.DataFrame, pools: pd.DataFrame, level: float) -> str:
             f"{percent(low.loc[name, 'assigned'])}, against an estimate of "
             f"{percent(low.loc[name, 'posterior'])}. Recalibrate, or add a margin."
         ]
+    sentences += disputes(rows)
     whole, segments = pools.iloc[-1], pools.iloc[:-1]
     sentences.append(
         f"For the portfolio the assigned {percent(whole['assigned'])} is {whole['finding']}"
@@ -95,6 +119,7 @@ def validate(
     ``average``         The plain mean of the rates: the regulatory long-run average
     ``margin``          From the posterior mean up to its ``level`` quantile
     ``average_margin``  The margin of `long_run_average`, to add to ``average``
+    ``disputed``        Whether one of ``finding`` and ``jeffreys`` says too low, and not the other
     ==================  ========================================================================
 
     Parameters
@@ -137,4 +162,4 @@ def validate(
         verdict += f" For {listed(vague)} the finding rests on the prior."
     if per_period:
         verdict += f" All PDs are for one {describe_length(fit.panel.horizon_months)} period."
-    return Findings.of(table, verdict, _RATES)
+    return Findings.of(table, [*draws.doubts, verdict], _RATES)

@@ -17,8 +17,9 @@ from bayescorr.errors import ModelError
 from bayescorr.evaluation.comparison import chance_of_gain
 from bayescorr.findings import Findings
 from bayescorr.inference.result import Fit, warn_unless_converged
-from bayescorr.inference.sampling import warn_of_doubt
+from bayescorr.inference.sampling import warn_of_doubts
 from bayescorr.model.design import settle
+from bayescorr.model.doubts import doubts_about
 from bayescorr.model.spec import CHOICES, Model, as_model
 from bayescorr.studies.candidates import Assessment, Change, Round, assess, changes_to
 from bayescorr.studies.estimators import attempt
@@ -27,7 +28,7 @@ from bayescorr.studies.executors import Runner
 _LEAST_GAIN, _LEAST_CHANCE = 3.0, 0.95
 """For clear evidence. The gain rises by the log of the number of changes tried, since the best of
 many looks good by chance."""
-_NEGLIGIBLE, _PROMISING_CHANCE = 2.0, 0.9
+_NEGLIGIBLE = 2.0
 _RATES = ("p_better", "pd", "pd_lower", "pd_upper", "rho", "capital")
 
 
@@ -44,9 +45,10 @@ class Search:
         A row for each candidate, in the order tried. ``elpd`` is its leave-one-period-out score,
         ``gain`` that less the score of the model it ``changes``, and ``p_better`` the probability
         that the gain is real. ``checks`` names those that it fails. ``pd``, ``rho`` and ``capital``
-        are for the portfolio at its latest mix: the rho behind capital, and the unexpected loss at
-        99.9% with an LGD of 45%. ``decision`` says what became of it, or why it failed. Only a
-        candidate that could be kept gets the refits that make its score and checks ``exact``.
+        are at today's mix: the rho behind capital, and the stand-alone capital that
+        `bayescorr.risk.capital` gives by default. ``decision`` says what became of it, or why it
+        failed. Only a candidate that could be kept gets the refits that make its score and checks
+        ``exact``.
     verdict : str
     """
 
@@ -107,10 +109,6 @@ class _Candidate:
     def is_clear(self, tried: int) -> bool:
         return self.gain >= _LEAST_GAIN + np.log(tried) and self.chance >= _LEAST_CHANCE
 
-    @property
-    def is_promising(self) -> bool:
-        return self.gain > _NEGLIGIBLE and self.chance >= _PROMISING_CHANCE
-
     def row(self) -> dict[str, Any]:
         row = {"changes": self.parent.name if self.parent else "", "elpd": np.nan}
         row |= {"gain": self.gain, "p_better": self.chance, "checks": ""}
@@ -158,12 +156,18 @@ def _why(best: _Candidate) -> list[str]:
     return [*_why(best.parent), f"Adding {best.change.name} {reason}."]
 
 
-def _stakes(table: pd.DataFrame, best: str) -> str:
-    sound = table[table["reliable"] | (table.index == best)]
-    near = sound[sound["elpd"] >= sound.loc[best, "elpd"] - 2 * _NEGLIGIBLE]
+def as_good_as(best: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The sound rows whose ``elpd`` the data cannot clearly tell from that of ``best``."""
+    is_near = table["elpd"] >= table.loc[best, "elpd"] - 2 * _NEGLIGIBLE
+    return table[is_near & table["reliable"] | (table.index == best)]
+
+
+def stakes(table: pd.DataFrame, best: str) -> str:
+    """How far the choice of model moves the figures."""
+    sound, near = table[table["reliable"] | (table.index == best)], as_good_as(best, table)
 
     def spread(rows: pd.DataFrame) -> str:
-        words = {"pd": "the portfolio's PD", "rho": "rho", "capital": "capital"}
+        words = {"pd": "the PD at today's mix", "rho": "rho", "capital": "stand-alone capital"}
         return listed(
             f"{word} from {percent(rows[name].min())} to {percent(rows[name].max())}"
             for name, word in words.items()
@@ -201,7 +205,7 @@ def _verdict(candidates: list[_Candidate], best: _Candidate, table: pd.DataFrame
         sentences.append(best.found.checks.verdict)
     else:
         sentences.append("It passes its checks.")
-    sentences.append(_stakes(table, best.name))
+    sentences.append(stakes(table, best.name))
     if lost := [
         c.name for c in candidates if c is not best and not (c.found and c.found.is_reliable)
     ]:
@@ -222,7 +226,7 @@ def search(
     model: Model | str | None = None,
     *,
     fixed: Mapping[str, Any] | None = None,
-    max_candidates: int = 15,
+    max_candidates: int = 40,
     seed: int | None = None,
     workers: int | None = 1,
     client: Any = None,
@@ -231,8 +235,8 @@ def search(
     """Choose the dynamics, loadings, factors, noise and tails that a panel calls for.
 
     Each round tries the changes that suit the panel, and keeps one: if it predicts unseen periods
-    clearly better, or if it mends a failed check and predicts no worse. A change that showed no
-    promise is not tried again unless a check calls for it.
+    clearly better, or if it mends a failed check and predicts no worse. Every other change is tried
+    again in the next round, since one fault of a model can hide another.
 
     Parameters
     ----------
@@ -248,8 +252,7 @@ def search(
     if not isinstance(max_candidates, Integral) or max_candidates < 1:
         raise ValueError(f"max_candidates is a whole number of at least 1, not {max_candidates!r}.")
     (first, start), runner = _start(model, fixed), Runner(workers, client, None, progress)
-    settle(panel, start)
-    warn_of_doubt(panel)
+    warn_of_doubts(design := settle(panel, start))
     seed = secrets.randbits(32) if seed is None else seed
 
     def tried(models: dict[str, Model]) -> list[dict[str, Any]]:
@@ -259,13 +262,12 @@ def search(
     best = _Candidate.of(first, tried({first: start})[0], None, None).made_exact()
     if best.found is None:
         raise ModelError(f"The search could not begin: {start!r} {best.decision}")
-    candidates, spent, untried = [best], set[Change](), 0
+    candidates, untried = [best], 0
     while best.found is not None:
         failed, prefix = best.found.failed, "" if best.name == "plain" else f"{best.name} + "
         open_ = {
             prefix + change.name: (change, changed)
             for change, changed in changes_to(panel, best.found.fit.model, fixed or (), failed)
-            if change not in spent or set(change.mends) & set(failed)
         }
         # Under a limit, the remedies for failed checks go first.
         urgent = sorted(open_, key=lambda name: not set(open_[name][0].mends) & set(failed))
@@ -276,22 +278,20 @@ def search(
             _Candidate.of(name, outcome, best, open_[name][0])
             for name, outcome in zip(names, outcomes, strict=True)
         ]
-        winner = _winner(rivals, len(candidates) + len(rivals) - 1)
+        winner = _winner(rivals, len({each.change for each in candidates[1:] + rivals}))
         candidates += rivals
-        spent |= {each.change for each in rivals if each.change and not each.is_promising}
         if winner is None:
             break
         best = winner
 
     assert best.found is not None
     table = pd.DataFrame.from_dict({each.name: each.row() for each in candidates}, orient="index")
-    sentences = _verdict(candidates, best, table.rename_axis("model"))
+    sentences = [*doubts_about([design]), *_verdict(candidates, best, table)]
     if untried:
         sentences.append(f"max_candidates left {counted(untried, 'change')} untried.")
     if panel._windows > 1:
         sentences.append("The windows overlap, so scores and checks use the latest series of them.")
-    verdict = " ".join(filter(None, sentences))
     warn_unless_converged(best.found.fit)
     fits = {each.name: each.found.fit for each in candidates if each.found}
-    table = Findings.of(table.rename_axis("model"), verdict, _RATES)
-    return Search(best.found.fit, fits, table, verdict)
+    table = Findings.of(table.rename_axis("model"), sentences, _RATES)
+    return Search(best.found.fit, fits, table, table.verdict)

@@ -17,10 +17,12 @@ from benchmarks.validation import (
     stability,
     supervisory,
     windows,
+    worlds,
 )
 
 STUDIES = {
     "bank": lambda options: bank.run(options, arguments.only),
+    "worlds": lambda options: worlds.run(options, arguments.only),
     "windows": windows.run,
     "supervisory": supervisory.run,
     "moments": supervisory.moment_intervals,
@@ -41,10 +43,11 @@ STUDIES = {
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("study", choices=[*STUDIES, "kupiec"])
 parser.add_argument("--replications", type=int, default=500)
+parser.add_argument("--seed", type=int, default=1)
 parser.add_argument("--workers", type=int)
 parser.add_argument("--checkpoints", type=Path, help="a folder, to stop and resume")
 parser.add_argument("--data", type=Path, nargs=2, help="for kupiec: Moody's letter and notch rates")
-parser.add_argument("--only", default="", help="for bank: how the designs' names start, as A|B")
+parser.add_argument("--only", default="", help="as A|B: how bank's designs start, or which worlds")
 arguments = parser.parse_args()
 
 
@@ -52,7 +55,7 @@ def options(name):
     folder = arguments.checkpoints
     return {
         "replications": arguments.replications,
-        "seed": 1,
+        "seed": arguments.seed,
         "workers": arguments.workers,
         "checkpoint": folder and folder / f"{name}.jsonl",
     }

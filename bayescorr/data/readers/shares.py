@@ -1,12 +1,11 @@
 """Migrations given as shares of each cohort, turned into numbers of moves."""
 
-import warnings
-
 import numpy as np
 
+from bayescorr.data.doubts import doubted
 from bayescorr.data.readers.numbers import NumberReader, own_unit
 from bayescorr.data.rows import Rows
-from bayescorr.errors import DataError, DataWarning
+from bayescorr.errors import DataError
 
 NEEDS_SIZES = (
     "this matrix holds rates, and the likelihood needs the numbers of moves. Add each cohort's "
@@ -47,9 +46,9 @@ def count_moves(rows: Rows, reader: NumberReader) -> np.ndarray:
     exact = shares * np.nan_to_num(sizes)
     rows.notes.append("The moves are each share times its cohort's obligors, rounded.")
     if (gap := np.nanmax(np.abs(exact - exact.round()))) > 0.25:
-        rows.notes.append(
+        doubt = (
             f"The shares are too coarse to give whole obligors (one is {gap:.2f} away), so rare "
             "moves may be miscounted. Give counts if you can."
         )
-        warnings.warn(f"{rows.source}. {rows.notes[-1]}", DataWarning, stacklevel=2)
+        rows.notes.append(doubted(doubt, rows.source))
     return exact.round()

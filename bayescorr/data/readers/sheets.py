@@ -2,15 +2,15 @@
 
 import datetime as dt
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
 
+from bayescorr.data.doubts import doubted
 from bayescorr.data.periods import parse_period
 from bayescorr.display import listed
-from bayescorr.errors import DataError, DataWarning
+from bayescorr.errors import DataError
 
 MAX_BYTES = 100 * 2**20
 MAX_ROWS = 1_000_000
@@ -73,8 +73,7 @@ class Sheet:
         if not self.hidden:
             return []
         note = f"Hidden in the workbook, but read: {listed(self.hidden)}. Delete what is not data."
-        warnings.warn(f"{source}. {note}", DataWarning, stacklevel=2)
-        return [note]
+        return [doubted(note, source)]
 
 
 def clean(value: Any) -> Cell:
