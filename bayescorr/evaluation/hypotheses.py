@@ -96,10 +96,10 @@ def _within_and_between(draws: Outcomes) -> Iterator[_Claim]:
 
 
 def _of_correlations(
-    draws: Outcomes, groups: Mapping[str, Sequence[str]] | None, notes: list[str]
+    draws: Outcomes, total: np.ndarray, groups: Mapping[str, Sequence[str]] | None, notes: list[str]
 ) -> Iterator[_Claim]:
     """Also adds to ``notes`` why a claim cannot be judged."""
-    panel, total = draws.design.panel, capital_correlation(draws)
+    panel = draws.design.panel
     varies = {*draws.dims["rho"], *draws.dims.get("noise", ())}
     if "grade" in varies and len(panel.grades) > 1:
         yield from _between_groups(
@@ -156,12 +156,11 @@ def hypotheses(
         By default investment and speculative grades, or else the two halves of the scale.
     """
     draws, model = outcomes_of(fit), fit._design.model
-    draws = draws if model.distribution == "normal" else draws.thinned(1000)
     claims, notes = list(_ordered(draws)) if "pd" in draws.values else [], []
     if unknown := why_rho_is_unknown(draws.design):
         notes.append(unknown)
     else:
-        claims += _of_correlations(draws, groups, notes)
+        claims += _of_correlations(draws, fit._stack.kept(capital_correlation), groups, notes)
 
     index = pd.MultiIndex.from_tuples(
         [claim[:2] for claim in claims], names=["hypothesis", "label"]

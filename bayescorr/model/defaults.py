@@ -87,7 +87,7 @@ def _for_this_shape(design: "Design") -> dict[str, Default]:
     model, factors = design.model, design.n_factors
     found: dict[str, Default] = {
         # A tighter prior would shrink the effects of a short history, and with them every stress.
-        "covariate_effect": _covariate_effect(design, 2.0),
+        "covariate_effect": _covariate_effect(design, 3.0),
         "common_correlation": Prior("Uniform", lower=-1 / max(factors - 1, 1), upper=1),
         "residual_correlation": Prior("LKJCorr", eta=factors),
     }

@@ -15,7 +15,6 @@ from bayescorr.inference.correlations import correlation_matrix
 from bayescorr.inference.result import Fit, outcomes_of
 from bayescorr.inference.summary import IN_PERCENT, tails
 from bayescorr.model.design import Design
-from bayescorr.model.mixing import capital_correlation
 from bayescorr.numerics.vasicek import basel_correlation
 from bayescorr.reporting.style import (
     DATA,
@@ -30,6 +29,7 @@ from bayescorr.reporting.style import (
     text,
     time_axis,
 )
+from bayescorr.risk.headline import capital_rho
 from bayescorr.risk.inputs import require_pd
 from bayescorr.risk.losses import Loss
 
@@ -182,12 +182,9 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
 
     It is the correlation behind capital, so it counts any noise and fat tails.
     """
-    ax, draws = axes(ax), outcomes_of(fit).thinned(1000)
+    ax, draws = axes(ax), outcomes_of(fit)
     require_pd(draws)
-    at, values = (
-        draws.by_bucket("pd").mean(axis=0).ravel(),
-        capital_correlation(draws).reshape(len(draws), -1),
-    )
+    at, values = draws.by_bucket("pd").mean(axis=0).ravel(), capital_rho(fit._stack)
     grid = np.geomspace(at.min() / 3, min(3 * at.max(), 1), 100)
     if fit.panel.horizon_months == 12:
         ax.plot(grid, basel_correlation(grid), color=REFERENCE, label="Basel, corporate", zorder=1)

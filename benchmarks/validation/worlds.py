@@ -41,7 +41,11 @@ RETAIL = {
 }
 SEGMENTED = Bank(16_000, 12, 1, 8, swing=0.8, persistence=0.7, correlation=0.3)
 STRESS = 2.0
-_truth = cache(Bank.truth)
+
+
+@cache
+def _truth(bank, stress=None):
+    return bank.truth(stress)
 
 
 def _fit(panel, model, rng):
