@@ -155,7 +155,7 @@ def hypotheses(
     groups : dict of lists of grades, optional
         By default investment and speculative grades, or else the two halves of the scale.
     """
-    draws, model = outcomes_of(fit), fit._design.model
+    draws = outcomes_of(fit)
     claims, notes = list(_ordered(draws)) if "pd" in draws.values else [], []
     if unknown := why_rho_is_unknown(draws.design):
         notes.append(unknown)

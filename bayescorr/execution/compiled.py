@@ -14,6 +14,7 @@ from pytensor.graph.replace import clone_replace, graph_replace
 from bayescorr.compat import pm, pytensor_flags
 from bayescorr.distributions.ops import Tensor
 from bayescorr.execution.routine import Routine
+from bayescorr.execution.tape import Tape
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,3 +69,17 @@ class Compiled:
             position = {vector: pm.Flat("position", shape=self.size)}
             pm.Potential("density", graph_replace(self._outputs(vector)[0], position))
         return model
+
+    def agrees_with(self, tape: Tape, points: np.ndarray) -> bool:
+        """Whether a tape gives PyTensor's own outputs at these points.
+
+        Where PyTensor's is undefined the tape's may be anything, as it takes 0 times x for 0.
+        """
+        ours = tape(points)
+        for name, theirs in self(points).items():
+            scale = np.abs(theirs[np.isfinite(theirs)]).max(initial=1.0)
+            if ours[name].shape != theirs.shape or not np.all(
+                np.isnan(theirs) | np.isclose(ours[name], theirs, rtol=1e-6, atol=1e-9 * scale)
+            ):
+                return False
+        return True

@@ -2,6 +2,7 @@
 
 Whatever does not depend on the inputs is evaluated by PyTensor on the spot. An op that only moves
 values is run by PyTensor too, on their addresses. What remains is arithmetic, which is recorded.
+An op, shape or type that has no rule here raises `NotImplementedError`.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial, reduce
 from math import prod
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 from pytensor.compile.ops import TypeCastingOp
@@ -18,6 +20,7 @@ from pytensor.tensor.shape import SpecifyShape
 
 from bayescorr.compat import gather_node
 from bayescorr.distributions.ops import KernelOp
+from bayescorr.execution.exactness import is_exact, name_of
 from bayescorr.execution.interpreter import Operation as Op
 from bayescorr.execution.tape import ONE, ZERO, Addresses, Recorder, is_contiguous
 
@@ -58,7 +61,7 @@ _COMPOSED: dict[str, Callable[..., Addresses]] = {
         Op.EQ, tape.elementwise(Op.ABS, x), tape.constant(np.array(np.inf))
     ),
     "Clip": lambda tape, x, low, high: tape.elementwise(
-        Op.MINIMUM, tape.elementwise(Op.MAXIMUM, x, low), high
+        Op.SWITCH, tape.elementwise(Op.LT, x, low), low, tape.elementwise(Op.MINIMUM, x, high)
     ),
     "Sqr": lambda tape, x: tape.elementwise(Op.MUL, x, x),
     "Reciprocal": lambda tape, x: tape.elementwise(Op.DIV, _UNIT, x),
@@ -73,9 +76,14 @@ _FIRST_MOVES = {"Reshape", "Alloc", "Split", "Subtensor"}
 _FIRST_MOVES |= {"AdvancedSubtensor", "AdvancedSubtensor1", "TensorFromScalar", "ScalarFromTensor"}
 _SCATTERS = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
 _EXTREMES = {"Max": Op.MAXIMUM, "Min": Op.MINIMUM, "Any": Op.MAXIMUM, "All": Op.MINIMUM}
+_prepared: WeakSet[Any] = WeakSet()
 
 
 def perform(node: Any, values: Sequence[Any]) -> list[Any]:
+    """As PyTensor's own Python mode does it. Unprepared, a node takes 1 / 2 for zero."""
+    if node not in _prepared:
+        node.op.prepare_node(node, None, None, "py")
+        _prepared.add(node)
     storage: list[list[Any]] = [[None] for _ in node.outputs]
     node.op.perform(node, list(values), storage)
     return [cell[0] for cell in storage]
@@ -96,7 +104,7 @@ def _array(value: Any) -> np.ndarray:
 
 
 def _elementwise(tape: Recorder, node: Any, values: list[Any]) -> Any:
-    name = type(node.op.scalar_op).__name__
+    name = name_of(node.op)
     if name == "Second":
         return Recorded(np.broadcast_arrays(*map(_array, values))[1])
     operands = [addresses_of(tape, value) for value in values]
@@ -143,7 +151,7 @@ def _reduce(tape: Recorder, node: Any, values: Addresses) -> Recorded:
     kept = [axis for axis in range(values.ndim) if axis not in axes]
     shape = [values.shape[axis] for axis in kept]
     terms = values.transpose(*kept, *axes).reshape(*shape, prod(values.shape[a] for a in axes))
-    name = type(node.op).__name__
+    name = name_of(node.op)
     if name == "Sum":
         return Recorded(tape.sum(terms))
     columns = [np.asarray(column) for column in np.moveaxis(terms, -1, 0)]
@@ -160,8 +168,15 @@ def is_flipped(left: Any, right: Any) -> bool:
     return flipped and 1 in (_array(left).shape[0], _array(right).shape[1])
 
 
+def _is_dot(node: Any) -> bool:
+    """Of matrices, or of stacks of them."""
+    core = node.op.core_op if name_of(node.op) == "Blockwise" else node.op
+    return name_of(core) == "Dot" and all(given.ndim >= 2 for given in node.inputs)
+
+
 def is_product(node: Any) -> bool:
-    return type(getattr(node.op, "core_op", node.op)).__name__ == "Dot"
+    """Of two matrices."""
+    return _is_dot(node) and all(given.ndim == 2 for given in node.inputs)
 
 
 def passes_through(node: Any) -> bool:
@@ -171,7 +186,7 @@ def passes_through(node: Any) -> bool:
 
 def index_positions(node: Any) -> range:
     """Of the inputs that say where values go: indices, shapes and axes."""
-    name = type(node.op).__name__
+    name = name_of(node.op)
     if name == "Join":
         return range(int(node.inputs[0].ndim == 0))
     count = len(node.inputs)
@@ -193,25 +208,19 @@ def _dot(tape: Recorder, left: Any, right: Any) -> Recorded:
     return Recorded(tape.matmul(*matrices))
 
 
-def _needs_other_arithmetic(node: Any) -> bool:
-    """Whether an op would be wrong if its values were all 64-bit floats."""
-    name = type(getattr(node.op, "scalar_op", node.op)).__name__
-    if name == "Cast":
-        return not np.can_cast(node.inputs[0].dtype, node.outputs[0].dtype)
-    if name in ("AND", "OR", "Invert", "Any", "All"):
-        return any(given.dtype != "bool" for given in node.inputs)
-    # Addresses pass through a join, and would be rounded.
-    return name == "Join" and node.outputs[0].dtype not in ("float64", "int64")
+def _batched_dot(tape: Recorder, left: Addresses, right: Addresses) -> Recorded:
+    columns = right.swapaxes(-1, -2)[..., None, :, :]
+    return Recorded(tape.sum(tape.elementwise(Op.MUL, left[..., None, :], columns)))
 
 
 def apply(tape: Recorder, node: Any, values: list[Any]) -> list[Any]:
-    op, name = node.op, type(node.op).__name__
+    op, name = node.op, name_of(node.op)
     if passes_through(node):
         return values[:1]
     if not any(isinstance(value, Recorded) for value in values):
         return perform(node, values)
     is_gathered = any(isinstance(values[i], Recorded) for i in index_positions(node))
-    if _needs_other_arithmetic(node) or is_gathered:
+    if is_gathered or not is_exact(node, [None if isinstance(v, Recorded) else v for v in values]):
         raise NotImplementedError(f"The tape has no rule for {op} on such inputs.")
     if isinstance(op, Elemwise):
         return [_elementwise(tape, node, values)]
@@ -236,4 +245,6 @@ def apply(tape: Recorder, node: Any, values: list[Any]) -> list[Any]:
         return [_reduce(tape, node, values[0].addresses)]
     if is_product(node):
         return [_dot(tape, *values)]
+    if _is_dot(node):
+        return [_batched_dot(tape, *(addresses_of(tape, value) for value in values))]
     raise NotImplementedError(f"The tape has no rule for {op}.")

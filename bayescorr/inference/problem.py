@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from bayescorr.model.design import Design
 from bayescorr.model.outcomes import SAMPLE_DIMS, Outcomes
 
 _KEPT = 64
+_TRIAL_POINTS = 3
 
 
 def _without_traces() -> Any:
@@ -44,6 +46,8 @@ class Routines:
     def __init__(self, graph: Graph) -> None:
         self.graph, self.scope = graph, (scope := graph.scope)
         self.extension: Extension | None = None
+        self.agrees: dict[Routine, bool] = {}
+        """With an extension: whether each routine's tape gave PyTensor's own values."""
         self.size = len(scope.coordinate_names)
         self.whitened, self.coordinates = (
             ([scope.whitening[0]], [scope.whitening[1]]) if self.size else ([], [])
@@ -228,11 +232,28 @@ class Problem:
         return posterior.assign_coords({d: list(c) for d, c in labels if d in posterior.dims})
 
     def lower(self, routine: Routine) -> Tape | Compiled:
-        """A tape; or, if the routine has an op that a tape cannot run, the second route."""
+        """A tape; or, where that cannot run a routine or runs it differently, the second route."""
+        shapes, routines = self._shapes(routine), self.routines
         try:
-            return routine.lower(self._shapes(routine), self.data)
+            tape = routine.lower(shapes, self.data)
         except NotImplementedError as error:
-            return Compiled(routine, self._shapes(routine), self.data, str(error))
+            return Compiled(routine, shapes, self.data, str(error))
+        if routines.extension is None:
+            return tape
+        # Tests hold our own graphs to PyTensor. A user's can only be held to it here.
+        own = Compiled(routine, shapes, self.data, "The tape's values differ from PyTensor's.")
+        if routine not in routines.agrees:
+            routines.agrees[routine] = own.agrees_with(tape, self._trial_points(routine))
+        return tape if routines.agrees[routine] else own
+
+    def _trial_points(self, routine: Routine) -> np.ndarray:
+        """Near the origin, which for the sampler's vectors is the posterior's centre."""
+        rng, variates = np.random.default_rng(0), self.routines.scope.noise_inputs
+        parts = [
+            rng.uniform(0 if item in variates else -1, 1, (_TRIAL_POINTS, prod(shape)))
+            for item, shape in zip(routine.inputs, self._shapes(routine), strict=True)
+        ]
+        return np.hstack([np.zeros((_TRIAL_POINTS, 0)), *parts])
 
     def _shapes(self, routine: Routine) -> list[tuple[int, ...]]:
         routines = self.routines

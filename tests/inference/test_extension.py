@@ -10,9 +10,11 @@ import xarray as xr
 from scipy import stats
 
 import bayescorr as bc
+from bayescorr.execution import lowering
 from bayescorr.execution.compiled import Compiled
 from bayescorr.execution.routine import Routine
 from bayescorr.inference.problem import Problem
+from bayescorr.inference.whitening import whitened
 from bayescorr.model.design import settle
 from tests import panels
 
@@ -165,3 +167,16 @@ def test_the_least_that_can_be_adopted_and_what_cannot(plain):
     ):
         with pytest.raises(bc.ModelError, match=message):
             bc.Fit.from_idata(plain.panel, model, given)
+
+
+def test_a_tape_that_differs_from_pytensor_is_not_used(monkeypatch):
+    def study(model):
+        pm.Normal("study", mu=pt.sqr(model["rho"]), sigma=0.01, observed=0.02)
+
+    def lowered():
+        problem = Problem.of(settle(panels.counts(), bc.Model()), "latent", study)
+        return whitened(problem).lower(problem.routines.posterior)
+
+    assert not isinstance(lowered(), Compiled)
+    monkeypatch.setitem(lowering._COMPOSED, "Sqr", lambda tape, x: x)
+    assert "differ from PyTensor's" in lowered().reason
