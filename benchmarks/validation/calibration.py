@@ -31,6 +31,9 @@ def _like(kind):
         return bc.simulate(
             None, {"migration": moves, "rho": 0.1}, periods=PERIODS, obligors=200, seed=0
         )
+    if kind == "scale":
+        six = {"pd": np.geomspace(0.005, 0.08, 6), "rho": 0.1}
+        return bc.simulate(None, six, periods=PERIODS, obligors=200, seed=0)
     if kind == "rates":
         return bc.simulate(None, three | {"noise": 0.2}, periods=PERIODS, seed=0)
     macro = pd.DataFrame(
@@ -71,6 +74,7 @@ CASES = {
     "rates with noise, censored": ("rates", {"censor_at": 0.005}),
     "rates, correlated, censored": ("rates", {"factors": "correlated", "censor_at": 0.005}),
     "migrations": ("migrations", {}),
+    "six grades, heavy tails": ("scale", {}),
 }
 
 

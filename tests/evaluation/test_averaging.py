@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 import bayescorr as bc
 from bayescorr import risk
+from bayescorr.evaluation.elpd_data import model_weights
 from tests import panels
 
 POINTS, WEIGHTS = {"mild": (0.02, 0.05), "harsh": (0.04, 0.3)}, np.array([0.75, 0.25])
@@ -45,7 +46,7 @@ def test_risk_figures_are_the_mixtures(known):
     assert risk.long_run_average(known)["pd"].item() == pytest.approx(0.025)
 
 
-def test_an_average_of_unlike_models_has_the_stacking_weights_and_is_saved_whole(tmp_path):
+def test_an_average_of_unlike_models_has_the_comparisons_weights_and_is_saved_whole(tmp_path):
     models = {"plain": None, "=ar1/": bc.Model(dynamics="ar1", covariates=["gdp"], loading="free")}
     fits = {name: bc.fit(panels.counts(), model, seed=1) for name, model in models.items()}
     weights = bc.compare(fits)["weight"]
@@ -69,3 +70,15 @@ def test_the_first_format_of_an_average_opens():
     assert found.weights.to_dict() == {"plain": 0.6, "ar1": 0.4}
     assert found.fits["ar1"].model == bc.Model(dynamics="ar1")
     assert found.idata["posterior"]["pd"].mean().item() == pytest.approx(0.043598559, rel=1e-6)
+
+
+def test_a_gain_of_one_does_not_take_all_the_weight_unless_stacking_is_asked_for(known):
+    scores = np.random.default_rng(0).normal(size=10)
+    pointwise = {"better": scores + 0.1, "worse": scores}
+    assert model_weights(pointwise)["better"] == pytest.approx(1 / (1 + np.exp(-1)))
+    assert model_weights(pointwise, "stacking")["better"] > 0.99
+    found = {name: bc.loo(fit).elpd_i.values for name, fit in known.fits.items()}
+    stacked = bc.average(known.fits, weights="stacking").weights.to_dict()
+    assert stacked == pytest.approx(model_weights(found, "stacking"), abs=2e-3)
+    with pytest.raises(bc.ModelError, match="or 'stacking'"):
+        bc.average(known.fits, weights="equal")

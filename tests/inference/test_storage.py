@@ -127,3 +127,17 @@ def test_a_default_that_changes_later_is_stated_on_loading(tmp_path, monkeypatch
     monkeypatch.setitem(defaults._HIERARCHICAL, "threshold_mean", bc.Prior("Normal"))
     stated = bc.load(tmp_path / "fit.nc").model.priors
     assert stated == {"threshold_mean": bc.Prior("Normal", mu=-2, sigma=1.5)}
+
+
+def test_a_fit_of_version_0_5_keeps_its_normal_grades_and_its_prior_on_covariates(tmp_path):
+    with pytest.warns(bc.ConvergenceWarning):  # its chains are short, to keep the file small
+        fit = bc.load(oracles.FILES / "format_2_five_grades.nc")
+    refitted = bc.fit(fit.panel, fit.model, seed=1)
+    assert (
+        refitted.priors
+        == fit.priors
+        != bc.fit(fit.panel, bc.Model(covariates=["gdp"]), seed=1).priors
+    )
+    assert fit.model.fixed == {"grade_tails": 0}
+    refitted.save(tmp_path / "again.nc")
+    assert bc.load(tmp_path / "again.nc").model == fit.model

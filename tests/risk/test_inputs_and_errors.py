@@ -16,9 +16,9 @@ def fit():
 
 def test_exposures_that_share_a_label_are_summed_and_other_repeats_refused(fit):
     tape = pd.Series([1.0, 2.0, 4.0, 8.0], ["A", "C", "A", "C"])
-    by_loan, by_grade = (
-        bc.risk.loss(fit, x, 0.45, scenarios=20_000) for x in (tape, {"A": 5, "C": 10})
-    )
+    by_grade = bc.risk.loss(fit, {"A": 5, "C": 10}, 0.45, scenarios=20_000)
+    with pytest.warns(bc.DataWarning, match="4 rows of exposure were summed.*obligors="):
+        by_loan = bc.risk.loss(fit, tape, 0.45, scenarios=20_000)
     assert by_loan.summary.equals(by_grade.summary)
     for use in (
         lambda: bc.risk.validate(fit, tape / 100),

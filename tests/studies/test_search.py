@@ -1,9 +1,12 @@
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client
 
 import bayescorr as bc
+from bayescorr.display import percent
 from bayescorr.studies import candidates
+from benchmarks.validation.books import Bank
 from tests import panels
 
 
@@ -59,3 +62,41 @@ def test_fixed_choices_stay_and_what_none_reproduces_is_said():
     pd.testing.assert_frame_equal(remote.table, found.table)
     with pytest.raises(ValueError, match="max_candidates"):
         bc.search(panel, max_candidates=0)
+
+
+@pytest.fixture(scope="module")
+def segmented():
+    """Under one factor the segments' cycles blur, and AR(1) shows no gain."""
+    bank = Bank(12_000, 12, 1, 6, swing=0.8, persistence=0.7, correlation=0.3)
+    counts = bank.simulate(np.random.default_rng(6)).counts().drop(columns="grade")
+    return bc.search(
+        bc.read(counts), fixed={"distribution": "normal", "loading": "constant"}, seed=1
+    )
+
+
+def test_a_change_without_promise_is_tried_again_on_the_model_that_is_kept(segmented):
+    assert segmented.table.loc["AR(1)", "gain"] < 2
+    assert segmented.best.model == bc.Model(factors="nested", dynamics="ar1")
+
+
+def test_a_report_prices_every_candidate_alike_and_weighs_an_equal_rival(segmented, tmp_path):
+    html = bc.report(segmented, tmp_path / "r.html", lgd=0.3, maturity=4).read_text()
+    first, choice = html.split("<nav>")[0], html.split('id="comparison"')[1].split("<h2")[0]
+    own, usual = (
+        percent(bc.risk.capital(segmented.best, *terms)["stand_alone"].mean())
+        for terms in ((0.3, 4), ())
+    )
+    assert percent(segmented.table.loc["nested factors + AR(1)", "capital"]) == usual
+    assert f">{own}<" in first
+    assert f">{own}<" in choice
+    assert usual not in choice
+
+
+def test_an_equally_good_rival_with_far_more_capital_withholds_a_clean_verdict(tmp_path):
+    truth = {"pd": 0.02, "rho": 0.06}
+    panel = bc.simulate(None, truth, periods=panels.years(6), obligors=200, seed=3)
+    fits = {str(rho): bc.fit(panel, bc.Model(fixed={"rho": rho}), seed=1) for rho in (0.05, 0.2)}
+    html = bc.report(fits, tmp_path / "r.html").read_text()
+    assert "use with care" in html
+    assert "The model &#39;0.2&#39; predicts about as well, and asks for" in html
+    assert "no fault was found" in bc.report(fits["0.05"], tmp_path / "r.html").read_text()

@@ -195,3 +195,20 @@ def test_a_checkpoint_of_version_1_resumes_under_the_priors_that_it_began_with(t
     assert path.read_text().startswith(before)
     assert study.estimates.groupby("parameter").size().eq(2).all()
     assert "threshold_mean" not in set(study.estimates["parameter"])
+
+
+def test_a_checkpoint_of_version_3_resumes_under_the_priors_of_its_release(tmp_path):
+    scenario = bc.studies.Scenario(None, {"pd": [0.001] * 12, "rho": 0.2}, 6, 500)
+    path = Path(shutil.copy(oracles.FILES / "checkpoint_3.jsonl", tmp_path))
+
+    def second_estimates(model, checkpoint=None):
+        estimators = {"posterior": bc.studies.Posterior(model)}
+        study = bc.studies.monte_carlo(
+            scenario, estimators, 2, seed=1, workers=1, checkpoint=checkpoint
+        )
+        return study.estimates.query("parameter == 'rho'")["estimate"].iloc[1]
+
+    with pytest.warns(UserWarning, match="default priors of version 0.5"):
+        resumed = second_estimates(None, path)
+    assert resumed == pytest.approx(second_estimates(bc.Model(fixed={"grade_tails": 0})))
+    assert resumed != pytest.approx(second_estimates(None))

@@ -1,0 +1,67 @@
+"""The margin under long cycles, and the portfolio's headline figures."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import ndtr, ndtri
+
+import bayescorr as bc
+from bayescorr.risk.long_cycles import long_run_rate
+from tests import panels
+
+
+def test_the_pooled_series_has_the_posterior_that_brute_force_gives():
+    years = np.array([0.0, 1, 2, 3, 5, 6, 7, 8])
+    probits = np.array([-2.3, -2.2, -1.9, -1.7, -2.0, -2.25, -2.4, -2.1])
+    rng, count = np.random.default_rng(0), 200_000
+    phi, loading = rng.uniform(0, 0.9, count), rng.beta(1.5, 3, count)
+    level, sd = rng.uniform(-4, 0, count), loading / np.sqrt(1 - loading**2)
+    scores, carry = (probits - level[:, None]) / sd[:, None], phi[:, None] ** np.diff(years)
+    weights = stats.norm.pdf(scores[:, 0]) / sd**8
+    weights *= stats.norm.pdf(scores[:, 1:], carry * scores[:, :-1], np.sqrt(1 - carry**2)).prod(1)
+    levels = [0.05, 0.5, 0.95]
+    expected = np.quantile(
+        ndtr(level / np.hypot(1, sd)), levels, weights=weights, method="inverted_cdf"
+    )
+    found = long_run_rate(np.tile(probits, (20_000, 1)), years, rng)
+    np.testing.assert_allclose(np.quantile(found, levels), expected, rtol=0.06)
+
+
+def test_a_cycle_that_the_ratings_absorb_keeps_its_margin_under_any_model():
+    """The same pooled rates: once within one grade, and once from the mix of two steady ones."""
+    worse = np.array([1000, 1400, 2500, 4000, 3600, 2400, 1500, 900, 700, 800]) * 10
+    sizes = np.column_stack([100_000 - worse, worse])
+    defaults = (sizes * [0.002, 0.08]).round().astype(int)
+    by_grade = panels.table(sizes, defaults, grade=["A", "B"])
+    pooled = panels.table(sizes.sum(axis=1), defaults.sum(axis=1))
+    fits = [bc.fit(by_grade, seed=1), bc.fit(pooled, seed=1)]
+    fits.append(bc.fit(pooled, bc.Model(fixed={"rho": 0.001}), seed=1))
+    rows = [bc.risk.long_run_average(fit).loc["portfolio"] for fit in fits]
+    np.testing.assert_allclose([row["margin"] for row in rows], rows[1]["margin"], rtol=0.2)
+    assert rows[0]["margin"] > 0.7 * rows[0]["average"]
+
+
+def test_capital_stands_alone_or_is_diversified():
+    model = bc.Model(factors="independent", fixed={"pd": 0.02, "rho": 0.15}, integration="latent")
+    fit = bc.fit(panels.sectors(4), model, seed=1)
+    table = bc.risk.capital(fit, 1.0, 1.0)
+    factors = np.random.default_rng(0).normal(size=(2_000_000, 3))
+    rates = ndtr((ndtri(0.02) - 0.15**0.5 * factors) / 0.85**0.5)
+    alone, together = (np.quantile(x, 0.999) - 0.02 for x in (rates, rates.mean(axis=1)))
+    assert table["stand_alone"].mean() == pytest.approx(alone, rel=0.01)
+    assert table["diversified"].mean() == pytest.approx(together, rel=0.02)
+    named = f"{100 * table['diversified'].mean():.2f}%"
+    assert named in table.verdict
+    assert named in bc.risk.loss(fit, 100.0, 1.0).verdict
+
+
+def test_the_retail_model_is_named_where_the_prior_decides_capital():
+    truth = {"pd": 0.02, "rho": 0.025}
+    panel = bc.simulate(None, truth, periods=panels.years(9), obligors=50_000, seed=1)
+    general, retail = (
+        bc.risk.capital(bc.fit(panel, model, seed=1), asset_class="other_retail")
+        for model in (bc.Model(dynamics="ar1"), "retail")
+    )
+    assert "bundled model 'retail'" in general.verdict
+    assert "'retail'" not in retail.verdict
+    assert retail["stand_alone"].item() < 0.8 * general["stand_alone"].item()
