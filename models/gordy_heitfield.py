@@ -14,7 +14,9 @@ def model(data):
         slope = pm.Normal("threshold_slope", 0, 1)
         curvature = pm.Normal("threshold_curvature", 0, 0.2)
         curve = mean + slope * rank + curvature * (rank**2 - 1)
-        threshold = pm.Normal("threshold", curve, pm.Gamma("grade_spread", 2, 8), dims="grade")
+        scale = pm.math.exp(pm.Normal("log_grade_scale", 0, 0.8, dims="grade"))  # heavy tails
+        spread = pm.Gamma("grade_spread", 2, 8) * scale
+        threshold = pm.Normal("threshold", curve, spread, dims="grade")
         pm.Deterministic("pd", pm.math.invprobit(threshold), dims="grade")
 
         loading = pm.Beta("loading", 1.5, 3)  # restriction R3

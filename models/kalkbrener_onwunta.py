@@ -25,9 +25,11 @@ def model(data):
     coords = {dim: data[dim].values for dim in dims} | {"other_segment": data["segment"].values}
     with pm.Model(coords=coords) as result:
         curve = pm.Normal("threshold_mean", -2, 1.5) + pm.Normal("threshold_slope", 0, 1) * rank
+        spread = pm.Gamma("grade_spread", 2, 8)
         if len(rank) > 3:
+            spread *= pm.math.exp(pm.Normal("log_grade_scale", 0, 0.8, dims="grade"))  # heavy tails
             curve += pm.Normal("threshold_curvature", 0, 0.2) * (rank**2 - 1)
-        by_grade = pm.Normal("threshold_level", curve, pm.Gamma("grade_spread", 2, 8), dims="grade")
+        by_grade = pm.Normal("threshold_level", curve, spread, dims="grade")
         spread = pm.HalfNormal("threshold_spread", 0.5)
         threshold = pm.Normal("threshold", by_grade, spread, dims=dims[1:])
         pm.Deterministic("pd", pm.math.invprobit(threshold), dims=dims[1:])

@@ -13,9 +13,11 @@ def model(data):
     bound = ndtri(np.where(rates > 0, rates, 0.5).min(axis=0))
     with pm.Model(coords={dim: data[dim].values for dim in ("period", "grade")}) as result:
         curve = pm.Normal("threshold_mean", -2, 1.5) + pm.Normal("threshold_slope", 0, 1) * rank
+        spread = pm.Gamma("grade_spread", 2, 8)
         if len(rank) > 3:
+            spread *= pm.math.exp(pm.Normal("log_grade_scale", 0, 0.8, dims="grade"))  # heavy tails
             curve += pm.Normal("threshold_curvature", 0, 0.2) * (rank**2 - 1)
-        threshold = pm.Normal("threshold", curve, pm.Gamma("grade_spread", 2, 8), dims="grade")
+        threshold = pm.Normal("threshold", curve, spread, dims="grade")
 
         loading = pm.Beta("loading", 1.5, 3)
         rho = pm.Deterministic("rho", loading**2)

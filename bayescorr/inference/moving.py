@@ -159,6 +159,8 @@ class Mover:
         weights = softmax(log_weights)
         if self._efficiency / (weights @ weights) < MIN_ESS:
             return None
-        if smoothed(log_weights[None], self._efficiency)[1][0] > highest_reliable_k(len(weights)):
+        k = smoothed(log_weights[None], self._efficiency)[1][0]
+        is_even = np.ptp(log_weights) < 1e-8  # an exact map leaves no tail to fit
+        if k > highest_reliable_k(len(weights)) and not is_even:
             return None
         return Moved(self, found, weights, logsumexp(log_weights) - np.log(len(weights)))

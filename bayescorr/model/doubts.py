@@ -19,9 +19,11 @@ def trending_covariates(design: Design) -> list[Doubt]:
             continue
         remedy = "Give it a longer history, or leave it out."
         if term.form == "level":
-            form, words = ("growth", "growth rate") if (history > 0).all() else ("change", "change")
-            offered = f"{form}({term.source})" + (f"(-{term.lag})" if term.lag else "")
-            remedy = f"Use its {words} instead: the covariate {offered!r}."
+            lag = f"(-{term.lag})" if term.lag else ""
+            growth, change = (repr(f"{form}({term.source}){lag}") for form in ("growth", "change"))
+            remedy = f"Use its change instead, as the covariate {change}."
+            if (history > 0).all():
+                remedy = f"Use its growth rate, as the covariate {growth}, or its change, {change}."
         doubts.append(
             Doubt(
                 f"The covariate {name!r} trends from {history.index[0]} to {history.index[-1]}, so "

@@ -9,6 +9,7 @@ from bayescorr.evaluation.sensitivity import prior_in_capital
 from bayescorr.inference.informativeness import why_rho_is_unknown
 from bayescorr.reporting.blocks import between
 from bayescorr.reporting.subject import Subject
+from bayescorr.risk.capital import on_diversification
 from bayescorr.studies.search import as_good_as
 
 _MOST_FAILURES = 3
@@ -62,7 +63,7 @@ def _figures(subject: Subject) -> list[tuple[str, str, str]]:
     if (capital := subject.capital) is not None:
         basel, together = subject.shares @ capital[["regulatory", "diversified"]].to_numpy()
         meaning = f"Of exposure, for a one-in-1,000 year. The Basel formula gives {percent(basel)}."
-        meaning += "" if is_lone else f" Diversified capital is {percent(together)}."
+        meaning += "" if is_lone else f" {on_diversification(found['capital'], together)}"
         figures.append(("Stand-alone capital", percent(found["capital"]), meaning))
     return figures
 

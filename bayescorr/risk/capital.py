@@ -47,6 +47,9 @@ from bayescorr.risk.inputs import (
 )
 from bayescorr.risk.lgd import conditional_lgd, moves_with_defaults, risk_index
 
+_LITTLE_DIVERSIFIED = 0.96
+"""Above this share of stand-alone capital, the difference may be the simulation's error."""
+
 
 def _model_errors(draws: Outcomes) -> np.ndarray:
     """Actual less predicted default rates (Kupiec 2009, section VIII), by draw."""
@@ -85,6 +88,12 @@ def facilities_of(
     return Facilities(lgd, maturity, asset_class, pd_floor, moves_with_defaults(lgd_model)), moved
 
 
+def on_diversification(stand_alone: float, diversified: float) -> str:
+    if diversified < _LITTLE_DIVERSIFIED * stand_alone:
+        return f"Diversified capital is {percent(diversified)}."
+    return f"Diversified capital is about the same; a simulation gives {percent(diversified)}."
+
+
 def _verdict(table: pd.DataFrame, shares: np.ndarray, pd_floor: float) -> str:
     alone, together, basel = shares @ table[["stand_alone", "diversified", "regulatory"]].to_numpy()
     verdict = (
@@ -93,10 +102,8 @@ def _verdict(table: pd.DataFrame, shares: np.ndarray, pd_floor: float) -> str:
     )
     if len(table) > 1:
         more = (table["stand_alone"] > table["regulatory"]).sum()
-        verdict += (
-            f" The model asks for more in {more} of {len(table)} buckets. Diversified capital, "
-            f"which lets them have their worst years apart, is {percent(together)}."
-        )
+        verdict += f" The model asks for more in {more} of {len(table)} buckets."
+        verdict += f" {on_diversification(alone, together)}"
     if floored := (table["pd"] < pd_floor).sum():
         verdict += f" The regulatory figures floor {floored} of the PDs at {100 * pd_floor:g}%."
     return verdict

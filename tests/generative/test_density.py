@@ -255,6 +255,18 @@ def test_each_papers_file_is_its_bundled_model(name):
     assert agrees(make(), choices, script_of(name)["model"](make().to_xarray()))
 
 
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [("kupiec", {}), ("kalkbrener_onwunta_sectors", {"obligors": 400, "segments": list("xyz")})],
+)
+def test_a_papers_file_has_the_heavy_tails_of_a_longer_scale(name, shape):
+    truth = {"pd": {"A": 0.01, "B": 0.02, "C": 0.05, "D": 0.1}, "rho": 0.1}
+    panel = bc.simulate(None, truth | ({} if shape else {"noise": 0.2}), periods=4, seed=1, **shape)
+    choices = bc.Model.load(name).to_dict() | {"integration": "latent"}
+    assert agrees(panel, choices, script_of(name)["model"](panel.to_xarray()))
+    assert agrees(panel, choices)
+
+
 @pytest.mark.slow  # PyTensor compiles each model
 @pytest.mark.parametrize("name", PAPERS)
 def test_pymc_samples_the_posterior_of_fit(name):

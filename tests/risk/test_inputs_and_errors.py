@@ -47,7 +47,8 @@ def test_labels_that_fit_segments_and_grades_must_say_which(tmp_path):
         bc.risk.validate(fit, pds)
     assert bc.risk.validate(fit, {"segment": pds})["assigned"].tolist() == [0.01, 0.01, 0.05, 0.05]
     loans = pd.DataFrame({"grade": [2, 2], "segment": [1, 1], "ead": [30.0, 70.0]})
-    found = bc.risk.loss(fit, loans.set_index(["grade", "segment"])["ead"], 1.0, scenarios=20_000)
+    by_label = loans.set_index(["grade", "segment"])["ead"]
+    found = bc.risk.loss(fit, by_label, 1.0, obligors=1000, scenarios=20_000)
     np.testing.assert_allclose(found.contributions["expected_loss"], [0, 5, 0, 0], rtol=0.05)
 
 

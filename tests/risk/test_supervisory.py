@@ -62,7 +62,9 @@ def test_a_workbook_of_loans_gives_exposures_and_weighted_lgds(fit, tmp_path):
         book.active.append(row)
     book.save(path := tmp_path / "loans.xlsx")
     by_hand = {"x": {"A": 400}, "y": {"C": 50}}, {"x": {"A": 0.3}, "y": {"C": 0.5}}
-    first, second = (risk.loss(fit, *given, scenarios=30_000) for given in ((path, path), by_hand))
+    with pytest.warns(bc.DataWarning, match="3 rows of exposure were summed"):
+        first = risk.loss(fit, path, path, scenarios=30_000)
+    second = risk.loss(fit, *by_hand, scenarios=30_000)
     pd.testing.assert_frame_equal(first.contributions, second.contributions)
 
 
