@@ -132,7 +132,7 @@ def _of_moving_mix(row: pd.Series) -> str:
         "The default rate swings because obligors change grade, as when ratings follow the cycle "
         f"(share of the swings {row['observed']:.2f}; the model expects under {row['upper']:.2f}), "
         "so the PD at today's mix is no long-run figure, and rho and capital leave out that part "
-        "of the cycle. Calibrate to the long-run average, and fit the grades pooled as well."
+        "of the cycle. Go by the long-run average, and expect downgrades to raise capital."
     )
 
 

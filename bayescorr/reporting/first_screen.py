@@ -138,7 +138,7 @@ def first_screen(subject: Subject) -> FirstScreen:
     screen, found = FirstScreen(_figures(subject)), subject.headline
     _on_the_fit(subject, screen)
     _on_the_choice(subject, screen)
-    if found["pd_upper"] > found["pd"] * 1.001:
+    if subject.averages is None and found["pd_upper"] > found["pd"] * 1.001:
         length = counted(subject.design.series[-1].n_periods, subject.period)
         screen.trust.append(
             f"With {length} of history, the true PD could be "
