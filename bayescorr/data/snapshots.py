@@ -17,15 +17,19 @@ from bayescorr.data.rows import Rows
 from bayescorr.display import counted, listed
 from bayescorr.errors import DataError, DataWarning
 
-_REPORTING = (
-    r"(as of|reporting|snapshot|observation|obs|ref|reference|cut off)( date| dt)?|month end"
-)
-_OF_THE_CONTRACT = r"origin|start|open|matur|expir|end date|due|vintage|cohort|birth|rating|review"
+_REPORTING = r"(as of|reporting|snapshot|observation|obs|ref|reference|cut off) (date|dt)|as of|snapshot|month end"
+_OF_THE_CONTRACT = r"origin|start|open|matur|expir|end date|due|vintage|cohort|birth"
+_OF_THE_RATING = r"rating|review"
 
 
-def _is_dated(name: Cell, cells: Sequence[Cell]) -> bool:
-    """Whether a column could say when its row was reported."""
-    if re.search(_OF_THE_CONTRACT, words(name)):
+def _could_be_snapshots(name: Cell, cells: Sequence[Cell], rows: Rows) -> bool:
+    """Whether a column of another name than a reporting date's could be one."""
+    if len(set(cells)) < 2 or re.search(_OF_THE_CONTRACT, words(name)):
+        return False
+    if "obligor" in rows:
+        if len(set(zip(rows["obligor"], cells, strict=True))) == len(rows.distinct("obligor")):
+            return False  # nobody appears under two dates
+    elif re.search(_OF_THE_RATING, words(name)):
         return False
     if table_candidates([name])["period"] or role_of(name) in ("quarter", "month"):
         return True
@@ -58,19 +62,14 @@ def _lists_them_again(rows: Rows, is_latest: np.ndarray) -> bool:
 
 def keep_latest(rows: Rows, columns: dict[Cell, list[Cell]]) -> None:
     """Of the ``rows``, whose other ``columns`` these are. If they may be snapshots, refuse them."""
-    dated = {
-        name: np.array(cells, object)
-        for name, cells in columns.items()
-        if len(set(cells)) > 1 and _is_dated(name, cells)
-    }
-    if not dated:
+    reporting = [name for name in columns if re.fullmatch(_REPORTING, words(name))]
+    dated = reporting or [n for n, cells in columns.items() if _could_be_snapshots(n, cells, rows)]
+    if all(len(set(columns[name])) == 1 for name in dated):
         return
-    (name, cells), *others = dated.items()
-    is_reporting = bool(re.fullmatch(_REPORTING, words(name)))
-    if not is_reporting and "obligor" in rows and len(rows.distinct("obligor")) == len(rows):
-        return
+    name, *others = dated
+    cells = np.array(columns[name], object)
     count, latest = counted(len(set(cells)), "date"), _latest(set(cells))
-    if others or latest is None or not (is_reporting or _lists_them_again(rows, cells == latest)):
+    if others or latest is None or not (reporting or _lists_them_again(rows, cells == latest)):
         raise DataError(
             f"{rows.source} has {count} under {listed(map(repr, dated))}. If they are snapshots, "
             "their sum would count each loan several times: keep the rows of one. If they are the "

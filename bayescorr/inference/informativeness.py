@@ -125,8 +125,8 @@ def _how_to_read(design: Design, posterior: xr.Dataset) -> Iterator[str]:
         if portfolio.mean() > _SKEWED * np.median(portfolio):
             yield (
                 f"The history leaves room for much higher PDs, so their means lie above their "
-                f"medians: {percent(portfolio.mean())} against {percent(np.median(portfolio))} for "
-                "the portfolio. The mean is the rate to expect; the median is as likely "
+                f"medians: {percent(portfolio.mean())} against {percent(np.median(portfolio))} at "
+                "today's mix. The mean is the rate to expect; the median is as likely "
                 "too high as too low."
             )
     if design.overlaps:

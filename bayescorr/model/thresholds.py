@@ -66,9 +66,8 @@ def grade_sd(model: Builder) -> Tensor:
     tails = model.parameter("grade_tails")
     if model.given("grade_tails").fixed.item() == 0:
         return spread
-    return spread * pt.exp(
-        model.normal("log_grade_scale", 0.0, tails, ("grade",), "0, grade_tails")
-    )
+    log_scale = model.normal("log_grade_scale", 0.0, tails, ("grade",), "0, grade_tails")
+    return spread * pt.exp(log_scale)
 
 
 def _grade_sd_in_words(model: Builder) -> str:

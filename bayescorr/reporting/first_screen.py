@@ -147,13 +147,13 @@ def first_screen(subject: Subject) -> FirstScreen:
     if (validation := subject.validation) is not None:
         if len(low := validation.index[validation["finding"] == "too low"]):
             screen.steps.insert(0, f"Recalibrate {listed(low, 4)}: the assigned PD is too low.")
-        elif len(rejected := validation.index[validation["disputed"]]):
+        if len(rejected := validation.index[validation["disputed"]].difference(low, sort=False)):
             screen.warn(
-                f"The model finds no assigned PD too low, but the Jeffreys test rejects "
-                f"{listed(rejected, 4)}.",
+                f"The Jeffreys test rejects the assigned PD of {listed(rejected, 4)}, which the "
+                "model accepts.",
                 f"Review the assigned PD of {listed(rejected, 4)}.",
             )
-        else:
+        elif not len(low):
             screen.trust.append("No assigned PD is shown to be too low.")
     if (averages := subject.averages) is not None and screen.severity < 2:
         average, margin, own = averages.iloc[-1][["average", "margin", "pd"]]

@@ -196,17 +196,13 @@ class Subject:
         """Each model's headline figures, its score as ``elpd``, and whether it is ``reliable``."""
         if self.search:
             return self.candidates
-        fits = {model.name: model.fit for model in self.models}
-        if self.average:  # a weight is about the exponential of a score
-            weights = self.average.weights[list(fits)]
-            return self._figures_of(fits).assign(
-                weight=weights, elpd=np.log(weights), reliable=True
-            )
-        if self.ranking is None:
+        if not self.average and self.ranking is None:
             return None
-        return (
-            self._figures_of(fits).loc[self.ranking.index].join(self.ranking).rename_axis("model")
-        )
+        table = self._figures_of({model.name: model.fit for model in self.models})
+        if self.average:  # a weight is about the exponential of a score
+            weights = self.average.weights[table.index]
+            return table.assign(weight=weights, elpd=np.log(weights), reliable=True)
+        return table.join(self.ranking).sort_values("rank")
 
     @cached_property
     def averages(self) -> Findings | None:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -101,7 +102,8 @@ def _of_loans(rows: Exposures, at_stake: np.ndarray, obligors: np.ndarray | None
     pooled = np.round(by_bucket(small) ** 2 / np.maximum(by_bucket(small**2 / count), 1e-300))
     if obligors is not None:
         pooled = np.minimum(pooled, np.maximum(obligors - by_bucket(is_large), 1))
-    reading = f"The rows were taken as the loans of {counted(count.sum(), 'obligor')}."
+    owners = counted(count.sum(), "obligor")
+    reading = f"The {len(owner):,} rows were taken as the loans of {owners}."
     if is_large.any():
         reading += (
             f" The {is_large.sum():,} above {percent(_LARGE, 1)} of the portfolio were simulated "
@@ -115,8 +117,8 @@ def exposures_of(design: Design, exposure: Any, lgd: Any) -> tuple[np.ndarray, E
     if not isinstance(exposure, str | os.PathLike):
         totals = amounts(design, exposure, "exposure", needed=False, add_up=True)
         return totals, _rows_of(design, exposure)
-    is_same_file = isinstance(lgd, str | os.PathLike) and os.path.abspath(lgd) == os.path.abspath(
-        exposure
+    is_same_file = (
+        isinstance(lgd, str | os.PathLike) and Path(lgd).resolve() == Path(exposure).resolve()
     )
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
     rows = read_exposures(exposure, axes, with_lgd=is_same_file)
@@ -132,9 +134,8 @@ def holdings_of(
             raise ModelError(
                 "obligors must be a whole number, and at least 1 where there is exposure."
             )
-    if rows is not None and _are_loans(
-        rows, None if obligors is None else obligors * (at_stake > 0)
-    ):
+        obligors = np.where(at_stake > 0, obligors, 0)
+    if rows is not None and _are_loans(rows, obligors):
         return _of_loans(rows, at_stake, obligors)
     if obligors is None:
         return Holdings()

@@ -87,6 +87,8 @@ def long_run_rates(draws: Outcomes, groups: Groups, rng: np.random.Generator) ->
     for block in draws.in_blocks(design.observations.counts.size + _PHI.size * _SD.size):
         probits = _pooled_probits(block, series, groups)
         blocks.append(rates := np.full((len(block), len(groups.labels)), np.nan))
+        seed = rng.integers(2**63)  # shared, so that a group's draws do not depend on the others
         for g in np.flatnonzero(seen.any(axis=0)):
-            rates[:, g] = long_run_rate(probits[:, seen[:, g], g], years[seen[:, g]], rng)
+            own = probits[:, seen[:, g], g], years[seen[:, g]]
+            rates[:, g] = long_run_rate(*own, np.random.default_rng(seed))
     return np.concatenate(blocks)

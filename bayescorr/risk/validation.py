@@ -89,7 +89,8 @@ def _verdict(rows: pd.DataFrame, pools: pd.DataFrame, level: float) -> str:
     sentences += disputes(rows)
     whole, segments = pools.iloc[-1], pools.iloc[:-1]
     sentences.append(
-        f"For the portfolio the assigned {percent(whole['assigned'])} is {whole['finding']}"
+        f"For the portfolio, at the history's mix, the assigned {percent(whole['assigned'])} is "
+        f"{whole['finding']}"
         f"{' with' if whole['finding'] == 'consistent' else ', against'} the estimate of "
         f"{percent(whole['posterior'])}."
     )

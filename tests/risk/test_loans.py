@@ -111,6 +111,7 @@ def snapshots(dates, column):
     [
         ("date", ["2024-03-31", "2024-06-30", "2024-09-30", "2024-12-31"]),
         ("Stichtag", ["31.12.2022", "30.06.2023", "31.12.2023", "30.06.2024"]),
+        ("rating date", ["2021-12-31", "2022-12-31", "2023-12-31", "2024-12-31"]),
         ("year", [2021, 2022, 2023, 2024]),
         ("snapshot", ["2023Q3", "2023Q4", "2024Q1", "2024Q2"]),
     ],
@@ -127,7 +128,11 @@ def test_dates_that_may_be_snapshots_are_refused_and_a_loans_own_are_not(graded,
     table.drop(columns="obligor_id").to_csv(path, index=False)
     with pytest.raises(bc.DataError, match=r"2 dates under 'date'.*several times"):
         bc.risk.loss(graded, path, 1.0)
-    for own in (table.rename(columns={"date": "start date"}), table.assign(obligor_id=range(120))):
+    for own in (
+        table.rename(columns={"date": "start date"}),
+        table.assign(obligor_id=range(120)),
+        table.assign(reporting_date="2024-12-31"),
+    ):
         own.to_csv(path, index=False)
         found = bc.risk.loss(graded, path, 1.0, scenarios=20_000).summary["posterior"]
         assert found["expected_loss"] == pytest.approx(3 * 20 * sum(panels.PDS.values()), rel=0.03)

@@ -65,3 +65,12 @@ def test_the_retail_model_is_named_where_the_prior_decides_capital():
     assert "bundled model 'retail'" in general.verdict
     assert "'retail'" not in retail.verdict
     assert retail["stand_alone"].item() < 0.8 * general["stand_alone"].item()
+
+
+def test_the_portfolio_has_one_margin_wherever_it_is_shown(cerep_fit):
+    margins = [
+        bc.risk.long_run_average(cerep_fit).loc["portfolio", "margin"],
+        bc.risk.long_run_average(cerep_fit, by="grade").loc["portfolio", "margin"],
+        bc.risk.validate(cerep_fit, 0.01, by="bucket").loc["portfolio", "average_margin"],
+    ]
+    np.testing.assert_allclose(margins, margins[0])
