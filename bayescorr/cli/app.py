@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import sys
+import warnings
 from typing import Any
 
 import click
@@ -11,7 +12,7 @@ import click
 from bayescorr.cli import fitting, risk
 from bayescorr.cli.deferred import defer
 from bayescorr.cli.shared import INTERRUPTED, REFUSED
-from bayescorr.errors import ConvergenceWarning, DataWarning
+from bayescorr.errors import ConvergenceWarning
 from bayescorr.held_warnings import held_back
 
 
@@ -42,6 +43,11 @@ def _collect_rarely() -> None:
     atexit.register(gc.freeze)
 
 
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    """Without the line of code that it came from."""
+    click.echo(f"Warning: {message}", err=True)
+
+
 def main() -> None:
     """Run a command; bad input gets its message and no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -49,8 +55,9 @@ def main() -> None:
     defer("arviz")  # `compat` imports it, with matplotlib, though a summary needs neither
     _collect_rarely()
     try:
-        # Each command prints the verdict and the panel's notes itself.
-        with held_back(ConvergenceWarning, DataWarning):
+        # Each command prints the verdict on convergence itself.
+        with warnings.catch_warnings(), held_back(ConvergenceWarning):
+            warnings.showwarning = _show_warning
             app(prog_name="bayescorr")
     except (ValueError, OSError, ImportError) as error:
         click.echo(f"Error: {error}", err=True)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayescorr.data.readers.numbers import NumberReader, is_figure, own_unit
-from bayescorr.data.readers.obligor_columns import table_candidates
+from bayescorr.data.readers.obligor_columns import identifiers
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import MAX_BYTES, Cell, Row, Sheet, as_text
 from bayescorr.data.readers.sources import existing_file, file_sheets
@@ -17,7 +18,7 @@ from bayescorr.data.readers.vocabulary import is_total, role_of, unit_in, withou
 from bayescorr.data.rows import Rows
 from bayescorr.data.snapshots import keep_latest
 from bayescorr.display import choose_from, listed
-from bayescorr.errors import DataError
+from bayescorr.errors import DataError, DataWarning
 
 _HEADERS = {
     "pd": r"((assigned|calibrated|regulatory|master scale|final|grade) )?pds?|assigned"
@@ -29,17 +30,16 @@ _HEADERS = {
     "obligors": r"(number of |no of |n )?(obligors|borrowers|loans|accounts|counterparties)|n",
 }
 _RATES, _SUMS = ("pd", "lgd"), ("exposure", "obligors")
-_OF_A_LOAN = r"account|acct|loan|facility|contract"
+_FILLERS = {"grand", "sub", "weighted", "simple"}
 _SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
 
 
 def _columns_of(header: list[Cell], name: str) -> list[int]:
     if name in ("segment", "grade"):
         return [i for i, cell in enumerate(header) if role_of(cell) == name]
-    if name == "obligor":  # the borrower's identifier if there is one, and else the loan's
-        found = table_candidates(header)["obligor"]
-        found.sort(key=lambda cell: bool(re.search(_OF_A_LOAN, words(cell))))
-        return [header.index(cell) for cell in found[:1]]
+    if name in ("obligor", "loan"):  # each stands in for the other
+        named = identifiers(header)
+        return [header.index(named.get(name, cell)) for cell in [*named.values()][:1]]
     names = ((i, without_horizon(words(cell))) for i, cell in enumerate(header))
     found = [i for i, text in names if re.fullmatch(_HEADERS[name], text)]
     return [i for i in found if name != "exposure" or not re.search("class|type", words(header[i]))]
@@ -89,7 +89,9 @@ class _Table:
         ]
         self.rows.refuse(np.array(beyond, bool), "there are more values than the header has names.")
         unused = set(range(len(self.header)))
-        for name in dict.fromkeys(["segment", "grade", "obligor", quantity, "exposure", *also]):
+        for name in dict.fromkeys(
+            ["segment", "grade", "obligor", "loan", quantity, "exposure", *also]
+        ):
             if (column := self._column(name)) is not None:
                 cells = self._cells(column, self._body)
                 self.rows[name] = cells if name in _HEADERS else map(as_text, cells)
@@ -98,6 +100,7 @@ class _Table:
             raise DataError(f"{file.name} needs a column headed {' or '.join(map(repr, axes))}.")
         self._match_labels(axes)
         keep_latest(self.rows, {self.header[i]: self._cells(i, self._body) for i in sorted(unused)})
+        self._drop_subtotals()
 
     @staticmethod
     def _cells(column: int, body: list[Row]) -> list[Cell]:
@@ -117,13 +120,19 @@ class _Table:
         }
         labels = {text for spellings in known.values() for text in spellings}
 
-        def is_aside(row: Row) -> bool:
+        def is_aside(at: int, row: Row) -> bool:
             """A total, or a remark."""
             texts = [cell for cell in row.filled if as_text(cell).casefold() not in labels]
             is_remark = len(texts) == len(row.filled) and not any(map(is_figure, texts))
-            return is_remark or any(map(is_total, texts))
+            has_labels = all(rows[dim][at].casefold() in labels for dim in dims)
+            totals = [text for text in texts if is_total(text)]
+            # Beside its labels, "Total return swap" is more likely a loan; its amount will tell.
+            rows["doubtful"][at] = bool(totals)
+            is_bare = any(len(set(words(text).split()) - _FILLERS) <= 1 for text in totals)
+            return is_remark or is_bare or (bool(totals) and not has_labels)
 
-        rows.drop(aside := np.array([*map(is_aside, self._body)], bool))
+        rows["doubtful"] = np.zeros(len(rows), bool)
+        rows.drop(aside := np.array([is_aside(*each) for each in enumerate(self._body)], bool))
         self._body = [row for row, is_out in zip(self._body, aside, strict=True) if not is_out]
         if not len(rows):
             raise DataError(f"{self.source} has no rows of data.")
@@ -134,6 +143,20 @@ class _Table:
                 cause = f"the fit has no {dim} {label!r}. {choose_from(label, axes[dim])}"
                 rows.refuse(np.array([each is None for each in found]), cause)
             rows[dim] = found
+
+    def _drop_subtotals(self) -> None:
+        """Rows that speak of a total or name no loan, and whose exposure is that of the others."""
+        rows = self.rows
+        doubtful = rows["doubtful"] | (rows["loan"] == "" if "loan" in rows else False)
+        if "exposure" not in rows or not doubtful.any():
+            return
+        amounts, is_sum = self.numbers("exposure"), np.zeros(len(rows), bool)
+        for dims in (rows.dims, rows.dims[:1], []):
+            others = rows.totals(np.where(doubtful, 0, amounts), dims)
+            is_sum |= doubtful & (amounts > 0) & np.isclose(amounts, others, rtol=1e-4)
+        rows.set_aside(is_sum, "Set aside, as the sum of other rows")
+        if is_sum.any():
+            warnings.warn(f"{self.source}. {rows.notes[-1]}", DataWarning, stacklevel=2)
 
     def numbers(self, name: str) -> np.ndarray:
         rows, cells = self.rows, [c for n in _HEADERS if n in self.rows for c in self.rows[n]]
@@ -176,6 +199,8 @@ class Exposures:
     """Where the source names them: the same number for all the rows of one obligor and bucket."""
     are_subtotals: bool = False
     """Whether no two rows have the same segment and grade."""
+    notes: Sequence[str] = ()
+    """On the rows that were left out, and the column that names the obligors."""
 
 
 def read_exposures(
@@ -192,9 +217,13 @@ def read_exposures(
     if "obligor" in rows:
         own = rows.first_alike(["obligor", *(dim for dim in rows.dims if dim in axes)])
         obligor = np.where(rows["obligor"] == "", np.arange(len(rows)), own)
+        column = table.header[_columns_of(table.header, "obligor")[0]]
+        rows.notes.append(f"Obligors are told apart by {column!r}.")
     lgd, obligors = (table.numbers(name) if name in rows else None for name in ("lgd", "obligors"))
     are_distinct = len(set(rows.first_alike(rows.dims))) == len(rows)
-    return Exposures(bucket, table.numbers("exposure"), lgd, obligors, obligor, are_distinct)
+    return Exposures(
+        bucket, table.numbers("exposure"), lgd, obligors, obligor, are_distinct, rows.notes
+    )
 
 
 def read_figures(

@@ -17,7 +17,10 @@ from bayescorr.data.rows import Rows
 from bayescorr.display import counted, listed
 from bayescorr.errors import DataError, DataWarning
 
-_REPORTING = r"(as of|reporting|snapshot|observation|obs|ref|reference|cut off) (date|dt)|as of|snapshot|month end"
+_REPORTING = (
+    r"(as of|reporting|snapshot|observation|obs|ref|reference|cut off) (date|dt)|"
+    r"as of|snapshot|month end"
+)
 _OF_THE_CONTRACT = r"origin|start|open|matur|expir|end date|due|vintage|cohort|birth"
 _OF_THE_RATING = r"rating|review"
 
@@ -26,9 +29,9 @@ def _could_be_snapshots(name: Cell, cells: Sequence[Cell], rows: Rows) -> bool:
     """Whether a column of another name than a reporting date's could be one."""
     if len(set(cells)) < 2 or re.search(_OF_THE_CONTRACT, words(name)):
         return False
-    if "obligor" in rows:
-        if len(set(zip(rows["obligor"], cells, strict=True))) == len(rows.distinct("obligor")):
-            return False  # nobody appears under two dates
+    if "loan" in rows:
+        if len(set(zip(rows["loan"], cells, strict=True))) == len(rows.distinct("loan")):
+            return False  # no loan appears under two dates
     elif re.search(_OF_THE_RATING, words(name)):
         return False
     if table_candidates([name])["period"] or role_of(name) in ("quarter", "month"):
@@ -54,9 +57,9 @@ def _latest(dates: set[Cell]) -> Cell:
 
 def _lists_them_again(rows: Rows, is_latest: np.ndarray) -> bool:
     """Whether the last date holds a whole portfolio, most of which was there before."""
-    if "obligor" not in rows:
+    if "loan" not in rows:
         return False
-    now, before = set(rows["obligor"][is_latest]), set(rows["obligor"][~is_latest])
+    now, before = set(rows["loan"][is_latest]), set(rows["loan"][~is_latest])
     return 2 * len(now & before) > len(now) and 5 * len(now) > len(before)
 
 
@@ -75,10 +78,9 @@ def keep_latest(rows: Rows, columns: dict[Cell, list[Cell]]) -> None:
             "their sum would count each loan several times: keep the rows of one. If they are the "
             "loans' own dates, delete the column, or head it 'start date'."
         )
-    warnings.warn(
+    rows.notes.append(
         f"{rows.source} has {count} under {name!r}. Only the latest, {as_text(latest)}, was used: "
-        f"{(cells == latest).sum():,} of {counted(len(rows), 'row')}.",
-        DataWarning,
-        stacklevel=2,
+        f"{(cells == latest).sum():,} of {counted(len(rows), 'row')}."
     )
+    warnings.warn(rows.notes[-1], DataWarning, stacklevel=2)
     rows.drop(cells != latest)

@@ -44,7 +44,7 @@ an entry."""
 
 _LOADING = Prior("Beta", alpha=1.5, beta=3)
 _PERSISTENCE = Prior("TruncatedNormal", mu=0.3, sigma=0.3, lower=-1, upper=0.9)
-_HIERARCHICAL = INDEPENDENT | {
+_HIERARCHICAL: dict[str, Default] = INDEPENDENT | {
     "pd": Prior("Beta", alpha=0.5, beta=0.5),
     "threshold_mean": Prior("Normal", mu=-2, sigma=1.5),
     "threshold_slope": Prior("Normal", mu=0, sigma=1),
@@ -106,7 +106,7 @@ def default_for(design: "Design", name: str) -> Default:
     """What holds for a parameter of which the model says nothing."""
     if not design.hierarchical:
         return INDEPENDENT.get(name)
-    defaults: dict[str, Default] = _HIERARCHICAL | _for_this_shape(design)
+    defaults = _for_this_shape(design)
     if design.defaults == "0.5":
         defaults |= {"grade_tails": 0.0, "covariate_effect": _covariate_effect(design, 0.7)}
-    return defaults.get(name)
+    return defaults.get(name, _HIERARCHICAL.get(name))

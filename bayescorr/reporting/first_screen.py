@@ -9,6 +9,7 @@ from bayescorr.evaluation.sensitivity import prior_in_capital
 from bayescorr.inference.informativeness import why_rho_is_unknown
 from bayescorr.reporting.blocks import between
 from bayescorr.reporting.subject import Subject
+from bayescorr.risk.averages import on_a_moved_level
 from bayescorr.risk.capital import on_diversification
 from bayescorr.studies.search import as_good_as
 
@@ -161,7 +162,13 @@ def first_screen(subject: Subject) -> FirstScreen:
             f"Calibrate to the long-run average, {percent(average)}, or "
             f"{percent(average + margin)} with its margin for estimation error."
         )
-        if not math.isclose(own, found["pd"], rel_tol=0.1):
+        if moved := on_a_moved_level(subject.design, own):
+            screen.warn(f"The long-run average is {percent(average)}. {moved}")
+            screen.steps[-1] = (
+                "Decide whether the earlier years still apply, before calibrating to their "
+                f"average. With its margin it is {percent(average + margin)}."
+            )
+        elif not math.isclose(own, found["pd"], rel_tol=0.1):
             change = "riskier" if found["pd"] > own else "safer"
             screen.steps[-1] += (
                 f" That is for the history's mix of obligors. Today's is {change}, so apply it "

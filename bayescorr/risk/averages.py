@@ -82,10 +82,23 @@ def _on_the_window(table: pd.DataFrame, periods: list[Label], interval: float) -
             f"{percent(row['lower'])} to {percent(row['upper'])})."
         )
         if inferred.index[-1] == table.index[-1] and len(inferred) < len(table):
-            sentences.append("The portfolio pools every segment, an external one too.")
+            sentences.append(
+                f"That of the portfolio is then {percent(table['mean'].iloc[-1])}. It pools every "
+                "segment, even one that is only there for comparison."
+            )
     elif not len(unknown) and not np.isclose(*table.iloc[-1][["mean", "average"]]):
         sentences.append(f"Over {span} it is {percent(table['mean'].iloc[-1])}, all observed.")
     return sentences
+
+
+def on_a_moved_level(design: Design, todays: float) -> str:
+    """Empty unless the model has a break or a trend."""
+    if not design.model.breaks and not design.model.has_trend:
+        return ""
+    return (
+        f"The model has {'a break' if design.model.breaks else 'a trend'}, so that average mixes "
+        f"earlier levels with today's, at which the PD is {percent(todays)}."
+    )
 
 
 def _on_bad_years(table: pd.DataFrame, indicator: Indicator | None) -> str:
@@ -205,7 +218,8 @@ def long_run_average(
         *draws.doubts,
         f"The portfolio's long-run average is {percent(whole['average'])}, or "
         f"{percent(whole['average'] + whole['margin'])} with its {100 * level:g}% margin.",
+        on_a_moved_level(design, whole["pd"]),
         *_on_the_window(table, periods, interval),
         _on_bad_years(table, longer),
     ]
-    return Findings.of(table, " ".join(sentences), _RATES)
+    return Findings.of(table, sentences, _RATES)

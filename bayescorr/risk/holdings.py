@@ -16,7 +16,7 @@ from bayescorr.model.design import Design
 from bayescorr.risk.inputs import amounts
 
 _LARGE = 0.002
-"""The share of the portfolio above which an obligor is simulated alone."""
+"""The share of all that the portfolio can lose above which an obligor is simulated alone."""
 _FEWEST_LOANS = 20
 """Fewer rows than this, with nothing to name their obligors, are more likely subtotals."""
 
@@ -106,8 +106,8 @@ def _of_loans(rows: Exposures, at_stake: np.ndarray, obligors: np.ndarray | None
     reading = f"The {len(owner):,} rows were taken as the loans of {owners}."
     if is_large.any():
         reading += (
-            f" The {is_large.sum():,} above {percent(_LARGE, 1)} of the portfolio were simulated "
-            f"one by one; the largest is {percent(weight[is_large].max())} of it."
+            f" The {is_large.sum():,} above {percent(_LARGE, 1)} of all that can be lost were "
+            f"simulated one by one; the largest is {percent(weight[is_large].max())} of it."
         )
     return Holdings(pooled.astype(np.int64), bucket[is_large], share[is_large], reading)
 

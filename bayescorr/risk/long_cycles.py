@@ -44,12 +44,17 @@ def _pooled_probits(draws: Outcomes, series: Series, groups: Groups) -> np.ndarr
         return groups.rates(rates.reshape(len(draws), *weights.shape), weights)
 
     observed, fitted = groups.rates(series.rate, weights), pooled(draws.drift)
+    steady = fitted
     if has_sizes(series):
-        expected = fitted * (weights @ groups.members)
+        sizes = weights @ groups.members
+        # A thin grade keeps its own level if the fit has pulled it down to its neighbours'.
+        seen, due = (np.nansum(x * sizes, axis=-2, keepdims=True) for x in (observed, fitted))
+        steady = fitted * np.maximum(seen / np.maximum(due, 1e-300), 1)
+        expected = steady * sizes
         trust = expected / (expected + _TRUSTED_DEFAULTS)
     else:
         trust = ((observed > 0) & (observed < 1)).astype(float)
-    probits = _probit(trust * observed + (1 - trust) * fitted)
+    probits = _probit(trust * observed + (1 - trust) * steady)
     return probits if draws.drift is None else probits + _probit(pooled(None)) - _probit(fitted)
 
 

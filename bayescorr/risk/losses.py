@@ -172,5 +172,5 @@ def loss(
         ),
         level,
         f"one {describe_length(fit.panel.horizon_months)} period",
-        " ".join([*draws.doubts, verdict, holdings.reading]),
+        " ".join([*draws.doubts, verdict, holdings.reading, *(rows.notes if rows else ())]),
     )

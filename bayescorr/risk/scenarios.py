@@ -1,5 +1,6 @@
 """What a caller assumes of the coming periods."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,11 +9,14 @@ import pandas as pd
 
 from bayescorr.data.periods import Label, parse_period
 from bayescorr.display import listed
-from bayescorr.errors import ModelError
+from bayescorr.errors import DataWarning, ModelError
 from bayescorr.model.covariate_series import covariate_table, term_of
 from bayescorr.model.design import Design
 from bayescorr.model.values import by_label, freeze
 from bayescorr.risk.projection import Assumptions
+
+_FARTHEST = 6
+"""In standard deviations. A scenario beyond it is more likely in other units than severe."""
 
 
 def factor_values(design: Design, value: Any, name: str) -> np.ndarray | None:
@@ -56,7 +60,17 @@ def covariate_scores(
         raise ModelError(
             f"{what} needs a value of each covariate for {listed(np.array(labels)[lacking])}."
         )
-    return design.standard_scores(values)
+    scores = design.standard_scores(values)
+    period, column = divmod(int(np.abs(scores).argmax()), len(names))
+    if (distance := abs(scores[period, column])) > _FARTHEST:
+        warnings.warn(
+            f"{what} puts {names[column]} at {values[period, column]:.3g} in {labels[period]}, "
+            f"{distance:.0f} standard deviations from its history's mean. Check that it gives "
+            f"{term_of(design.panel, names[column]).source} in the history's units and base.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return scores
 
 
 def assumptions_of(

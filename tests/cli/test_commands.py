@@ -168,3 +168,12 @@ def test_search_saves_and_reports_its_choice(run, tmp_path):
     assert bc.load("best.nc").model.dynamics == "ar1"
     assert "Every candidate" in (tmp_path / "r.html").read_text()
     assert "'dynamics'" in run("search data.csv --fix dynamic=ar1")[2]
+
+
+def test_a_warning_about_a_file_reaches_the_user(run, tmp_path):
+    (tmp_path / "lgd.csv").write_text(
+        "as of,grade,lgd\n" + "".join(f"{y},{g},0.4\n" for y in (2023, 2024) for g in "ABC")
+    )
+    status, _, err = run("capital data.csv --lgd lgd.csv --seed 1")
+    assert status == 0
+    assert "Warning: lgd.csv has 2 dates under 'as of'. Only the latest, 2024, was used" in err

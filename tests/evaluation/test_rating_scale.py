@@ -68,3 +68,10 @@ def test_the_simulated_bank_has_the_long_run_rate_that_it_states():
     cycle = bank._cycle(rng, bank._series(rng, 3224, 2).T[..., None], 1)
     flags = bank._snapshots(rng, cycle)[2]
     assert flags.mean() == pytest.approx(bank.truth(places=100_000)["portfolio"], rel=0.07)
+
+
+def test_a_thin_grade_keeps_a_margin_when_the_model_holds_it_on_the_curve(odd):
+    smooth = bc.fit(odd.panel, bc.Model(thresholds="smooth"), seed=1)
+    free, held = (bc.risk.long_run_average(fit, by="grade").loc["G03"] for fit in (odd, smooth))
+    assert held["pd"] < 0.2 * held["average"]
+    assert held["margin"] > 0.5 * free["margin"]

@@ -29,6 +29,8 @@ def test_a_trending_covariate_is_a_doubt_that_offers_its_growth_rate(panel, tmp_
     assert average["bad_years"].isna().all()
     assert "trends" not in str(growth) + bc.risk.long_run_average(growth).verdict
     assert "cannot tell" in bc.risk.long_run_average(growth, indicator="U.S. prices").verdict
+    with pytest.warns(bc.DataWarning, match="standard deviations.*units and base"):
+        bc.risk.forecast(growth, 1, covariates=pd.DataFrame({"U.S. prices": [3.0]}))
     first = bc.report(fit, tmp_path / "r.html").read_text().split("<nav>")[0]
     assert "use with care" in first
     assert "Use its growth rate" in first.split("What to do next")[1]

@@ -50,7 +50,7 @@ def test_a_large_loan_has_the_exact_value_at_risk(lone, large, level, expected):
     estimate, error = found.summary.loc["value_at_risk", ["posterior", "posterior_se"]]
     assert abs(estimate - expected) <= 3 * error + 1e-9
     assert error < 0.035 * expected
-    assert "The 1 above 0.2% of the portfolio" in found.verdict
+    assert "The 1 above 0.2% of all that can be lost" in found.verdict
 
 
 @pytest.mark.parametrize(
@@ -143,3 +143,31 @@ def test_loans_need_every_label_of_their_bucket():
     fit = known(panels.counts(4, segments=("x", "y")), pd=0.02, rho=0.1)
     with pytest.raises(bc.ModelError, match="both a segment and a grade"):
         bc.risk.loss(fit, pd.Series(1.0, ["A"] * 30), 0.45)
+
+
+@pytest.mark.filterwarnings("error::bayescorr.errors.DataWarning")
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"Product": ["Term loan"] * 99 + ["Total return swap"] * 3},
+        {"Customer": [f"Firm {i}" for i in range(99)] + ["Total Produce plc"] * 3},
+        {"Date": ["2024-06-30", "2024-12-31"] * 51},
+    ],
+)
+def test_no_loan_is_lost_to_its_name_or_its_own_date(lone, more, tmp_path):
+    loans = {"Loan ID": range(102), "Customer": [*range(99), 99, 99, 99], "grade": "A"}
+    table = pd.DataFrame(loans | {"ead": [1] * 99 + [30] * 3} | more)
+    table.to_csv(path := tmp_path / "loans.csv", index=False)
+    verdict = bc.risk.loss(lone, path, 1.0, scenarios=20_000).verdict
+    assert "The 102 rows were taken as the loans of 100 obligors" in verdict
+    assert "told apart by 'Customer'" in verdict
+
+
+@pytest.mark.parametrize("name", ["", "Total for the grade"])
+def test_a_subtotal_beside_its_grade_is_known_by_its_sum(graded, name, tmp_path):
+    loans = pd.DataFrame({"Loan ID": range(60), "grade": list(panels.PDS) * 20, "ead": 2.0})
+    totals = pd.DataFrame({"Loan ID": name, "grade": list(panels.PDS), "ead": 40.0})
+    pd.concat([loans, totals]).to_csv(path := tmp_path / "loans.csv", index=False)
+    with pytest.warns(bc.DataWarning, match="as the sum of other rows: row 62"):
+        assert "The 60 rows" in bc.risk.loss(graded, path, 1.0, scenarios=20_000).verdict

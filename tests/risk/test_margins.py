@@ -74,3 +74,14 @@ def test_the_portfolio_has_one_margin_wherever_it_is_shown(cerep_fit):
         bc.risk.validate(cerep_fit, 0.01, by="bucket").loc["portfolio", "average_margin"],
     ]
     np.testing.assert_allclose(margins, margins[0])
+
+
+def test_an_average_across_a_break_is_not_advised_as_it_stands(tmp_path):
+    panel = panels.table([2000] * 12, [18, 25, 14, 22, 30, 16, 20, 55, 70, 48, 62, 66])
+    fit = bc.fit(panel, bc.Model(breaks=[2008]), seed=1)
+    row = (found := bc.risk.long_run_average(fit)).iloc[-1]
+    assert "mixes earlier levels with today's" in found.verdict
+    assert row["average"] + row["margin"] > fit.summary(interval=0.9).loc["pd", "upper"] - 1e-9
+    first = bc.report(fit, tmp_path / "r.html").read_text().split("<nav>")[0]
+    assert "use with care" in first
+    assert "Calibrate to" not in first

@@ -99,6 +99,15 @@ def table_candidates(names: list[Any]) -> dict[str, list[Any]]:
     return found | {"segment": _by_role(names, "segment")}
 
 
+def identifiers(names: list[Any]) -> dict[str, Any]:
+    """In a portfolio's header, the first column that names the ``obligor``, and the ``loan``."""
+    found: dict[str, Any] = {}
+    for name in _matching(names, _IDENTIFIER) + _matching(names, _PERHAPS_IDENTIFIER):
+        is_of_loan = re.search(r"account|acct|loan|facility|contract|^(id|key|ref)", words(name))
+        found.setdefault("loan" if is_of_loan else "obligor", name)
+    return found
+
+
 def is_obligor_table(names: list[Any], given: Mapping[str, Any]) -> bool:
     """Whether a row is a header with a default flag, and an identifier or no count of obligors."""
     if _named(names, given.get("obligor")) or _named(names, given.get("score")):
