@@ -77,15 +77,13 @@ def _centred(log_prior: np.ndarray) -> np.ndarray:
 
 
 def _on_capital(fit: Fit, change: float) -> Doubt:
-    persists = "phi" in fit._parameters
-    what = "the asset correlation" + " and the cycle's persistence" * persists
     remedy = "Justify the priors behind capital, or state your own."
     is_stated = {*fit.model.priors, *fit.model.fixed} & {"rho", "loading", "loading_level"}
     if not is_stated and np.median(fit._stack.by_bucket("rho")) < _RETAIL_RHO:
         remedy += " For retail loans, the bundled model 'retail' has priors that suit them."
     return Doubt(
-        f"Capital rests on the prior, which is what was assumed of {what} before seeing the data: "
-        f"if that counted double, capital would be about {percent(abs(np.expm1(change)), 2)} "
+        "Capital rests on the priors, the assumptions made before seeing the data: if they were "
+        f"given twice the weight, it would be about {percent(abs(np.expm1(change)), 2)} "
         f"{'higher' if change > 0 else 'lower'}. {remedy}"
     )
 

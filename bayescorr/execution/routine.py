@@ -68,11 +68,8 @@ class _Recording:
     def record(self, recorder: Recorder, node: Any, values: list[Any]) -> list[Any]:
         if passes_through(node):
             return values[:1]
-        if name_of(node.op) in (
-            "Shape",
-            "Shape_i",
-            "Second",
-        ):  # these read only their first input's shape
+        if name_of(node.op) in ("Shape", "Shape_i", "Second"):
+            # These read only their first input's shape.
             first = getattr(values[0], "addresses", getattr(values[0], "value", values[0]))
             values[0] = np.broadcast_to(np.zeros((), node.inputs[0].dtype), np.shape(first))
         given = [i for i, value in enumerate(values) if isinstance(value, _Data)]

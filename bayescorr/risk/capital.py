@@ -61,10 +61,8 @@ def _model_errors(draws: Outcomes) -> np.ndarray:
 def _standard_error(draws: Stack, terms: Facilities) -> np.ndarray:
     """Of the stand-alone capital, from each draw's influence on it."""
     indices, severity = terms.risk_indices(draws), 1.0 if terms.lgd_moves else terms.lgd
-    quantile, pairs = (
-        stack_quantile(draws, BASEL_LEVEL, indices),
-        zip(draws.parts, indices, strict=True),
-    )
+    quantile = stack_quantile(draws, BASEL_LEVEL, indices)
+    pairs = zip(draws.parts, indices, strict=True)
     beyond, densities = zip(*(exceedance(part, quantile, k) for part, k in pairs), strict=True)
     influence = draws.joined(beyond) / np.tensordot(draws.weights, densities, 1)
     unexpected = severity * influence.reshape(len(draws), -1) - terms.lgd * draws.by_bucket("pd")

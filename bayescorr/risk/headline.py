@@ -36,10 +36,8 @@ class Facilities:
     @classmethod
     def usual(cls, draws: Stack) -> "Facilities":
         """The defaults of `capital`. Periods other than years have no maturity adjustment."""
-        ones, is_annual = (
-            np.ones(len(draws.design.bucket_labels)),
-            draws.design.panel.horizon_months == 12,
-        )
+        ones = np.ones(len(draws.design.bucket_labels))
+        is_annual = draws.design.panel.horizon_months == 12
         return cls(LGD * ones, MATURITY * ones if is_annual else ones)
 
     def floored(self, draws: Stack) -> np.ndarray:

@@ -117,9 +117,8 @@ def exposures_of(design: Design, exposure: Any, lgd: Any) -> tuple[np.ndarray, E
     if not isinstance(exposure, str | os.PathLike):
         totals = amounts(design, exposure, "exposure", needed=False, add_up=True)
         return totals, _rows_of(design, exposure)
-    is_same_file = (
-        isinstance(lgd, str | os.PathLike) and Path(lgd).resolve() == Path(exposure).resolve()
-    )
+    is_file = isinstance(lgd, str | os.PathLike)
+    is_same_file = is_file and Path(lgd).resolve() == Path(exposure).resolve()
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
     rows = read_exposures(exposure, axes, with_lgd=is_same_file)
     return np.bincount(rows.bucket, rows.amount, len(design.bucket_labels)), rows
