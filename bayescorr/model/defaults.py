@@ -78,16 +78,17 @@ def defaults_of(version: str) -> Iterator[None]:
         earlier_defaults.reset(token)
 
 
-def _covariate_effect(design: "Design", scale: float) -> Prior:
-    """Any number of covariates share the same prior on the variance that they explain."""
-    return Prior("StudentT", nu=2, sigma=scale / max(len(design.model.covariates), 1) ** 0.5)
+def _per_covariate(design: "Design", scale: float) -> float:
+    """So that any number of covariates share the same prior on the variance that they explain."""
+    return scale / max(len(design.model.covariates), 1) ** 0.5
 
 
 def _for_this_shape(design: "Design") -> dict[str, Default]:
     model, factors = design.model, design.n_factors
     found: dict[str, Default] = {
         # A tighter prior would shrink the effects of a short history, and with them every stress.
-        "covariate_effect": _covariate_effect(design, 3.0),
+        # Heavier tails would let the unexplained part vanish, where the sampler cannot follow.
+        "covariate_effect": Prior("Normal", mu=0, sigma=_per_covariate(design, 3.0)),
         "common_correlation": Prior("Uniform", lower=-1 / max(factors - 1, 1), upper=1),
         "residual_correlation": Prior("LKJCorr", eta=factors),
     }
@@ -108,5 +109,6 @@ def default_for(design: "Design", name: str) -> Default:
         return INDEPENDENT.get(name)
     defaults = _for_this_shape(design)
     if design.defaults == "0.5":
-        defaults |= {"grade_tails": 0.0, "covariate_effect": _covariate_effect(design, 0.7)}
+        effect = Prior("StudentT", nu=2, sigma=_per_covariate(design, 0.7))
+        defaults |= {"grade_tails": 0.0, "covariate_effect": effect}
     return defaults.get(name, _HIERARCHICAL.get(name))
