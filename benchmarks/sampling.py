@@ -23,7 +23,7 @@ from bayescorr.inference import sampling
 from bayescorr.inference.nuts import Settings
 from bayescorr.inference.problem import Problem
 from bayescorr.inference.whitening import whitened
-from bayescorr.model.defaults import independent_defaults
+from bayescorr.model.defaults import defaults_of
 from bayescorr.model.design import settle
 from benchmarks import peers
 from benchmarks.tables import show
@@ -210,7 +210,7 @@ def _row(result, own, limit):
 
 def run(name, tuned, limit):
     panel, model = WORKLOADS[name]()
-    with independent_defaults():
+    with defaults_of("0.2"):
         own = ours(panel, model, "same priors")
     data, own = peers.arrays(panel, model), own + ours(panel, model, "default priors")
     results = [*own, *with_pymc(name, data, tuned, limit)]
