@@ -18,9 +18,8 @@ class Doubt(str):
 
     @property
     def remedy(self) -> str:
-        match = re.fullmatch(
-            r"(?>(?<!\w)'[^']*'|.)*?\. (.*)", self
-        )  # a quoted name may hold a stop
+        # The first sentence ends at the first stop that is not inside a quoted name.
+        match = re.fullmatch(r"(?>(?<!\w)'[^']*'|.)*?\. (.*)", self)
         return match[1] if match else ""
 
 

@@ -2,13 +2,13 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from bayescorr.data.doubts import doubted
 from bayescorr.data.readers.numbers import NumberReader, is_figure, own_unit
 from bayescorr.data.readers.obligor_columns import identifiers
 from bayescorr.data.readers.options import Options
@@ -18,7 +18,7 @@ from bayescorr.data.readers.vocabulary import is_total, role_of, unit_in, withou
 from bayescorr.data.rows import Rows
 from bayescorr.data.snapshots import keep_latest
 from bayescorr.display import choose_from, listed
-from bayescorr.errors import DataError, DataWarning
+from bayescorr.errors import DataError
 
 _HEADERS = {
     "pd": r"((assigned|calibrated|regulatory|master scale|final|grade) )?pds?|assigned"
@@ -29,7 +29,7 @@ _HEADERS = {
     "sales": r"(annual )?(sales|turnover)",
     "obligors": r"(number of |no of |n )?(obligors|borrowers|loans|accounts|counterparties)|n",
 }
-_RATES, _SUMS = ("pd", "lgd"), ("exposure", "obligors")
+_RATES = ("pd", "lgd")
 _FILLERS = {"grand", "sub", "weighted", "simple"}
 _SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
 
@@ -156,7 +156,7 @@ class _Table:
             is_sum |= doubtful & (amounts > 0) & np.isclose(amounts, others, rtol=1e-4)
         rows.set_aside(is_sum, "Set aside, as the sum of other rows")
         if is_sum.any():
-            warnings.warn(f"{self.source}. {rows.notes[-1]}", DataWarning, stacklevel=2)
+            rows.notes[-1] = doubted(rows.notes[-1], self.source)
 
     def numbers(self, name: str) -> np.ndarray:
         rows, cells = self.rows, [c for n in _HEADERS if n in self.rows for c in self.rows[n]]
@@ -234,7 +234,7 @@ def read_figures(
 ) -> Any:
     """One column by label, as a model's arguments take it.
 
-    Rows may share a label, as loans do. Then exposures and obligors are summed, PDs must agree,
+    Rows may share a label, as loans do. Then obligors are summed, PDs must agree,
     and the other figures are averaged by exposure. Rates without a unit that mostly lie above
     their ``ceiling``, over ``axes``, are refused, since they may be in percent.
     """
@@ -242,7 +242,7 @@ def read_figures(
     rows, values = table.rows, table.numbers(quantity)
     dims = [dim for dim in rows.dims if dim in axes]
     first = rows.first_alike(dims)
-    if quantity in _SUMS:
+    if quantity == "obligors":
         _require_labels(rows, axes, quantity)
         values = rows.totals(values, dims)
     elif quantity != "pd" and "exposure" in rows and (values != values[first]).any():

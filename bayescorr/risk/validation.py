@@ -55,7 +55,7 @@ def _tests(
     return table
 
 
-def disputes(rows: pd.DataFrame) -> list[str]:
+def _disputes(rows: pd.DataFrame) -> list[str]:
     """Sentences on the rows where the Jeffreys test and the posterior disagree."""
     disputed, sentences = rows[rows["disputed"]], []
     is_low = disputed["finding"] == "too low"
@@ -86,7 +86,7 @@ def _verdict(rows: pd.DataFrame, pools: pd.DataFrame, level: float) -> str:
             f"{percent(low.loc[name, 'assigned'])}, against an estimate of "
             f"{percent(low.loc[name, 'posterior'])}. Recalibrate, or add a margin."
         ]
-    sentences += disputes(rows)
+    sentences += _disputes(rows)
     whole, segments = pools.iloc[-1], pools.iloc[:-1]
     sentences.append(
         f"For the portfolio, at the history's mix, the assigned {percent(whole['assigned'])} is "

@@ -53,9 +53,10 @@ def _fit(panel, model, rng):
         return bc.fit(panel, model, chains=2, seed=int(rng.integers(2**32)))
 
 
-def _flagged(fit, check):
-    table = checked(fit, outcomes_of(fit), None, False, most_refits=0).reset_index()
-    return set(table["label"][table["flagged"] & (table["check"] == check)])
+def _flagged(fit):
+    """The check and label of each row that fails."""
+    table = checked(fit, outcomes_of(fit), None, False, most_refits=0)
+    return table.index[table["flagged"]]
 
 
 def _one_factor_counts(rng, pds, obligors, years, rho, phi=0.0):
@@ -77,8 +78,7 @@ def _cycle(name, rng):
     bank = CYCLES[name]
     fit, true = _fit(bc.read(bank.simulate(rng).counts()), None, rng), _truth(bank)["portfolio"]
     row, today = bc.risk.long_run_average(fit).iloc[-1], headline(stack_of(fit))
-    table = checked(fit, outcomes_of(fit), None, False, most_refits=0)
-    failed = table.index[table["flagged"]].unique("check")
+    failed = _flagged(fit).unique("check")
     return {
         "Average plus margin is too low, %": row["average"] + row["margin"] < true,
         "Its median over the truth": (row["average"] + row["margin"]) / true,
@@ -94,7 +94,8 @@ def _thin_grade(name, rng):
     pds, obligors = np.geomspace(0.0005, 0.1, 14), np.full(14, 450)
     obligors[2], pds[2] = 60, 0.01 if name == "PD 1%" else pds[2]
     fit = _fit(_one_factor_counts(rng, pds, obligors, 10, 0.12), None, rng)
-    row, named = fit.summary("pd").iloc[2], _flagged(fit, ODD_GRADE)
+    row = fit.summary("pd").iloc[2]
+    named = {label for check, label in _flagged(fit) if check == ODD_GRADE}
     covered = row["lower"] <= pds[2] <= row["upper"]
     return {
         "Covered, %": covered,
