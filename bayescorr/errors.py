@@ -1,10 +1,16 @@
 """The errors and warnings that callers may want to catch."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from bayescorr.held_warnings import Noted
 
 
 class DataError(ValueError):
     """A table or a saved file cannot be read as it is; the message names the place and cause."""
+
+    _advice: tuple[Mapping[str, Any], ...] = ()
+    """The sets of arguments that the message offers."""
 
 
 class ModelError(ValueError):
@@ -16,4 +22,4 @@ class ConvergenceWarning(Noted):
 
 
 class DataWarning(UserWarning):
-    """A table was read, but a part of it was left out in a way that could move an estimate."""
+    """A table was read, but with an assumption or an omission that could move an estimate."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from bayescorr.cli import fitting, risk
+from bayescorr.cli import fitting, reading, risk
 from bayescorr.cli.deferred import defer
 from bayescorr.cli.shared import INTERRUPTED, REFUSED
 from bayescorr.errors import ConvergenceWarning
@@ -26,7 +26,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[*fitting.COMMANDS, *risk.COMMANDS],
+    commands=[*reading.COMMANDS, *fitting.COMMANDS, *risk.COMMANDS],
     context_settings={"show_default": True},
 )
 def app() -> None:

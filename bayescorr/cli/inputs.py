@@ -3,7 +3,9 @@
 import ast
 import inspect
 import re
-from collections.abc import Callable, Sequence
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,39 +35,54 @@ def named_values(settings: Sequence[str], flag: str, names: Sequence[str] = ()) 
     return options
 
 
-def _reader_for(data: str, named: set[str]) -> Callable[..., "Panel"]:
-    """`bayescorr.cohorts` for a rating history, and `bayescorr.read` for any other table."""
-    from bayescorr.data.readers.obligor_columns import is_history
-    from bayescorr.data.readers.sources import first_rows, workbook_rows
+def as_settings(arguments: Mapping[str, Any]) -> str:
+    """Arguments of a reader, as the command line takes them."""
+    texts = {
+        name: v if isinstance(v, str) and _value(v) == v else repr(v)
+        for name, v in arguments.items()
+    }
+    return " ".join(f"--read {shlex.quote(f'{name}={text}')}" for name, text in texts.items())
 
-    path = Path(data).expanduser()
-    if named & {"rating", "date", "step"}:
+
+def reader_for(data: str, settings: Sequence[str]) -> Callable[..., "Panel"] | None:
+    """`bayescorr.cohorts` for a rating history, and `bayescorr.read` for any other file."""
+    from bayescorr.data.readers.obligor_columns import is_history
+    from bayescorr.data.source import Source
+
+    if not (path := Path(data).expanduser()).exists():
+        return None
+    if {setting.partition("=")[0] for setting in settings} & {"rating", "date", "step", "kind"}:
         return bc.cohorts
-    rows = (first_rows(path, None) or workbook_rows(path)) if path.is_file() else []
-    return bc.cohorts if any(map(is_history, rows)) else bc.read
+    if any(setting.startswith("defaults=") for setting in settings):
+        return bc.read
+    if not (head := (source := Source(path)).head):
+        with suppress(DataError):  # the reader names the fault, and may have been given the cure
+            head = max(source.sheets, key=lambda sheet: len(sheet.rows))
+    return bc.cohorts if head and any(is_history(row.cells) for row in head.rows[:50]) else bc.read
 
 
 def read_panel(data: str, settings: Sequence[str]) -> "Panel":
     """A file, read with ``NAME=VALUE`` arguments; or a bundled dataset."""
-    reader = _reader_for(data, {setting.partition("=")[0] for setting in settings})
-    names = list(inspect.signature(reader).parameters)[1:]
-    options = named_values(settings, "--read", names)
-    if not Path(data).expanduser().exists():
+    if (reader := reader_for(data, settings)) is None:
         if data not in bc.datasets.names():
             raise DataError(
                 f"{data!r} is neither a file nor a dataset. "
                 f"{choose_from(data, bc.datasets.names())}"
             )
-        if options:
+        if settings:
             raise DataError("--read is for files, not for bundled datasets.")
         return bc.datasets.load(data)
+    names = list(inspect.signature(reader).parameters)[1:]
+    options = named_values(settings, "--read", names)
     try:
         return reader(data, **options)
     except DataError as error:
-        if named := re.search(rf"\b({'|'.join(names)})=('\w+'|\d+|True)?", str(error)):
-            value = (named[2] or "VALUE").strip("'")
+        if error._advice:
+            ways = "\n".join(f"  {as_settings(arguments)}" for arguments in error._advice)
+            raise DataError(f"{error}\nOn the command line, that is:\n{ways}") from None
+        if named := re.search(rf"\b({'|'.join(names)})=", str(error)):
             raise DataError(
-                f"{error}\nOn the command line, that is --read {named[1]}={value}"
+                f"{error}\nOn the command line, write --read {named[1]}=VALUE"
             ) from None
         raise
 

@@ -1,23 +1,52 @@
 """`cohorts`: rating histories of individual obligors as a panel of counts or migrations."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.doubts import Choice, Unsettled, warn_of
+from bayescorr.data.flagged import Snapshots
 from bayescorr.data.grades import agency_rank, default_labels, letter_grade, withdrawal_labels
 from bayescorr.data.histories import LAPSED, History, load_history
-from bayescorr.data.horizons import check_months, with_horizon
+from bayescorr.data.horizons import with_horizon
 from bayescorr.data.panel import Panel
 from bayescorr.data.periods import label_at
+from bayescorr.data.proposing import order
+from bayescorr.data.proposing.advice import advised
+from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.readers.options import Options, check_months
 from bayescorr.data.readers.sheets import as_labels
 from bayescorr.data.rows import MEASURES, Rows
+from bayescorr.data.series import outcome_of
 from bayescorr.data.tidy import MAX_CELLS, panel_from_rows
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import DataError
 
 DEFAULT, WITHDRAWN = "D", "WR"
+_COLUMNS = ("obligor", "date", "rating", "segment", "agency", "valid_to", "defaults")
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    """When cohorts are formed, and for how long they are followed."""
+
+    start: Any
+    end: Any
+    start_month: int
+    step: int
+    horizon: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Moves:
+    counts: np.ndarray
+    """Over ``[period, segment, starting grade, end state]``."""
+    periods: list[Any]
+    span: str
+    notes: list[str]
 
 
 def _states(
@@ -60,7 +89,10 @@ def _states(
     state_of = (
         grade_of | dict.fromkeys(defaults, default_state) | dict.fromkeys(withdrawals, WITHDRAWN)
     )
-    note = f"Default is {listed(defaults) or 'never recorded (pass default= if it is)'}"
+    marks = defaults + [
+        f"what {history.flag!r} marks" for flags in [history.flagged] if flags is not None
+    ]
+    note = f"Default is {listed(marks) or 'never recorded (pass default= if it is)'}"
     note += f"; withdrawal is {listed(withdrawals)}." if withdrawals else "."
     note += f" {len(rated)} ratings were folded into {len(grades)} grades." * (
         len(grades) < len(rated)
@@ -91,26 +123,38 @@ def _label_form(start_month: int, step: int) -> str:
     return "quarter" if step == 3 and start_month % 3 == 1 else "month"
 
 
-def _windows(
-    history: History, start: Any, end: Any, start_month: int, step: int, horizon: int
-) -> tuple[np.ndarray, np.ndarray, list[Any], str]:
-    """Each window's first day and the next one's, its label, and the span of observation."""
-    first, last = int(history.day.min()), int(history.day.max())
+def _windows(history: History, schedule: _Schedule) -> tuple[np.ndarray, np.ndarray, str]:
+    """Each window's start, as a month from 1970 or a number; its first day and the next one's."""
+    first, last, start, end = (
+        int(history.day.min()),
+        int(history.day.max()),
+        schedule.start,
+        schedule.end,
+    )
     if history.numbered:
         first, last = (
             int(own if given is None else given) for given, own in ((start, first), (end, last))
         )
         starts = np.arange(first, last)
-        return starts, starts + 1, starts.tolist(), f"time {first} to {last}"
+        return starts, np.array([starts, starts + 1]), f"time {first} to {last}"
     first = first if start is None else _day(start, "start")
     last = last if end is None else _day(f"{end}-12-31" if isinstance(end, int) else end, "end")
-    months = _starts(first, last, start_month, step, horizon)
-    begin, finish = (
-        (months + later).astype("datetime64[M]").astype("datetime64[D]").astype(np.int32)
-        for later in (0, horizon)
+    months = _starts(first, last, schedule.start_month, schedule.step, schedule.horizon)
+    days = (
+        np.array([months, months + schedule.horizon])
+        .astype("datetime64[M]")
+        .astype("datetime64[D]")
     )
-    labels = [label_at(int(month) + 12 * 1970, _label_form(start_month, step)) for month in months]
-    return begin, finish, labels, f"{np.datetime64(first, 'D')} to {np.datetime64(last, 'D')}"
+    return (
+        months,
+        days.astype(np.int32),
+        f"{np.datetime64(first, 'D')} to {np.datetime64(last, 'D')}",
+    )
+
+
+def _labels(history: History, starts: Sequence[int], schedule: _Schedule) -> list[Any]:
+    form = _label_form(schedule.start_month, schedule.step)
+    return [int(t) if history.numbered else label_at(int(t) + 12 * 1970, form) for t in starts]
 
 
 def _stable_order(key: np.ndarray) -> np.ndarray:
@@ -164,6 +208,134 @@ def _count_moves(
     return counts + stays[..., None] * np.eye(n_states, dtype=np.int64)
 
 
+def _room_for(history: History, periods: int, n_states: int, span: str) -> np.ndarray:
+    if not periods:
+        raise DataError(
+            f"{history.source}: {span} holds no whole period. Pass end= if observation went on."
+        )
+    segments = max(len(history.segments), 1)
+    if periods * segments * n_states**2 > MAX_CELLS:
+        raise DataError(
+            f"{history.source}: {counted(n_states, 'rating')} and "
+            f"{counted(len(history.segments), 'segment')} "
+            f"from {span} make more than the limit of {MAX_CELLS:,} cells."
+        )
+    return np.zeros((periods, segments, n_states - 2, n_states), int)
+
+
+def _of_events(history: History, state: np.ndarray, n_states: int, schedule: _Schedule) -> _Moves:
+    starts, (begin, finish), span = _windows(history, schedule)
+    counts, open_at_once = (
+        _room_for(history, len(starts), n_states, span),
+        schedule.horizon // schedule.step,
+    )
+    for first in range(min(open_at_once, len(starts))):
+        series = slice(first, None, open_at_once)
+        days = np.r_[begin[series], finish[series][-1]]
+        counts[series] = _count_moves(history, state, n_states, days)[:, :, :-2]
+    return _Moves(counts, _labels(history, starts.tolist(), schedule), span, [])
+
+
+def _of_snapshots(
+    snapshots: Snapshots, state: np.ndarray, n_states: int, schedule: _Schedule
+) -> _Moves:
+    history, taken = snapshots.history, list(snapshots.rows)
+    length = 1 if history.numbered else schedule.horizon
+    if not history.numbered:
+        # Snapshots may be dated a few days off a month's start, or only in another month.
+        if schedule.start_month == 1 and all(month % np.gcd(schedule.step, 12) for month in taken):
+            schedule = replace(schedule, start_month=taken[0] % 12 + 1)
+        first, last = (np.datetime64(month, "M") for month in (taken[0], taken[-1]))
+        schedule = replace(
+            schedule, start=schedule.start or f"{first}-01", end=schedule.end or f"{last}-01"
+        )
+    possible, _, span = _windows(history, schedule)
+    starts = [t for t in possible.tolist() if t in taken and t + length in taken]
+    if not starts:
+        raise DataError(
+            f"{history.source}: a migration needs a snapshot at its period's start and one at its "
+            f"end, and {span} has no such pair. For defaults alone, use bayescorr.read."
+        )
+    looks_ahead, note = snapshots.flag_horizon(length)
+    counts = _room_for(history, len(starts), n_states, span)
+    for at, start in enumerate(starts):
+        counts[at] = snapshots.count_moves(state, n_states, start, length, looks_ahead)[:, :-2]
+    absent = "An obligor that is not flagged, and is not in the snapshot at the end, is withdrawn."
+    return _Moves(counts, _labels(history, starts, schedule), span, [note, absent])
+
+
+def _moves(history: History, state: np.ndarray, n_states: int, schedule: _Schedule) -> _Moves:
+    if history.numbered and schedule.step != schedule.horizon:
+        raise DataError(f"{history.source}: step= needs dates, and these times are only numbered.")
+    flagged, default = history.flagged, n_states - 2
+    if flagged is None or (state[flagged] == default).all():  # the flag adds nothing
+        return _of_events(history, state, n_states, schedule)
+    if snapshots := Snapshots.of(history, flagged):
+        return _of_snapshots(snapshots, state, n_states, schedule)
+    return _of_events(history, np.where(flagged, default, state), n_states, schedule)
+
+
+def _rows(history: History, moves: _Moves, states: list[str], kind: str, withdrawals: str) -> Rows:
+    axes = {"period": moves.periods, "segment": history.segments or [""], "grade": states[:-2]}
+    keys = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
+    counts, notes = moves.counts.reshape(len(keys), -1).astype(float), []
+    keys, counts = keys[counts.any(axis=1)], counts[counts.any(axis=1)]
+    if kind == "counts":
+        exposed = counts.sum(axis=1) - counts[:, -1] * (withdrawals == "exclude")
+        frame = keys.assign(obligors=exposed, defaults=counts[:, -2])
+        fate = "were left out of their cohort" if withdrawals == "exclude" else "count as survivors"
+        if counts[:, -1].any():
+            notes.append(f"{counted(counts[:, -1].sum(), 'withdrawal')} {fate}.")
+    else:
+        kept = [i for i in range(len(states)) if i < len(states) - 1 or counts[:, i].any()]
+        frame = keys.loc[keys.index.repeat(len(kept))].assign(
+            to_grade=[states[i] for i in kept] * len(keys), count=counts[:, kept].ravel()
+        )
+    frame = frame.assign(place="cohort").reset_index(drop=True)
+    if frame.empty:
+        raise DataError(
+            f"{history.source}: nobody has a grade at the start of any period from {moves.span}."
+        )
+    frame = frame if history.segments else frame.drop(columns="segment")
+    cells = {str(n): c.to_numpy(float if n in MEASURES else object) for n, c in frame.items()}
+    return Rows(cells, history.source, notes)
+
+
+def _cohorts(source: Any, given: Choice) -> tuple[Panel, list[str]]:
+    history = source
+    if not isinstance(source, History):
+        columns = {role: given[role] for role in _COLUMNS}
+        history = load_history(
+            source, columns, given["dayfirst"], given["encoding"], given["blank"]
+        )
+    state_of, states, meaning = _states(
+        history, given["default"], given["withdrawn"], given["notches"]
+    )
+    step, horizon = given["step"] or given["horizon"], given["horizon"]
+    schedule = _Schedule(given["start"], given["end"], given["start_month"], step, horizon)
+    moves = _moves(history, state_of[history.rating], len(states), schedule)
+    records = counted(len(history.day), "record")
+    observed = f"Cohorts of {records}, observed from {moves.span}; whole periods only."
+    reading = Reading(history.source, {"grade_order": given["grade_order"]})
+    reading.notes += [observed, meaning, *moves.notes, *history.notes]
+
+    def arranged() -> tuple[Panel, list[str]]:
+        rows = _rows(history, moves, states, given["kind"], given["withdrawals"])
+        options = Options(
+            grade_order=reading.options.grade_order,
+            period_months=None if history.numbered else step,
+            default=(states[-2],),
+            withdrawn=(WITHDRAWN,) * bool(moves.counts[..., -1].any()),
+        )
+        return panel_from_rows(rows, options), rows.notes
+
+    order.propose(arranged()[0], reading, in_order=False)
+    panel, noted = arranged()
+    notes = [*reading.notes, *noted]
+    panel = panel._as_read(notes, {**given, **history.columns, **reading.arguments})
+    return panel if step == horizon else with_horizon(panel, horizon, False), notes
+
+
 def cohorts(
     history: Any,
     *,
@@ -187,6 +359,7 @@ def cohorts(
     agency: str | None = None,
     valid_to: str | None = None,
     blank: str | None = None,
+    defaults: str | None = None,
 ) -> Panel:
     """A panel of cohorts, from records of each obligor's rating.
 
@@ -196,6 +369,9 @@ def cohorts(
     - any default is the outcome, whatever rating or withdrawal comes before or after;
     - otherwise the last record is, and among one day's records the last in the source;
     - an obligor that is rated again after default or withdrawal joins the next cohort.
+
+    Snapshots with a default flag, as `bayescorr.read` takes, give migrations too. An obligor
+    defaults if its flag says so, and is withdrawn if the snapshot at the period's end lacks it.
 
     Parameters
     ----------
@@ -218,14 +394,16 @@ def cohorts(
     notches : {"fold", "keep"} or dict
         Fold BBB+ and Baa1 into their letters, keep them, or map ratings to grades.
     grade_order : list, optional
-    obligor, date, rating, segment, agency, valid_to : str, optional
+    obligor, date, rating, segment, agency, valid_to, defaults : str, optional
         Column names, where the usual ones are not used. A rating that reaches its ``valid_to``
-        date without a successor is withdrawn.
+        date without a successor is withdrawn. ``defaults`` is the column of default flags.
     blank : {"missing", "withdrawn"}, optional
         What a blank rating means.
     dayfirst, encoding : optional
         As in `bayescorr.read`.
     """
+    given = dict(locals())
+    del given["history"]
     for name, value, choices in (
         ("kind", kind, ("counts", "migrations")),
         ("withdrawals", withdrawals, ("exclude", "survive")),
@@ -238,77 +416,11 @@ def cohorts(
     check_months(step := horizon if step is None else step, "step")
     if horizon % step:
         raise DataError(f"step must divide the horizon of {horizon} months, which {step} does not.")
-    columns = {"obligor": obligor, "date": date, "rating": rating, "segment": segment}
-    columns |= {"agency": agency, "valid_to": valid_to}
-    records = (
-        history
-        if isinstance(history, History)
-        else load_history(history, columns, dayfirst, encoding, blank)
-    )
-    state_of, states, meaning = _states(records, default, withdrawn, notches)
-
-    if records.numbered and step != horizon:
-        raise DataError(f"{records.source}: step= needs dates, and these times are only numbered.")
-    begin, finish, periods, span = _windows(records, start, end, start_month, step, horizon)
-    if not periods:
-        raise DataError(
-            f"{records.source}: {span} holds no whole period. Pass end= if observation went on."
-        )
-    if len(periods) * max(len(records.segments), 1) * len(states) ** 2 > MAX_CELLS:
-        raise DataError(
-            f"{records.source}: {counted(len(states), 'rating')} and "
-            f"{counted(len(records.segments), 'segment')} "
-            f"from {span} make more than the limit of {MAX_CELLS:,} cells."
-        )
-    state, open_at_once = state_of[records.rating], horizon // step
-    counts: np.ndarray = np.zeros(
-        (len(periods), max(len(records.segments), 1), len(states) - 2, len(states)), int
-    )
-    for first in range(min(open_at_once, len(periods))):
-        series = slice(first, None, open_at_once)
-        days = np.r_[begin[series], finish[series][-1]]
-        counts[series] = _count_moves(records, state, len(states), days)[:, :, :-2]
-
-    axes: dict[str, list[Any]] = {
-        "period": periods,
-        "segment": records.segments or [""],
-        "grade": states[:-2],
-    }
-    keys = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
-    counts = counts.reshape(len(keys), -1).astype(float)
-    keys, counts = keys[counts.any(axis=1)], counts[counts.any(axis=1)]
-    notes = [
-        f"Cohorts of {counted(len(records.day), 'record')}, observed from {span}; whole "
-        "periods only.",
-        meaning,
-        *records.notes,
-    ]
-    if kind == "counts":
-        exposed = counts.sum(axis=1) - counts[:, -1] * (withdrawals == "exclude")
-        frame = keys.assign(obligors=exposed, defaults=counts[:, -2])
-        fate = "were left out of their cohort" if withdrawals == "exclude" else "count as survivors"
-        notes += [f"{counted(counts[:, -1].sum(), 'withdrawal')} {fate}."] * bool(
-            counts[:, -1].any()
-        )
-    else:
-        kept = [i for i in range(len(states)) if i < len(states) - 1 or counts[:, i].any()]
-        frame = keys.loc[keys.index.repeat(len(kept))].assign(
-            to_grade=[states[i] for i in kept] * len(keys), count=counts[:, kept].ravel()
-        )
-    frame = frame.assign(place="cohort").reset_index(drop=True)
-    if frame.empty:
-        raise DataError(
-            f"{records.source}: nobody has a grade at the start of any period from {span}."
-        )
-    frame = frame if records.segments else frame.drop(columns="segment")
-    cells = {str(n): c.to_numpy(float if n in MEASURES else object) for n, c in frame.items()}
-    rows = Rows(cells, records.source, notes)
-    withdrawal = [WITHDRAWN] * bool(counts[:, -1].any())
-    panel = panel_from_rows(
-        rows,
-        grade_order=as_labels(grade_order),
-        period_months=None if records.numbered else step,
-        default=states[-2:-1],
-        withdrawn=withdrawal,
-    )
-    return panel if step == horizon else with_horizon(panel, horizon, False)
+    try:
+        panel, notes = _cohorts(history, given)
+    except Unsettled as doubt:
+        raise advised(
+            doubt, lambda more: outcome_of(_cohorts(history, {**given, **more})[0]), 8
+        ) from None
+    warn_of(notes, panel.source)
+    return panel

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bayescorr.data.doubts import Doubt
-from bayescorr.data.panel import Panel, make_panel
+from bayescorr.data.panel import Panel
 from bayescorr.data.reading import read
 from bayescorr.display import choose_from
 from bayescorr.errors import DataError
@@ -42,11 +42,6 @@ def load(name: str) -> Panel:
     if name not in _NOTES:
         raise DataError(f"There is no dataset {name!r}. {choose_from(name, _NOTES)}")
     panel = read(Path(__file__).with_name("files") / f"{name}.csv")
-    return make_panel(
-        panel.to_xarray(),
-        source=name,
-        notes=[*_NOTES[name], *panel.notes],
-        period_months=panel.period_months,
-        default=panel.default_states,
-        withdrawn=panel.withdrawn_states,
+    return panel._as_read([*_NOTES[name], *panel.notes], panel.arguments)._changed(
+        None, source=name
     )

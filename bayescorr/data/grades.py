@@ -2,9 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-
-from bayescorr.display import listed
-from bayescorr.errors import DataError
+from math import inf
 
 _LETTERS = ["aaa", "aa", "a", "bbb baa", "bb ba", "b", "ccc caa", "cc ca", "c", "d dd ddd sd rd"]
 _RANKS = {name: rank for rank, names in enumerate(_LETTERS) for name in names.split()}
@@ -12,6 +10,18 @@ _NOTCHES = {"+": 0, "1": 0, "(high)": 0, "": 1, "2": 1, "-": 2, "3": 2, "(low)":
 _AGENCY = re.compile(
     r"(?P<letters>[abcdrs]{1,3}) ?(?P<notch>[+\-123]|\(high\)|\(low\)|)"
     r"(?P<range> ?(?:[-/]|to) ?(?:cc|ca|c)| (?:and|or|&) (?:below|lower))?"
+)
+_IN_HOUSE = re.compile(
+    r"((grade|rating|class|pool|bucket)[ _]?)?[a-z]{0,3}[ _]?[\d.]+[a-z+-]?|[a-z][+-]?", re.I
+)
+_END = r"\d+(?:[.,]\d+)?"
+_BANDS = (
+    rf"[>\u2265]?=?(?P<low>{_END})(?:to|-|\u2013|;|,(?=\d+\.)|[<\u2264]=?pd)[<\u2264]?=?(?P<high>{_END})",
+    rf"(?:[<\u2264]=?|below|under|upto)(?P<high>{_END})",
+    rf"(?:[>\u2265]=?|above|over)(?P<low>{_END})",
+    rf"(?P<low>{_END})(?:andabove|andover|ormore)",
+    r"(?P<low>\d{3,})\+",  # a short number with a plus is a notch
+    rf"(?P<at>{_END})",
 )
 _DEFAULTS = {"d", "dd", "ddd", "sd", "rd", "def", "default", "defaults", "defaulted"}
 _WITHDRAWALS = {"wr", "wd", "nr", "n.r.", "not rated", "withdrawn", "withdrawal", "withdrawals"}
@@ -46,22 +56,31 @@ def natural_key(label: str) -> list[tuple[int, float, str]]:
     return [*key, (0, notch, label)]
 
 
-def order_grades(found: Iterable[str], given: Sequence[str] | None) -> tuple[list[str], str]:
-    """The grades from best to worst, and the rule that ordered them."""
-    grades = list(dict.fromkeys(found))
-    if given is not None:
-        if unknown := [grade for grade in grades if grade not in given]:
-            raise DataError(
-                f"grade_order lacks {listed(unknown)}. Add it; or if it is no grade, name it with "
-                "withdrawn=, default= or ignore=."
-            )
-        return [grade for grade in dict.fromkeys(given) if grade in grades], "as given"
-    ranks = {grade: agency_rank(grade) for grade in grades}
-    if all(ranks.values()):
+def band_of(label: str) -> tuple[float, float] | None:
+    """The ends of a band such as ``0.75 to <2.50``, ``<600``, ``10% and above`` or ``100``."""
+    text = re.sub(r"\(default\w*\)|[%\[\]() ]", "", label.casefold())
+    for pattern in _BANDS:
+        if match := re.fullmatch(pattern, text):
+            ends = {name: float(end.replace(",", ".")) for name, end in match.groupdict().items()}
+            return ends.get("low", ends.get("at", -inf)), ends.get("high", ends.get("at", inf))
+    return None
+
+
+def order_by_labels(grades: Sequence[str]) -> tuple[list[str], str] | None:
+    """The grades in the order that their labels give, and its rule; None if they are words."""
+    ranks = {grade: rank for grade in grades if (rank := agency_rank(grade))}
+    if len(ranks) == len(grades) and any(len(grade) > 1 for grade in grades):
         return sorted(grades, key=lambda grade: (ranks[grade], grade)), "by credit quality"
+    bands = {grade: band for grade in grades if (band := band_of(grade))}
+    if len(bands) == len(grades) and any(low < high for low, high in bands.values()):
+        return sorted(grades, key=bands.__getitem__), "by their bands"
     if all(re.search(r"\d|^\w[+-]?$", grade) for grade in grades):
         return sorted(grades, key=natural_key), "by their letters and numbers"
-    return grades, "as they first appear"
+    return None
+
+
+def looks_like_a_grade(label: str) -> bool:
+    return bool(agency_rank(label) or _IN_HOUSE.fullmatch(label))
 
 
 def default_labels(labels: Iterable[str]) -> list[str]:
@@ -73,4 +92,5 @@ def default_labels(labels: Iterable[str]) -> list[str]:
 
 def withdrawal_labels(labels: Iterable[str]) -> list[str]:
     """The labels that mean that a rating was withdrawn."""
-    return [label for label in labels if label.casefold() in _WITHDRAWALS]
+    without_reason = {label: re.sub(r" ?[(:].*| - .*", "", label.casefold()) for label in labels}
+    return [label for label, name in without_reason.items() if name in _WITHDRAWALS]

@@ -2,18 +2,19 @@
 
 import contextlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from bayescorr.data.doubts import Assumption, Unsettled, each_of
+from bayescorr.data.long_tables import LongTable, encode_all, load_table
 from bayescorr.data.periods import form_of, parse_period, position
 from bayescorr.data.readers import obligor_columns
 from bayescorr.data.readers.dates import is_date, read_dates
 from bayescorr.data.readers.sheets import as_text, clean
 from bayescorr.data.readers.vocabulary import words
-from bayescorr.data.records import Records, encode_all, load_records
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import DataError
 
@@ -37,6 +38,14 @@ class History:
     segments: list[str]
     notes: list[str]
     numbered: bool = False
+    columns: dict[str, str] = field(default_factory=dict)
+    """The name of each role's column."""
+    flagged: np.ndarray | None = None
+    """Which records a default flag marks, if there is one."""
+
+    @property
+    def flag(self) -> str:
+        return self.columns["defaults"]
 
 
 def _header(
@@ -50,6 +59,7 @@ def _header(
         if all(
             candidates[r] if given.get(r) is None else words(given[r]) in plain for r in _NEEDED
         ):
+            candidates["defaults"] = obligor_columns.default_flags(names)
             roles = obligor_columns.choose(names, given, candidates, source)
             if roles.keys() >= set(_NEEDED):
                 return number, roles
@@ -61,7 +71,7 @@ def _header(
     )
 
 
-def _days(records: Records, cells: Any, codes: np.ndarray, dayfirst: bool | None) -> np.ndarray:
+def _days(records: LongTable, cells: Any, codes: np.ndarray, dayfirst: bool | None) -> np.ndarray:
     """Of each distinct cell."""
     if all(isinstance(cell, str) and _ISO_DATE.fullmatch(cell) for cell in cells):
         with contextlib.suppress(ValueError):  # the loop below finds an impossible date's row
@@ -88,7 +98,7 @@ def _numbers(cells: Any) -> np.ndarray | None:
 
 
 def _settle_blanks(
-    records: Records, codes: dict[str, np.ndarray], blank: str | None
+    records: LongTable, codes: dict[str, np.ndarray], blank: str | None
 ) -> tuple[np.ndarray, list[str]]:
     """The rows to keep, and a note. A blank rating that means withdrawal keeps its code of -1."""
     if blank not in (None, "missing", "withdrawn"):
@@ -97,25 +107,41 @@ def _settle_blanks(
         )
     kept, notes = np.logical_or.reduce([column >= 0 for column in codes.values()]), []
     for role, column in codes.items():
-        if role == "valid_to" or not (empty := kept & (column < 0)).any():
+        if role in ("valid_to", "defaults") or not (empty := kept & (column < 0)).any():
             continue
         rows = counted(empty.sum(), "row")
         if role != "rating" or blank is None:
-            remedy = (
-                "Fill it in, or drop those rows."
-                if role != "rating"
-                else (
-                    "Pass blank='missing' to skip such rows, so that the rating before goes on; or "
-                    "blank='withdrawn' if a blank ends it."
-                )
+            problem = f"{records.place(int(empty.argmax()))}: the {role} is blank ({rows} in all)."
+            if role != "rating":
+                raise DataError(f"{problem} Fill it in, or drop those rows.")
+            raise Unsettled(
+                f"{problem} Such a row can be skipped as missing, or be a withdrawal.",
+                each_of("blank", ["missing", "withdrawn"]),
             )
-            place = records.place(int(empty.argmax()))
-            raise DataError(f"{place}: the {role} is blank ({rows} in all). {remedy}")
         kept &= ~empty | (blank == "withdrawn")
         notes.append(f"Blank ratings, in {rows}, were taken as {blank}.")
     if not kept.any():
         raise DataError(f"{records.source} has no records.")
     return kept, notes
+
+
+def _flags(records: LongTable, codes: np.ndarray, values: Any, notes: list[str]) -> np.ndarray:
+    """Each record's default flag, as 0 or 1. A column that holds no flags marks none."""
+    name = records.names["defaults"]
+    flags = np.array([obligor_columns.flag_of(as_text(value)) for value in values[:100]] + [0])
+    if flags.min() < 0 or len(values) > 100:
+        notes.append(
+            Assumption(
+                f"{name!r} was not used, since it holds more than 0 and 1, or yes and no. If it "
+                "marks defaults that the ratings do not, write it so."
+            )
+        )
+        return np.zeros(len(codes), np.int8)
+    # The last snapshot's flags are often blank, since its outcome is still to come.
+    notes += [
+        f"A blank {name!r}, in {counted(int((codes < 0).sum()), 'row')}, marks no default."
+    ] * bool((codes < 0).any())
+    return flags.astype(np.int8)[codes]
 
 
 def _lapses(obligor: np.ndarray, day: np.ndarray, until: np.ndarray) -> np.ndarray:
@@ -135,13 +161,15 @@ def load_history(
     encoding: str | None,
     blank: str | None = None,
 ) -> History:
-    records = load_records(source, partial(_header, given), encoding)
+    records = load_table(source, partial(_header, given), encoding)
     for role, column in [*records.frame.items()]:
         if role in ("date", "valid_to") and column.dtype.kind == "M":
             is_day = "date" in str(column.dtype).removeprefix("datetime")
             records.frame[role] = column if is_day else column.dt.normalize()
     codes, values = encode_all(records.frame)
     kept, notes = _settle_blanks(records, codes, blank)
+    if "defaults" in codes:
+        codes["defaults"] = _flags(records, codes["defaults"], values["defaults"], notes)
     numbered = _numbers(values["date"]) is not None
     for role in codes.keys() & {"date", "valid_to"}:
         days = _numbers(values[role]) if numbered else None
@@ -169,6 +197,7 @@ def load_history(
             raise DataError(f"{place}: the rating ends before it begins.")
         ending = _lapses(codes["obligor"], codes["date"], codes["valid_to"])
         added = {"date": codes["valid_to"][ending], "rating": np.full(len(ending), -1)}
+        added["defaults"] = np.zeros(len(ending), np.int8)
         codes = {r: np.concatenate([c, added.get(r, c[ending])]) for r, c in codes.items()}
         notes.append(
             f"{counted(len(ending), 'rating')} lapsed, by {records.names['valid_to']!r}, and "
@@ -178,6 +207,9 @@ def load_history(
         ratings.append(LAPSED)  # which a code of -1 then reaches
     segment = codes.get("segment", np.zeros(len(codes["obligor"]), np.int32))
     columns = codes["obligor"], codes["date"], codes["rating"]
+    names = {role: as_text(clean(name)) for role, name in records.names.items()}
+    flagged = codes["defaults"] > 0 if "defaults" in codes else None
+    notes = records.notes + notes
     return History(
-        records.source, *columns, ratings, segment, segments, records.notes + notes, numbered
+        records.source, *columns, ratings, segment, segments, notes, numbered, names, flagged
     )

@@ -1,8 +1,7 @@
 """Tables with a row for each obligor and date, summed into cohorts."""
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from math import prod
 from typing import Any, TypeAlias
@@ -10,13 +9,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.doubts import Assumption, Unsettled, each_of
+from bayescorr.data.long_tables import LongTable, encode_all, load_table, numbers_in
 from bayescorr.data.readers import obligor_columns
-from bayescorr.data.readers.numbers import NumberReader, own_unit
+from bayescorr.data.readers.dates import day_comes_first
+from bayescorr.data.readers.numbers import SCALES
 from bayescorr.data.readers.options import Options
-from bayescorr.data.readers.parsing import read_periods
-from bayescorr.data.readers.sheets import Sheet, as_text, check_cells
-from bayescorr.data.readers.vocabulary import unit_in, words
-from bayescorr.data.records import Records, encode, encode_all, from_sheet, load_records
+from bayescorr.data.readers.period_columns import join_year_and_part, read_periods, timing_of
+from bayescorr.data.readers.records import Records
+from bayescorr.data.readers.sheets import as_text, check_cells, clean
+from bayescorr.data.readers.vocabulary import speaks_of_default, unit_in, words
 from bayescorr.data.rows import DIMS, Rows
 from bayescorr.display import counted, listed
 from bayescorr.errors import DataError
@@ -27,92 +29,84 @@ Labels: TypeAlias = dict[str, Any]
 
 PD_EDGES = (0.0015, 0.0025, 0.005, 0.0075, 0.025, 0.1)
 """The PD bands of Basel's Pillar 3 disclosure, template CR6."""
-_FLAGS = dict.fromkeys("yes y true t default defaulted d bad ja oui wahr".split(), 1)
-_FLAGS |= dict.fromkeys("no n false f performing good nein non falsch".split(), 0)
-_SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
 
 
-def _header(
-    given: Mapping[str, Any], ignore: Sequence[str], rows: list[list[Any]], source: str
-) -> tuple[int, dict[str, Any]]:
-    at = next(i for i, row in enumerate(rows[:50]) if obligor_columns.is_obligor_table(row, given))
-    names = [name for name in rows[at] if words(name) not in set(map(words, ignore))]
+def _header(options: Options, rows: list[list[Any]], source: str) -> tuple[int, dict[str, Any]]:
+    given = options.columns
+    at = next(
+        i for i, row in enumerate(rows[:50]) if obligor_columns.is_obligor_table(row, options)
+    )
+    names = [name for name in rows[at] if words(clean(name)) not in set(map(words, options.ignore))]
     candidates = obligor_columns.table_candidates(names)
-    if given.get("score") is not None or given.get("edges") is not None:
+    if "score" in given or options.edges is not None:
         candidates["grade"] = []
-    elif candidates["grade"] or given.get("grade") is not None:
+    elif candidates["grade"] or "grade" in given:
         candidates["score"] = []
-    roles = obligor_columns.choose(names, {r: given.get(r) for r in candidates}, candidates, source)
-    if lacking := [role for role in ("period", "defaults") if role not in roles]:
-        raise DataError(
-            f"{source} has a row for each obligor, but no column for the {lacking[0]} among "
-            f"{listed(map(repr, names), 12)}. Name it with {lacking[0]}=."
+    filters = {f"where {name}": name for name in options.where}
+    candidates |= {role: [] for role in filters}
+    named = {role: (given | filters).get(role) for role in candidates}
+    roles = obligor_columns.choose(names, named, candidates, source)
+    if lacking := [role for role in ("defaults", "period") if role not in roles]:
+        raise Unsettled(
+            f"{source} has a row for each obligor, but no column is known to give the "
+            f"{lacking[0]}, among {listed(map(repr, names), 12)}.",
+            about="measures" if lacking[0] == "defaults" else "period",
+            remedy=f"Name it with {lacking[0]}=.",
         )
     return at, roles
 
 
-def _flag(text: str) -> int:
-    """1 or 0, however it is written; -1 if it is neither."""
-    if number := re.fullmatch(r"([01])([.,]0*)?(e[+-]?0+)?", text):
-        return int(number[1])
-    return _FLAGS.get(text, -1)
-
-
-def _flags(records: Records, codes: np.ndarray, values: Sequence[Any]) -> np.ndarray:
-    known = np.array([_flag(as_text(value).casefold()) for value in values], np.int8)
-    if (known < 0).any() and (unknown := known[codes] < 0).any():
-        row = int(unknown.argmax())
-        raise DataError(
-            f"{records.place(row)}: the default flag is {as_text(values[codes[row]])!r}, which is "
-            "not 0 or 1, yes or no. If rows are cohorts, name their size with obligors=."
+def default_statuses(
+    table: LongTable, codes: np.ndarray, values: Sequence[Any], named: Sequence[str] | None
+) -> np.ndarray:
+    """Which of a flag's distinct ``values`` mean default: those ``named``, or 1, yes and so on."""
+    texts = [as_text(value) for value in values]
+    flags = np.array([*map(obligor_columns.flag_of, texts)], np.int8)
+    wanted = {text.casefold() for text in named or ()}
+    if (is_named := np.array([text.casefold() in wanted for text in texts], bool)).any():
+        if (flags < 0).any() and (lacking := wanted - {text.casefold() for text in texts}):
+            raise DataError(f"{table.source}: no row has the status {listed(map(repr, lacking))}.")
+        # 1 and "yes" are one flag, however it was spelt when it was named.
+        return is_named if (flags < 0).any() else np.isin(flags, flags[is_named])
+    if (flags < 0).any() and (unknown := (flags < 0)[codes] & (codes >= 0)).any():
+        row, few = int(unknown.argmax()), sorted(texts[:20])
+        raise Unsettled(
+            f"{table.place(row)}: the default flag is {texts[codes[row]]!r}, which is not 0 or 1, "
+            f"yes or no. The column {table.names['defaults']!r} holds {listed(map(repr, few))}.",
+            [choice for choice, _ in obligor_columns.status_choices(few)] * (len(texts) < 20),
+            remedy="If the rows are cohorts, name their size with obligors=.",
         )
-    return known.astype(bool)[codes]
+    return flags == 1
 
 
-def _distinct_cells(records: Records, role: str, cells: Any) -> Rows:
-    places = [f"column {records.names[role]!r}"] * len(cells)
-    return Rows({role: cells, "place": places}, records.source)
+def _periods(table: LongTable, values: Sequence[Any], dayfirst: bool | None) -> Rows:
+    """A row for each distinct cell. Loans' own dates may fall on any day of a month."""
+    places = [f"column {table.names['period']!r}"] * len(values)
+    rows = Rows({"period": list(values), "place": places}, table.source)
+    join_year_and_part(rows)
+    read_periods(rows, dayfirst, one_a_month=False)
+    return rows
 
 
-def _periods(
-    records: Records, values: Sequence[Any], options: Options
-) -> tuple[list[Any], list[str]]:
-    """The period of each distinct cell."""
-    cells = [int(c) if type(c) is float and c % 1 == 0 else c for c in values]
-    rows = _distinct_cells(records, "period", cells)
-    read_periods(rows, options)
-    return rows["period"].tolist(), rows.notes
-
-
-def _scores(records: Records, column: pd.Series, options: Options) -> tuple[np.ndarray, str | None]:
+def _scores(table: LongTable, column: pd.Series, options: Options) -> tuple[np.ndarray, str | None]:
     """The numbers, NaN for a blank; and any unit that the cells carry."""
-    if column.dtype != object:
-        try:
-            return column.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan), None
-        except (ValueError, TypeError):  # decimal commas, units or blanks
-            pass
-    codes, values = encode(column)
-    cells = np.fromiter(values, object)
-    rows = _distinct_cells(records, "score", cells)
-    numbers = NumberReader(cells, "", options).column(rows, "score", whole=False)
-    units = {own_unit(cell) for cell, number in zip(cells, numbers, strict=True) if number > 0}
-    if len(units) > 1:
-        raise DataError(
-            f"{records.source}: only some cells of {records.names['score']!r} have a unit."
-        )
-    return np.append(numbers, np.nan)[codes], next(iter(units), None)
+    scores, units = numbers_in(table, "score", column, options)
+    if len(found := set() if units is None else set(units[scores > 0])) > 1:
+        raise DataError(f"{table.source}: only some cells of {table.names['score']!r} have a unit.")
+    return scores, next(iter(found), None)
 
 
 def _graded(
-    records: Records, column: pd.Series, edges: Any, options: Options
-) -> tuple[np.ndarray, list[str], bool, str]:
-    """Each row's band, the bands from the lowest up, whether they are of a PD, and a note."""
-    name, (scores, unit) = records.names["score"], _scores(records, column, options)
+    table: LongTable, column: pd.Series, options: Options
+) -> tuple[np.ndarray, list[str], list[float], bool, str]:
+    """Each row's band; the bands from the lowest, their edges, and if they are of a PD; a note."""
+    name, (scores, unit) = table.names["score"], _scores(table, column, options)
+    edges: Any = options.edges
     unit = unit or options.unit or unit_in(str(name))
     is_pd = "pd" in words(name).split() or "probability" in words(name)
     if is_pd and unit is None and np.nanmax(scores, initial=0) > 1:
-        raise DataError(f"{records.source}: {name!r} exceeds 1. Pass unit='percent' or unit='bp'.")
-    scores = scores / _SCALES[unit] if is_pd and unit else scores
+        raise Unsettled(f"{table.source}: {name!r} exceeds 1.", each_of("unit", ["percent", "bp"]))
+    scores = scores / SCALES.get(unit, 1) if is_pd and unit else scores
     origin = (
         "as given" if edges is not None else "Basel's Pillar 3 bands" if is_pd else "its deciles"
     )
@@ -138,7 +132,8 @@ def _graded(
     shown = [f"{100 * edge:.6g}%" if is_pd else f"{edge:.6g}" for edge in edges]
     between = map("{} to {}".format, shown, shown[1:])
     note = f"{name!r} was cut into grades at {listed(shown, 30)} ({origin}); edges= sets others."
-    return codes, [f"below {shown[0]}", *between, f"{shown[-1]} and above"], is_pd, note
+    bands = [f"below {shown[0]}", *between, f"{shown[-1]} and above"]
+    return codes, bands, edges.tolist(), is_pd, note
 
 
 def _one_spelling(values: Sequence[Any]) -> list[str]:
@@ -146,7 +141,7 @@ def _one_spelling(values: Sequence[Any]) -> list[str]:
     return [usual.setdefault(as_text(value).casefold(), as_text(value)) for value in values]
 
 
-def _refuse_repeats(records: Records, codes: Codes, labels: Labels) -> None:
+def _refuse_repeats(table: LongTable, codes: Codes, labels: Labels) -> None:
     obligor, period = codes["obligor"], codes["period"]
     fits = len(labels["obligor"]) * len(labels["period"]) < 2**31
     wide: np.ndarray = obligor.astype(np.int32 if fits else np.int64)
@@ -156,46 +151,62 @@ def _refuse_repeats(records: Records, codes: Codes, labels: Labels) -> None:
         first, second = np.flatnonzero(key == repeated[0])[:2]
         who, when = as_text(labels["obligor"][obligor[first]]), labels["period"][period[first]]
         raise DataError(
-            f"{records.place(second)}: obligor {who!r} is counted twice in {when}, with row "
-            f"{records.row(first)} ({counted(len(repeated), 'row')} in all). Keep one row for each "
+            f"{table.place(second)}: obligor {who!r} is counted twice in {when}, with "
+            f"{table.row(first)} ({counted(len(repeated), 'row')} in all). Keep one row for each "
             "obligor and date; if these are its facilities, it defaults when any does."
         )
 
 
-def _repeated_defaults(obligor: np.ndarray, defaulted: np.ndarray) -> str | None:
+def repeated_flags(obligor: np.ndarray, defaulted: np.ndarray) -> float | None:
+    """The share of defaulters that are flagged on several dates; None if they are too few."""
     times = np.unique(obligor[defaulted], return_counts=True)[1]
-    if len(times) < 5 or (times > 1).mean() < 0.5:
-        return None
-    return (
-        f"{(times > 1).mean():.0%} of the defaulters are flagged on several dates. If the flag "
-        "means a default within the next year, pass horizon=12. If it means being in default, drop "
-        "each obligor's rows after its first flag, or the PDs are too high."
-    )
+    return float((times > 1).mean()) if len(times) >= 5 else None
+
+
+def _only(table: LongTable, codes: Codes, kept: np.ndarray) -> LongTable:
+    """These rows. ``codes`` is changed."""
+    codes |= {role: column[kept] for role, column in codes.items()}
+    return replace(table, kept=np.flatnonzero(kept) if table.kept is None else table.kept[kept])
+
+
+def _keep_wanted_rows(
+    table: LongTable, codes: Codes, labels: Labels, options: Options
+) -> tuple[LongTable, list[str]]:
+    notes = []
+    for name, wanted in options.where.items():
+        is_wanted = [as_text(value) in wanted for value in labels[f"where {name}"]]
+        kept = np.append(is_wanted, False).astype(bool)[codes.pop(f"where {name}")]
+        table = _only(table, codes, kept)
+        notes.append(
+            f"Only the rows whose {name!r} is {listed(wanted)} were read: {kept.sum():,} of "
+            f"{counted(len(kept), 'row')}."
+        )
+    return table, notes
 
 
 def _settle_blanks(
-    records: Records, codes: Codes, labels: Labels, blank: str | None
-) -> tuple[Records, list[str]]:
+    table: LongTable, codes: Codes, labels: Labels, blank: str | None
+) -> tuple[LongTable, list[str]]:
     """Leave out empty rows, and those with a blank if the caller says so. ``codes`` is changed."""
     roles, notes = (
         [role for role, column in codes.items() if column.min(initial=0) < 0],
         list[str](),
     )
     if not roles:
-        return records, notes
+        return table, notes
     kept = np.logical_or.reduce([column >= 0 for column in codes.values()])
     for role in roles:
         if not (empty := kept & (codes[role] < 0)).any():
             continue
         name, rows = (
-            records.names.get(role, records.names.get("score")),
+            table.names.get(role, table.names.get("score")),
             counted(empty.sum(), "row"),
         )
         if blank is None or (blank == "zero" and role != "defaults"):
-            zero = ", or blank='zero' if it means no default" if roles == ["defaults"] else ""
-            raise DataError(
-                f"{records.place(int(empty.argmax()))}: {name!r} is blank ({rows} in all). Pass "
-                f"blank='missing' to leave such rows out{zero}."
+            raise Unsettled(
+                f"{table.place(int(empty.argmax()))}: {name!r} is blank ({rows} in all). Such rows "
+                f"can be left out{', or be taken for no default' * (roles == ['defaults'])}.",
+                each_of("blank", ["missing", *["zero"] * (roles == ["defaults"])]),
             )
         if blank == "zero":
             codes[role] = np.where(empty, len(labels[role]), codes[role])
@@ -203,8 +214,7 @@ def _settle_blanks(
         else:
             kept &= ~empty
         notes.append(f"A blank {name!r}, in {rows}, was taken as {blank}.")
-    codes |= {role: column[kept] for role, column in codes.items()}
-    return replace(records, kept=np.flatnonzero(kept)), notes
+    return _only(table, codes, kept), notes
 
 
 def _merge(codes: Codes, labels: Labels, dim: str, spelt: Sequence[Any]) -> None:
@@ -215,11 +225,11 @@ def _merge(codes: Codes, labels: Labels, dim: str, spelt: Sequence[Any]) -> None
 
 
 def _cohorts(
-    records: Records, codes: Codes, labels: Labels, defaulted: np.ndarray
+    table: LongTable, codes: Codes, labels: Labels, defaulted: np.ndarray
 ) -> dict[str, np.ndarray]:
     dims = [dim for dim in DIMS if dim in codes]
     shape = [len(labels[dim]) for dim in dims]
-    check_cells(prod(shape), records.source)
+    check_cells(prod(shape), table.source)
     cell = np.zeros(len(defaulted), np.int32)
     for dim, size in zip(dims, shape, strict=True):
         cell *= size
@@ -234,53 +244,105 @@ def _cohorts(
     }
 
 
-def _best_first(bands: list[str], rows: Rows, is_pd: bool) -> list[str]:
+def _best_first(bands: list[str], rows: dict[str, np.ndarray], is_pd: bool) -> list[str]:
     """A score is taken to rise with quality, unless defaults rise with it."""
     rank = np.array([bands.index(band) for band in rows["grade"]])
     rises = (rank - np.average(rank, weights=rows["obligors"])) @ rows["defaults"] > 0
     return bands if is_pd or rises else bands[::-1]
 
 
-@dataclass(frozen=True, eq=False)
-class Summed:
-    rows: Rows
-    bands: list[str] | None
-    """The grades that a PD or a score was cut into, best first."""
-    flag: str
-    """The header of the flags, which may state their horizon."""
-    doubt: str | None
+def _judge_flag(
+    table: LongTable, records: Records, statuses: dict[str, bool], options: Options
+) -> None:
+    """Say what counts as default, and warn if only a guess makes the column a default flag."""
+    name, defaults = (
+        table.names["defaults"],
+        [text for text, is_default in statuses.items() if is_default],
+    )
+    records.arguments["default"] = list(options.default or defaults or ["1"])
+    if min(map(obligor_columns.flag_of, statuses)) < 0:
+        others = listed(repr(text) for text in statuses if text not in defaults)
+        records.notes.append(f"Default is {listed(map(repr, defaults))}, and not {others}.")
+    share = sum(records.columns["defaults"]) / sum(records.columns["obligors"])
+    if options.default is None and share > 0.5:
+        records.notes.append(
+            Assumption(
+                f"By {name!r}, {share:.0%} of the rows default. Pass default={defaults[0]!r} to "
+                "confirm that, or the other value if the flag marks those that do not."
+            )
+        )
+    elif "defaults" not in options.columns and not speaks_of_default(clean(name)):
+        note = f"{name!r} was taken for the default flag. Pass defaults={name!r} to confirm that."
+        records.notes.append(Assumption(note))
 
 
-def read_obligors(
-    source: Any, name: str, given: Mapping[str, Any], options: Options, encoding: str | None
-) -> Summed:
-    """From a path, a DataFrame or a sheet."""
-    find = partial(_header, given, options.ignore)
-    is_sheet = isinstance(source, Sheet)
-    records = from_sheet(source, name, find) if is_sheet else load_records(source, find, encoding)
-    score = records.frame.pop("score") if "score" in records.frame else None
-    (codes, labels), notes, bands = encode_all(records.frame), records.notes, None
+def _judge_repeats(records: Records, codes: Codes, labels: Labels, defaulted: np.ndarray) -> None:
+    """A flag that looks a year ahead of each quarter or month marks a defaulter several times."""
+    share = repeated_flags(codes["obligor"], defaulted)
+    if share is not None and share >= 0.5:
+        records.overlap = (
+            f"{share:.0%} of the defaulters are flagged on several dates. If the flag means a "
+            "default within the next year, pass horizon=12. If it means being in default, drop "
+            "each obligor's rows after its first flag, or the PDs are too high."
+        )
+    are_followed = len(defaulted) > 2 * len(labels["obligor"])
+    records.ends_at_default = share is not None and share < 0.1 and are_followed
+
+
+def read_obligors(source: Any, name: str, options: Options) -> Records:
+    """The cohorts of a path, a DataFrame or a sheet."""
+    table = load_table(source, partial(_header, options), options.encoding, name)
+    roles = {role: column for role, column in table.names.items() if not role.startswith("where ")}
+    arguments: dict[str, Any] = {role: as_text(clean(column)) for role, column in roles.items()}
+    score = table.frame.pop("score") if "score" in table.frame else None
+    (codes, labels), notes = encode_all(table.frame), table.notes
     if score is not None:
-        codes["grade"], bands, is_pd, note = _graded(records, score, given.get("edges"), options)
-        labels["grade"], notes = bands, [*notes, note]
-    records, left_out = _settle_blanks(records, codes, labels, options.blank)
+        codes["grade"], labels["grade"], arguments["edges"], is_pd, note = _graded(
+            table, score, options
+        )
+        notes.append(note)
+    table, chosen = _keep_wanted_rows(table, codes, labels, options)
+    table, left_out = _settle_blanks(table, codes, labels, options.blank)
     if not len(codes["period"]):
-        raise DataError(f"{records.source} has no rows of data.")
-    defaulted = _flags(records, codes["defaults"], labels["defaults"])
-    periods, period_notes = _periods(records, labels["period"], options)
-    _merge(codes, labels, "period", periods)
+        raise DataError(f"{table.source} has no rows of data.")
+    is_default = default_statuses(table, codes["defaults"], labels["defaults"], options.default)
+    defaulted, periods = (
+        is_default[codes["defaults"]],
+        _periods(table, labels["period"], options.dayfirst),
+    )
+    arguments["dayfirst"] = day_comes_first(labels["period"])
+    _merge(codes, labels, "period", periods["period"].tolist())
     for dim in codes.keys() & {"segment", "grade"}:
         _merge(codes, labels, dim, _one_spelling(labels[dim]))
-    doubt = None
-    if "obligor" in codes:
-        _refuse_repeats(records, codes, labels)
-        doubt = _repeated_defaults(codes["obligor"], defaulted)
-    else:
-        notes.append("No column names the obligor, so none was checked for being counted twice.")
-    roles = ", ".join(f"{role} from {column!r}" for role, column in records.names.items())
-    layout = f"Layout: {counted(len(defaulted), 'row')}, one for each obligor and date ({roles})."
-    every_note = [layout, *period_notes, *notes, *left_out]
-    rows = Rows(_cohorts(records, codes, labels, defaulted), records.source, every_note)
-    return Summed(
-        rows, bands and _best_first(bands, rows, is_pd), str(records.names["defaults"]), doubt
+    cohorts, flag = _cohorts(table, codes, labels, defaulted), str(roles["defaults"])
+    origins = ", ".join(f"{role} from {column!r}" for role, column in roles.items())
+    records = Records(
+        {role: column.tolist() for role, column in cohorts.items()},
+        f"{counted(len(defaulted), 'row')}, one for each obligor and date ({origins})",
+        notes=[*periods.notes, *notes, *chosen, *left_out],
+        arguments=arguments,
+        source=table.source,
+        unused=options.ignore,
+        headers=[flag],
+        period_header=str(roles["period"]),
+        is_summed=True,
+        timing=timing_of(periods, "", [flag], of_obligors=True),
     )
+    _judge_flag(
+        table,
+        records,
+        dict(zip(map(as_text, labels["defaults"]), is_default, strict=True)),
+        options,
+    )
+    if score is not None:
+        records.scales.append(
+            (_best_first(list(labels["grade"]), cohorts, is_pd), "by their bands")
+        )
+    if "obligor" in codes:
+        _refuse_repeats(table, codes, labels)
+        _judge_repeats(records, codes, labels, defaulted)
+    else:
+        records.notes.append(
+            "No column names the obligor, so none was checked for being counted twice."
+        )
+    return records

@@ -1,7 +1,6 @@
 """The validated history that every model is fitted to."""
 
 import json
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from hashlib import sha256
 from typing import Any
@@ -10,7 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescorr.data.doubts import Doubt
+from bayescorr.data.covariates import history_of
+from bayescorr.data.doubts import Doubt, warn_of
+from bayescorr.data.pairing import Timing, Windows
 from bayescorr.data.periods import (
     Label,
     describe_length,
@@ -20,6 +21,7 @@ from bayescorr.data.periods import (
     parse_period,
     position,
 )
+from bayescorr.data.readers.options import as_plain
 from bayescorr.data.rows import COVARIATES, DIMS, MEASURES
 from bayescorr.display import (
     choose_from,
@@ -30,7 +32,7 @@ from bayescorr.display import (
     significant,
     text_table,
 )
-from bayescorr.errors import DataError, DataWarning
+from bayescorr.errors import DataError
 
 HISTORY = "covariate_history"
 """Every value that the covariates were given, where some lie outside the panel's periods."""
@@ -63,6 +65,23 @@ class Panel:
         return Panel(
             (self._data if data is None else data).assign_attrs(description=json.dumps(description))
         )
+
+    def _as_read(
+        self, notes: Sequence[str], arguments: Mapping[str, Any], overlap: Doubt | None = None
+    ) -> "Panel":
+        """With the notes and arguments of the reading that made it."""
+        doubts = [note for note in notes if isinstance(note, Doubt) and note != overlap]
+        return self._changed(
+            None, notes=list(notes), doubts=doubts, doubt=overlap, arguments=as_plain(arguments)
+        )
+
+    @property
+    def _outcomes(self) -> Windows | None:
+        """Which months each period's outcome covers; None if the periods are only numbered."""
+        step, horizon = self.period_months, self.horizon_months
+        if not step or not horizon or form_of(self.periods[0]) == "number":
+            return None
+        return Windows(self.periods[0], step, horizon, Timing(*self._described("timing") or ()))
 
     @property
     def _windows(self) -> int:
@@ -153,6 +172,15 @@ class Panel:
         return tuple(self._described("notes"))
 
     @property
+    def arguments(self) -> dict[str, Any]:
+        """Those with which `bayescorr.read` reads the source in the same way, and guesses nothing.
+
+        For a rating history they are those of `bayescorr.cohorts`. A panel that was simulated, or
+        saved before version 0.7, has none.
+        """
+        return self._described("arguments") or {}
+
+    @property
     def _doubts(self) -> tuple[Doubt, ...]:
         """Among those notes. That of overlapping windows stands apart, as a horizon settles it."""
         found = [self._described("doubt"), *(self._described("doubts") or ())]
@@ -230,8 +258,13 @@ class Panel:
             in_step = (steps - steps[labels.index(self.periods[0])]) % self._windows == 0
             data = data.isel(history_period=np.flatnonzero(in_step))
         stride = self._windows if form_of(self.periods[0]) == "number" else None
+        timing = Timing(outcomes.offset) if (outcomes := self._outcomes) else None
         return self._changed(
-            data, period_months=self.horizon_months, horizon_months=None, stride=stride
+            data,
+            period_months=self.horizon_months,
+            horizon_months=None,
+            stride=stride,
+            timing=timing,
         )
 
     def _positions(self, dim: str, wanted: Any) -> list[int]:
@@ -259,36 +292,33 @@ class Panel:
         several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
         return sorted({find(label) for label in (wanted if several else [wanted])})
 
-    def with_covariates(self, series: pd.DataFrame) -> "Panel":
-        """The panel with more per-period series: the columns of a table indexed by period.
+    def with_covariates(
+        self, series: Any, *, aligned: bool | None = None, **arguments: Any
+    ) -> "Panel":
+        """The panel with more series, from a file or a DataFrame with a row for each date.
 
-        Each must have a value for every period of the panel that a model is fitted to. Rows for
-        other periods are kept as its history, which tells its long-run mean: give no forecasts.
+        Each period gets a series' mean over the months that its outcome covers, and the notes say
+        which those are. A model needs a value in every period of the panel. Rows for other periods
+        are kept as the series' history, which tells its long-run mean: give no forecasts.
+
+        Parameters
+        ----------
+        series : path, open file or DataFrame
+        aligned : bool, optional
+            Whether each row already holds the value for the outcome of the period that it names.
+            By default, a DataFrame does if its index, or its column ``period`` or ``year``, has the
+            panel's own labels. That draws a warning where the outcome covers other months.
+        **arguments
+            ``period``, ``ignore``, ``where``, ``sheet``, ``table``, ``decimal``, ``dayfirst`` and
+            ``encoding``, as in `bayescorr.read`.
         """
-        keys = [column for column in ("period", "year") if column in series.columns]
-        table = series.set_index(keys[0]) if keys else series
-        table = table.set_axis([parse_period(label) for label in table.index])
-        if not table.index.isin(self.periods).any():
-            raise DataError(f"The covariates share no period with {listed(self.periods, 4)}.")
-        if table.index.has_duplicates:
-            raise DataError(
-                f"The covariates repeat {listed(table.index[table.index.duplicated()])}."
-            )
-        merged = self.covariate_history
-        if strange := [label for label in table.index if not self._could_have(label)]:
-            warnings.warn(
-                f"The covariates' rows for {listed(strange, 4)} were left out: they are not "
-                f"periods like the panel's ({listed(self.periods, 4)}).",
-                DataWarning,
-                stacklevel=2,
-            )
-            table = table.drop(index=strange)
+        paired = history_of(series, self.periods, self._outcomes, aligned, arguments)
+        table, merged = paired.table, self.covariate_history
         periods = sorted({*merged.index, *table.dropna(how="all").index}, key=position)
         merged = merged.reindex(periods)
         for name, values in table.reindex(periods).items():
-            numeric = pd.api.types.is_numeric_dtype(values) and not np.isinf(values).any()
-            if str(name) in (*DIMS, *MEASURES) or not numeric:
-                raise DataError(f"Covariate {name!r} needs numbers, and a name of its own.")
+            if str(name) in (*DIMS, *MEASURES) or np.isinf(values).any():
+                raise DataError(f"Covariate {name!r} needs finite numbers, and a name of its own.")
             merged[str(name)] = values.astype(float)
         arrays = {COVARIATES: (("period", "covariate"), merged.loc[list(self.periods)].to_numpy())}
         labels = {"covariate": list(merged.columns)}
@@ -296,14 +326,16 @@ class Panel:
             arrays[HISTORY] = (("history_period", "covariate"), merged.to_numpy())
             labels["history_period"] = periods
         data = self._data.drop_dims(["covariate", "history_period"], errors="ignore")
-        return Panel(data.assign(labelled(arrays, labels)))
+        warn_of(paired.notes, paired.source)
+        names = set(map(str, table.columns))
+        averaged = self._averaged | names if paired.is_averaged else self._averaged - names
+        data = data.assign(labelled(arrays, labels))
+        return self._changed(data, notes=[*self.notes, *paired.notes], averaged=sorted(averaged))
 
-    def _could_have(self, label: Any) -> bool:
-        """Whether a label names a period of the panel's kind, before, in or after it."""
-        first = self.periods[0]
-        if not isinstance(label, int | str) or isinstance(label, str) != isinstance(first, str):
-            return False
-        return isinstance(label, int) or form_of(label) == form_of(first)
+    @property
+    def _averaged(self) -> set[str]:
+        """The covariates that were averaged over each outcome, as their scenarios must be too."""
+        return set(self._described("averaged") or ())
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Panel):

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 Label: TypeAlias = int | str
 
 _YEARS = range(1800, 2300)
+YEAR_SPAN = re.compile(r"((?:19|20)\d\d) ?(?:-|\u2013|to) ?((?:19|20)\d\d)")
 _QUARTERS = [
     re.compile(r"(?P<year>\d{4})[ \-:/._]?q(?P<quarter>[1-4])"),
     re.compile(r"q(?P<quarter>[1-4])[ \-:/._]?(?P<year>\d{4})"),

@@ -1,34 +1,121 @@
 """`read`: any table of defaults, rates or migrations as a `Panel`.
 
-A file is read and checked before pandas and xarray are imported, so that a refusal is quick.
+A reading is first proposed, as arguments with the evidence for each, and then applied. What is
+applied depends on the arguments alone, which is why `Panel.arguments` repeats it.
 """
 
-import io
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
-from bayescorr.data.horizons import check_months, with_horizon
-from bayescorr.data.readers.choosing import choose, selected
+import pandas as pd
+
+from bayescorr.data.applying import applied
+from bayescorr.data.doubts import Choice, Unsettled, warn_of
+from bayescorr.data.horizons import with_horizon
+from bayescorr.data.obligors import read_obligors
+from bayescorr.data.panel import Panel
+from bayescorr.data.proposing.advice import advised
+from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.proposing.proposal import propose
+from bayescorr.data.readers import frames
+from bayescorr.data.readers.choosing import choose, selected, tables_in
+from bayescorr.data.readers.columns import Columns
+from bayescorr.data.readers.guesses import guessing
 from bayescorr.data.readers.obligor_columns import is_obligor_table
-from bayescorr.data.readers.options import Options
-from bayescorr.data.readers.parsing import parse
-from bayescorr.data.readers.sheets import MAX_BYTES, Sheet, as_labels
-from bayescorr.data.readers.sources import (
-    MAX_RECORD_BYTES,
-    existing_file,
-    file_sheets,
-    first_rows,
-    stream_bytes,
-)
-from bayescorr.data.tidy import panel_from_rows
+from bayescorr.data.readers.options import ROLES, Options
+from bayescorr.data.readers.records import Records
+from bayescorr.data.readers.sheets import Sheet
+from bayescorr.data.readers.tables import squared
+from bayescorr.data.series import outcome_of
+from bayescorr.data.source import Source
 from bayescorr.errors import DataError
 
-if TYPE_CHECKING:
-    import pandas as pd
+_TRIALS, _TRIALS_IF_LARGE = 80, 6
 
-    from bayescorr.data.panel import Panel
+
+def _lists_obligors(sheet: Sheet | None, options: Options) -> bool:
+    rows = sheet.rows[: sheet.header_rows or 50] if sheet else []
+    return any(is_obligor_table(row.cells, options) for row in rows)
+
+
+def _of_obligors(whole: Any, head: Sheet, name: str, options: Options) -> Records:
+    """The first rows suggest columns, if one is lacking."""
+    found = None
+    try:
+        return read_obligors(whole, name, options)
+    except Unsettled:
+        with suppress(DataError):
+            found = Columns(
+                squared(tables_in([head], name, Options())[0][0], name), name, Options()
+            )
+        with guessing(found):
+            raise
+
+
+def _records(source: Source, options: Options) -> Records:
+    """A table of obligors may be huge, so it is told by its first rows, before it is loaded."""
+    if source.head and _lists_obligors(source.head, options):
+        return _of_obligors(source.whole, source.head, source.name, options)
+    if source.head and source.is_large:
+        try:
+            choose([source.head], source.name, options)
+        except DataError as doubt:  # any other fault may be the sample's alone
+            if isinstance(doubt, Unsettled) and any("defaults" in each for each in doubt.choices):
+                raise
+    sheets = selected(source.sheets, options.sheet, source.name)
+    longest = max(sheets, key=lambda sheet: len(sheet.rows), default=None)
+    if longest and _lists_obligors(longest, options):
+        return _of_obligors(longest, longest, source.name, options)
+    if named := options.columns.get("obligor") or options.columns.get("score"):
+        raise DataError(f"{source.name} has no column {named!r}.")
+    return choose(source.sheets, source.name, options)
+
+
+def _read(source: Source, arguments: Choice) -> tuple[Panel, list[str]]:
+    reading = Reading(source.name, dict(arguments))
+    records = _records(source, reading.options)
+    for scale in frames.ordered_categories(source.whole):
+        records.scales.append((scale, "as the DataFrame's categories are"))
+    propose(records, reading)
+    panel, noted = applied(records, reading.options)
+    notes = list(dict.fromkeys([*source.notes, *reading.notes, *noted]))
+    return panel._as_read(notes, reading.arguments, reading.overlap), notes
+
+
+def _outcome(source: Source, given: Choice, more: Choice) -> str:
+    outcome = outcome_of(_read(source, {**given, **more})[0])
+    return outcome + ", where you should put the table's own year" * isinstance(
+        more.get("period"), int
+    )
+
+
+def _with_another_horizon(panel: Panel, horizon: int | None, annualised: bool | None) -> Panel:
+    if horizon is None and not annualised:
+        return panel
+    settled = (
+        {"horizon": horizon or panel.period_months} | {"annualised": True}
+        if annualised
+        else {"horizon": horizon}
+    )
+    notes = [
+        note
+        for note in panel.notes
+        if not note.startswith("Each row covers") and "horizon=" not in note
+    ]
+    notes.append(f"Each row covers {settled['horizon']} months, as you say.")
+    arguments = panel.arguments and panel.arguments | settled
+    panel = panel._changed(None, doubt=None, horizon_months=None, notes=notes, arguments=arguments)
+    return with_horizon(panel, horizon, annualised)
+
+
+def _are_series(covariates: Any) -> bool:
+    """As opposed to the names of columns."""
+    is_file = isinstance(covariates, str) and Path(covariates).suffix and os.path.isfile(covariates)
+    return bool(is_file) or isinstance(covariates, pd.DataFrame | os.PathLike)
 
 
 def read(
@@ -42,7 +129,7 @@ def read(
     default_rate: Any = None,
     to_grade: Any = None,
     count: Any = None,
-    covariates: "Sequence[str] | pd.DataFrame | None" = None,
+    covariates: Sequence[str] | pd.DataFrame | os.PathLike[str] | None = None,
     ignore: Sequence[str] = (),
     sheet: str | int | Sequence[str] | None = None,
     table: int | None = None,
@@ -62,28 +149,37 @@ def read(
     obligor: str | None = None,
     score: str | None = None,
     edges: Sequence[float] | None = None,
-) -> "Panel":
+    totals: Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+) -> Panel:
     """A validated panel of default counts, default rates or rating migrations.
 
-    Most files need no argument. Where one is ambiguous, the error names the argument that settles
-    it, and ``panel.notes`` always says how it was read. ``docs/data.md`` has the rules.
+    Most files need no argument. ``panel.notes`` gives the evidence for each decision, and
+    ``panel.arguments`` repeats the reading. A decision without evidence draws a `DataWarning`. One
+    with evidence against it is refused, with the arguments that do read the file and what each
+    gives. ``docs/data.md`` has the rules.
 
     Parameters
     ----------
     source : path, open file, DataFrame, Series, dict or array
-        CSV, TSV, xlsx, xls, ods or Parquet. A bare array holds rates by period and grade.
+        CSV, TSV, xlsx, xls, ods, Parquet, Stata or SAS. A bare array holds rates, by period
+        and grade.
     period, grade, segment, obligors, defaults, default_rate, to_grade, count : optional
         The column that holds each. ``default_rate`` may list several columns, and ``period`` may
         be the label of a table's only period. With arrays, these are the arrays and their labels.
-    covariates : list of column names, or a DataFrame indexed by period, optional
+    covariates : list of column names, or a table for `Panel.with_covariates`, optional
     ignore : list of column names or labels to leave out
+    totals : list of labels, optional
+        Those that are sums of other rows. If you give any, or an empty list, no others are sought.
+    where : dict, optional
+        Read only the rows that have a label, or one of a list, in each of these columns.
     sheet : name, position from 0, or list of names, optional
     table : int, optional
         Which of several tables, from 1.
-    across : {"grade", "segment"}, optional
+    across : {"grade", "segment", "period"}, optional
         What the columns of a wide table are.
-    unit : {"fraction", "percent", "bp"}, optional
-        Of rates whose cells carry no unit.
+    unit : {"fraction", "percent", "bp", "count"}, optional
+        Of rates whose cells carry no unit; or "count" for migrations that look like percentages.
     decimal : {".", ","}, optional
     dayfirst : bool, optional
     encoding : str, optional
@@ -96,7 +192,8 @@ def read(
     period_months : int, optional
         The months from one period to the next, where their labels do not imply it.
     default, withdrawn : label or list of labels, optional
-        The end states of migrations that mean default and withdrawal.
+        The end states of migrations that mean default and withdrawal. In a table of obligors,
+        ``default`` names the statuses that mean default.
     horizon : int, optional
         The months that each row's outcome covers. Monthly rows with ``horizon=12`` are overlapping
         one-year windows. A header such as "12m default rate" sets it too.
@@ -113,99 +210,29 @@ def read(
     DataError
         Naming the place and the cause.
     """
-    check_months(period_months, "period_months")
-    check_months(horizon, "horizon")
-    named = {
-        "period": period,
-        "grade": grade,
-        "segment": segment,
-        "to_grade": to_grade,
-        "obligors": obligors,
-        "defaults": defaults,
-        "default_rate": default_rate,
-        "count": count,
-    }
-    columns = {role: value for role, value in named.items() if value is not None}
-    single = columns | {"obligor": obligor, "score": score, "edges": edges}
-    notes: list[str] = []
-    scales: list[tuple[str, ...]] = []
-    sheets: list[Sheet] = []
-
-    def lists_obligors(rows: Iterable[Any]) -> bool:
-        return any(is_obligor_table(list(row), single) for row in rows)
-
-    # A table of obligors may be huge, so it is told by its header, before it is loaded.
-    by_obligor: Any = None
-    name = "DataFrame"
-    if isinstance(source, str | os.PathLike):
-        path = existing_file(source, MAX_RECORD_BYTES)
-        if lists_obligors(first_rows(path, encoding)):
-            by_obligor = path
-        else:
-            raw = existing_file(path, MAX_BYTES).read_bytes()
-            name, sheets = path.name, file_sheets(raw, path.name, encoding, notes)
-    elif isinstance(source, io.IOBase):
-        name = Path(str(getattr(source, "name", "the stream"))).name
-        sheets = file_sheets(stream_bytes(cast(Any, source), name), name, encoding, notes)
-    else:
-        from bayescorr.data.panel import Panel
-        from bayescorr.data.readers import frames
-
-        if isinstance(source, Panel):
-            return (
-                source
-                if horizon is None and not annualised
-                else with_horizon(
-                    source._changed(None, doubt=None, horizon_months=None), horizon, annualised
-                )
-            )
-        scales = frames.ordered_categories(source)
-        if hasattr(source, "columns") and lists_obligors([[*source.index.names, *source.columns]]):
-            by_obligor = source
-        else:
-            name = "DataFrame" if hasattr(source, "columns") else "arrays"
-            sheets = frames.memory_sheets(source, columns)
-        if grade_order is None and not isinstance(grade, str | None):
-            grade_order = [*grade, *(() if to_grade is None else to_grade)]
-    if by_obligor is None and (chosen := selected(sheets, sheet, name)):
-        longest = max(chosen, key=lambda each: len(each.rows))
-        by_obligor = longest if lists_obligors(row.cells for row in longest.rows[:50]) else None
-    if by_obligor is None and (named_column := obligor or score):
-        raise DataError(f"{name} has no column {named_column!r}.")
-
-    attached: Any = covariates if hasattr(covariates, "columns") else None
-    options = Options(
-        columns=columns,
-        covariates=as_labels(covariates if attached is None else None) or (),
-        ignore=as_labels(ignore) or (),
-        across=across,
-        unit=unit,
-        decimal=decimal,
-        dayfirst=dayfirst,
-        blank=blank,
-        negative=negative,
-    )
-    order, doubt = as_labels(grade_order), None
-    if by_obligor is None:
-        records = choose(sheets, name, options, sheet, table)
-        rows, series = parse(records, name, sheets[0].delimiter, options, notes)
-        period_months = period_months or records.period_months
-        captions = [(h, True) for h in records.headers] + [(t, False) for t in records.titles]
-    else:
-        from bayescorr.data.obligors import read_obligors
-
-        summed = read_obligors(by_obligor, name, single, options, encoding)
-        rows, series, doubt = summed.rows, {}, summed.doubt
-        order, captions = order or as_labels(summed.bands), [(summed.flag, True)]
-    if order is None and "grade" in rows:
-        order = next((scale for scale in scales if set(rows["grade"]) <= set(scale)), None)
-    panel = panel_from_rows(
-        rows,
-        series,
-        grade_order=order,
-        period_months=period_months,
-        default=as_labels(default),
-        withdrawn=as_labels(withdrawn),
-    )
-    panel = with_horizon(panel, horizon, annualised, captions, doubt)
-    return panel if attached is None or not attached.shape[1] else panel.with_covariates(attached)
+    given = {name: value for name, value in locals().items() if value is not None}
+    given.pop("source", None)
+    series = given.pop("covariates") if _are_series(covariates) else None
+    Options.of(given)  # checks them
+    if isinstance(source, Panel):
+        return _with_another_horizon(source, horizon, annualised)
+    labelled = {role: given[role] for role in ROLES if role in given}
+    if grade_order is None and not isinstance(grade, str | int | None):
+        given["grade_order"] = [*grade, *(() if to_grade is None else to_grade)]
+    if (arrays := frames.frame_of_arrays(source, labelled)) is not None:
+        given = {name: value for name, value in given.items() if name not in labelled}
+        if "grade" in arrays and "grade_order" not in given:
+            given["grade_order"] = [*arrays["grade"], *arrays.get("to_grade", ())]
+    opened = Source(source if arrays is None else arrays, encoding)
+    opened.name = opened.name if arrays is None else "arrays"
+    try:
+        panel, notes = _read(opened, given)
+    except Unsettled as doubt:
+        most = _TRIALS_IF_LARGE if opened.is_large else _TRIALS
+        raise advised(doubt, partial(_outcome, opened, given), most) from None
+    warn_of(notes, opened.name)
+    not_repeated = [*ROLES] * (arrays is not None) + ["covariates"] * (series is not None)
+    arguments = {name: value for name, value in panel.arguments.items() if name not in not_repeated}
+    panel = panel._changed(None, arguments=arguments)
+    has_no_series = series is None or (isinstance(series, pd.DataFrame) and not series.shape[1])
+    return panel if has_no_series else panel.with_covariates(series)

@@ -1,13 +1,11 @@
-"""The rows of a source on their way to a panel, which can refuse themselves by place.
-
-They are plain arrays, because importing pandas takes longer than finding what is wrong with a file.
-"""
+"""The rows of a source on their way to a panel, which can refuse themselves by place."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from bayescorr.data.doubts import Choice, Question, Unsettled
 from bayescorr.display import counted
 from bayescorr.errors import DataError
 
@@ -71,13 +69,20 @@ class Rows:
         labels = [str(self[dim][row]) for dim in self.dims if self[dim][row] not in (None, "")]
         return self["place"][row] + f" ({', '.join(labels)})" * bool(labels)
 
-    def refuse(self, wrong: np.ndarray, cause: str | Callable[[int], str]) -> None:
-        """Raise for the first of the ``wrong`` rows, if there is one."""
+    def refuse(
+        self,
+        wrong: np.ndarray,
+        cause: str | Callable[[int], str],
+        choices: Sequence[Choice] = (),
+        about: Question | None = None,
+    ) -> None:
+        """Raise for the first of the ``wrong`` rows, if any. The rest is as in `Unsettled`."""
         if wrong.any():
             row, more = int(wrong.argmax()), int(wrong.sum()) - 1
             others = f" The same goes for {counted(more, 'more row')}." if more else ""
             reason = cause if isinstance(cause, str) else cause(row)
-            raise DataError(f"{self.source}, {self.describe(row)}: {reason}{others}")
+            problem = f"{self.source}, {self.describe(row)}: {reason}{others}"
+            raise Unsettled(problem, choices, about) if choices or about else DataError(problem)
 
     def drop(self, unused: np.ndarray) -> None:
         self.columns = {name: cells[~unused] for name, cells in self.columns.items()}

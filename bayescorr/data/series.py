@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayescorr.data.overlap import series_of
 from bayescorr.data.panel import Panel
-from bayescorr.display import bucket_labels, listed
+from bayescorr.display import bucket_labels, counted, listed, percent
 from bayescorr.errors import DataError, DataWarning
 
 
@@ -82,3 +82,31 @@ def masked_mean(values: np.ndarray, axis: int) -> np.ndarray:
     """The mean of what is not NaN; NaN, without a warning, where nothing is."""
     count = (~np.isnan(values)).sum(axis=axis)
     return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
+
+
+def mean_rate(panel: Panel) -> float | None:
+    """The pooled default rate, or the plain mean of rates; None where there is no default state."""
+    if panel.kind == "migrations" and not panel.default_states:
+        return None
+    series = Series.of(panel)
+    if not series.has_counts:
+        return float(np.nanmean(series.rate))
+    return float(np.nansum(series.defaults) / max(np.nansum(series.obligors), 1))
+
+
+def outcome_of(panel: Panel) -> str:
+    """``62 defaults of 2,505, or 2.48% a year, in 3 periods (2019 to 2021) and 2 grades``."""
+    ends = " to ".join(map(str, dict.fromkeys([panel.periods[0], panel.periods[-1]])))
+    shape = [f"{counted(len(panel.periods), 'period')} ({ends})"]
+    shape += [counted(len(panel._labels(dim)), dim) for dim in panel.dims[1:]]
+    if (rate := mean_rate(panel)) is None:
+        return f"migrations without a default state, in {listed(shape)}"
+    spans = {None: "a period", 1: "a month", 3: "a quarter", 12: "a year"}
+    span = spans.get(panel.horizon_months, f"in {panel.horizon_months} months")
+    if panel.kind == "rates":
+        return f"a mean rate of {percent(rate)} {span}, in {listed(shape)}"
+    series = Series.of(panel)
+    totals = (
+        f"{counted(np.nansum(series.defaults), 'default')} of {np.nansum(series.obligors):,.0f}"
+    )
+    return f"{totals}, or {percent(rate)} {span}, in {listed(shape)}"

@@ -9,9 +9,10 @@ import xarray as xr
 from scipy.special import ndtr
 
 from bayescorr.data.grades import default_labels
-from bayescorr.data.horizons import check_months, with_horizon
+from bayescorr.data.horizons import with_horizon
 from bayescorr.data.panel import Panel, labelled, make_panel
 from bayescorr.data.periods import implied_months, parse_period, position
+from bayescorr.data.readers.options import check_months
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
 from bayescorr.execution.routine import Routine
@@ -83,7 +84,7 @@ def true_point(
         like = _template(model, periods, obligors, grades, segments)
     elif any(given is not None for given in (periods, obligors, grades, segments)):
         raise ModelError("Give either like=, or periods, obligors and labels, not both.")
-    like = like if covariates is None else like.with_covariates(covariates)
+    like = like if covariates is None else like.with_covariates(covariates, aligned=True)
     check_months(horizon, "horizon")
     return _fixed_outcomes(with_horizon(like, horizon, False) if horizon else like, model)
 

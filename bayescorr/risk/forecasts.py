@@ -1,6 +1,5 @@
 """Point-in-time PDs and migration matrices for the coming periods."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescorr.data.coming import ComingSeries
+from bayescorr.data.doubts import warn_of
 from bayescorr.data.periods import Label, describe_length
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
@@ -101,10 +102,10 @@ def forecast(
     *,
     factor: Any = None,
     stress: Any = None,
-    covariates: pd.DataFrame | None = None,
+    covariates: Any = None,
     interval: float = 0.95,
     seed: int | None = None,
-    scenarios: Mapping[str, Any] | None = None,
+    scenarios: Any = None,
     weights: Any = None,
 ) -> Forecast:
     """The periods that follow the panel's last, each as long as the panel's horizon.
@@ -118,12 +119,14 @@ def forecast(
         Today's factor, in place of the fitted one.
     stress : the same, optional
         The factor of the first coming period; -3.09 is one period in a thousand for a normal.
-    covariates : DataFrame, optional
-        A row for each coming period. Without it they follow their long-run distribution. For a
+    covariates : path or DataFrame, optional
+        Their coming values. Rows with dates are averaged over each period's months, and rows
+        without are the periods in order. By default they follow their long-run distribution. For a
         lagged covariate give the series itself, whose first values then come from the history.
-    scenarios : dict by name, optional
-        Instead of those two. Each is a table of covariates, a stress, a list of the factor's values
-        in the first periods, or None for the model's own forecast.
+    scenarios : dict by name, path, DataFrame or list of paths, optional
+        Instead of those two. In a dict, each is a table of covariates, a stress, a list of the
+        factor's values in the first periods, or None for the model's own forecast. A table names
+        its scenarios in a column, or has a sheet for each.
     weights : dict by name, or list
         The scenarios' probabilities.
     """
@@ -156,13 +159,18 @@ def forecast(
             found.append(project(part, periods, given, rng, share * weight))
         return mixture(found, draws.weights, rng)
 
-    verdict = " ".join([*draws.doubts, _how_to_read(design, periods)])
+    coming, named = ComingSeries(fit.panel, labels), None
     if scenarios is None and weights is None:
+        covariates = coming.table(covariates, "The scenario")
+    elif scenarios is None or stress is not None or covariates is not None:
+        raise ModelError("Give scenarios with their weights, and without stress= or covariates=.")
+    else:
+        named = coming.scenarios(scenarios)
+    warn_of(coming.notes, "The scenario")
+    verdict = " ".join([*draws.doubts, *coming.notes, _how_to_read(design, periods)])
+    if named is None:
         found = projected(None)
     else:
-        if not isinstance(scenarios, Mapping) or stress is not None or covariates is not None:
-            raise ModelError("Give scenarios as a dict by name, without stress= or covariates=.")
-        named = {str(name): scenario for name, scenario in scenarios.items()}
         chances, share = checked_weights(list(named), weights, "scenario"), min(3 / len(named), 1)
         parts = [projected(scenario, name, share) for name, scenario in named.items()]
         tables = [_table(design, part, labels, interval) for part in parts]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescorr.data.portfolio import Exposures, read_exposures
+from bayescorr.data.portfolio import Exposures, is_table, read_exposures
 from bayescorr.display import counted, percent
 from bayescorr.errors import DataWarning, ModelError
 from bayescorr.model.design import Design
@@ -113,14 +113,14 @@ def _of_loans(rows: Exposures, at_stake: np.ndarray, obligors: np.ndarray | None
 
 
 def exposures_of(design: Design, exposure: Any, lgd: Any) -> tuple[np.ndarray, Exposures | None]:
-    """By bucket; and row by row, if they were given so. A file's rows keep their own LGDs."""
-    if not isinstance(exposure, str | os.PathLike):
+    """By bucket; and row by row, if they were given so. A table's rows keep their own LGDs."""
+    axes = {dim: design.coords[dim] for dim in design.bucket_dims}
+    if not is_table(exposure, "exposure", axes):
         totals = amounts(design, exposure, "exposure", needed=False, add_up=True)
         return totals, _rows_of(design, exposure)
-    is_file = isinstance(lgd, str | os.PathLike)
-    is_same_file = is_file and Path(lgd).resolve() == Path(exposure).resolve()
-    axes = {dim: design.coords[dim] for dim in design.bucket_dims}
-    rows = read_exposures(exposure, axes, with_lgd=is_same_file)
+    are_files = isinstance(lgd, str | os.PathLike) and isinstance(exposure, str | os.PathLike)
+    is_same = Path(lgd).resolve() == Path(exposure).resolve() if are_files else lgd is exposure
+    rows = read_exposures(exposure, axes, with_lgd=is_same)
     return np.bincount(rows.bucket, rows.amount, len(design.bucket_labels)), rows
 
 

@@ -1,13 +1,12 @@
 """Checks on what a caller brings to a fit."""
 
-import os
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescorr.data.periods import describe_length
-from bayescorr.data.portfolio import read_figures
+from bayescorr.data.portfolio import is_table, read_figures
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
 from bayescorr.model.design import Design
@@ -22,11 +21,11 @@ def bucket_index(design: Design) -> pd.Index:
 
 
 def from_file(design: Design, value: Any, quantity: str, ceiling: np.ndarray | None = None) -> Any:
-    """The value itself, unless it is the path of a file that has this column."""
-    if not isinstance(value, str | os.PathLike):
-        return value
+    """The value itself, unless it is a file or a DataFrame that has this column."""
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
-    return read_figures(value, quantity, axes, ceiling)
+    return (
+        read_figures(value, quantity, axes, ceiling) if is_table(value, quantity, axes) else value
+    )
 
 
 def amounts(

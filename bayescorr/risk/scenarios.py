@@ -30,7 +30,7 @@ def factor_values(design: Design, value: Any, name: str) -> np.ndarray | None:
 
 
 def _by_period(table: pd.DataFrame, labels: list[Label]) -> pd.DataFrame:
-    """Unlabelled rows are the coming periods in order."""
+    """Rows without a label are the coming periods in order."""
     keys = [column for column in ("period", "year") if column in table.columns]
     table = table.set_index(keys[0]) if keys else table
     if table.index.equals(pd.RangeIndex(len(table))):

@@ -1,4 +1,5 @@
 import json
+import shlex
 import signal
 import subprocess
 import sys
@@ -17,7 +18,7 @@ def run(capsys, monkeypatch, tmp_path):
     panels.counts().to_frame().to_csv("data.csv", index=False)
 
     def command(line):
-        monkeypatch.setattr(sys, "argv", ["bayescorr", *line.split()])
+        monkeypatch.setattr(sys, "argv", ["bayescorr", *shlex.split(line)])
         with pytest.raises(SystemExit) as stop:
             main()
         return stop.value.code, *capsys.readouterr()
@@ -177,3 +178,16 @@ def test_a_warning_about_a_file_reaches_the_user(run, tmp_path):
     status, _, err = run("capital data.csv --lgd lgd.csv --seed 1")
     assert status == 0
     assert "Warning: lgd.csv has 2 dates under 'as of'. Only the latest, 2024, was used" in err
+
+
+def test_read_shows_its_evidence_and_a_command_that_repeats_it(run, tmp_path):
+    (tmp_path / "book.csv").write_text(
+        "Jahr;Klasse;Bestand;Ausfall\n2019;K 1;900;2\n2019;K 2;300;9\n"
+    )
+    status, _, err = run("read book.csv")
+    assert (status, "gives 11 defaults of 1,200" in err) == (1, True)
+    status, out, _ = run(f"read book.csv {err.split('that is:')[1].splitlines()[1]}")
+    assert status == 0
+    assert all(text in out for text in ("first rows", "mean rate, %", "from 'Jahr', by name"))
+    status, again, err = run(out.splitlines()[-1].removeprefix("  bayescorr ") + " --json")
+    assert (status, err, json.loads(again)["arguments"]["grade_order"]) == (0, "", ["K 1", "K 2"])

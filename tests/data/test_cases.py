@@ -3,6 +3,8 @@
 import datetime as dt
 import gzip
 import io
+import re
+import struct
 import zipfile
 
 import numpy as np
@@ -13,6 +15,7 @@ import xlsxwriter
 import xlwt
 
 import bayescorr as bc
+from bayescorr.data.source import Source
 from tests import oracles
 
 CASES = oracles.FILES / "cases"
@@ -269,6 +272,100 @@ def test_what_is_hidden_is_named():
                 'table:visibility="collapse"',
             )
         )
+
+
+def rezipped(source, change):
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(buffer := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(name, old.read(name).decode()))
+    return io.BytesIO(buffer.getvalue())
+
+
+def test_hidden_rows_are_seen_under_a_prefix_and_a_hidden_sheet_in_ods():
+    def hide(book):
+        book.active.row_dimensions[3].hidden = True
+
+    def prefixed(name, xml):
+        tags = re.sub(r"<(/?)(?=\w)", r"<\1x:", xml).replace("xmlns=", "xmlns:x=")
+        return tags if "worksheets/" in name else xml
+
+    source = xlsx([["year", "dr"], [2001, 0.011], [2002, 0.02]], change=hide)
+    with pytest.warns(bc.DataWarning, match="but read: row 3"):
+        assert rates(bc.read(rezipped(source, prefixed))) == [0.011, 0.02]
+    style = (
+        '<s:style xmlns:s="urn:oasis:names:tc:opendocument:xmlns:style:1.0" s:name="ta2">'
+        '<s:table-properties table:display="false"/></s:style><table:table table:style-name="ta2">'
+    )
+    shown = ods_with("<table:table-cell><text:p>0.01</text:p></table:table-cell>")
+    with pytest.warns(bc.DataWarning, match="but read: the whole sheet"):
+        bc.read(rezipped(shown, lambda _, xml: xml.replace("<table:table>", style)))
+
+
+def test_a_strict_workbook_reads_as_an_ordinary_one():
+    def strict(_, xml):
+        usual = r"http://schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/"
+        return re.sub(usual, r"http://purl.oclc.org/ooxml/\1/", xml)
+
+    source = xlsx([["year", "dr"], [2001, 0.011], [2002, 0.02]], "0.0%")
+    assert rates(bc.read(rezipped(source, strict))) == [0.011, 0.02]
+
+
+def test_stata_files_hold_panels_or_obligors(tmp_path):
+    assert bc.read(CASES / "stata-114.dta").to_frame()["defaults"].sum() == 18
+    rows = pd.DataFrame({"id": range(6), "default": [0, 1, 0, 0, 1, 1], "rating": ["BB", "B"] * 3})
+    rows = rows.assign(date=pd.Timestamp("2020-12-31"), rating=rows["rating"].astype("category"))
+    for version in (114, 117, 118):
+        rows.to_stata(path := tmp_path / "rows.dta", version=version, write_index=False)
+        assert totals(bc.read(path)) == {"BB": (3, 1), "B": (3, 2)}
+        assert bc.read(io.BytesIO(path.read_bytes())).grades == ("BB", "B")
+    with pytest.raises(bc.DataError, match="cannot be read as a Stata file"):
+        bc.read(io.BytesIO(path.read_bytes()[:400]))
+
+
+def xport(columns):
+    """A SAS transport file of whole numbers, after SAS's technical paper TS-140."""
+
+    def record(kind, tail="0" * 30):
+        return f"HEADER RECORD*******{kind:8}HEADER RECORD!!!!!!!{tail}  ".encode()
+
+    def ibm(number):
+        digits = len(f"{number:x}")
+        return (number and (64 + digits << 56) + (number << 56 - 4 * digits)).to_bytes(8, "big")
+
+    def padded(raw):
+        return raw + b" " * (-len(raw) % 80)
+
+    when = b"01JAN20:00:00:00"
+    names = b"".join(
+        struct.pack(">hhhh8s68xi52x", 1, 0, 8, i + 1, name.ljust(8).encode(), 8 * i)
+        for i, name in enumerate(columns)
+    )
+    cells = b"".join(ibm(cell) for row in zip(*columns.values(), strict=True) for cell in row)
+    parts = [record("LIBRARY"), b"SAS     SAS     SASLIB".ljust(64) + when, when]
+    parts += [record("MEMBER", "0" * 17 + "16" + "0" * 8 + "140"), record("DSCRPTR")]
+    parts += [b"SAS     DATA    SASDATA".ljust(64) + when, when]
+    parts += [record("NAMESTR", f"{len(columns):010d}".ljust(30, "0")), names, record("OBS"), cells]
+    return b"".join(map(padded, parts))
+
+
+def test_sas_files_keep_their_zeros_and_their_limits(tmp_path, monkeypatch):
+    counts = {"YEAR": [2020, 2021, 2022], "N": [500, 480, 520], "DEFAULTS": [4, 0, 9]}
+    (path := tmp_path / "counts.xpt").write_bytes(xport(counts))
+    assert bc.read(path) == bc.read(counts)
+    flags = {"ID": [1, 2, 3], "YEAR": [2020] * 3, "DEFAULT": [0, 1, 0]}
+    assert bc.read(io.BytesIO(xport(flags))) == bc.read(pd.DataFrame(flags))
+    monkeypatch.setattr("bayescorr.data.readers.sheets.MAX_ROWS", 2)
+    for source in (path, CASES / "stata-114.dta"):
+        with pytest.raises(bc.DataError, match="more than 2 rows"):
+            bc.read(source)
+    path.write_bytes(xport(flags))  # a table of obligors has no such limit
+    assert bc.read(path).to_frame()["obligors"].tolist() == [3]
+
+
+def test_a_real_sas_file_has_the_values_of_its_csv(licensed):
+    (sheet,) = Source(licensed("sas/sample.sas7bdat")).sheets
+    expected = pd.read_csv(licensed("sas/sample.csv"))[["mychar", "mynum"]].to_numpy().tolist()
+    assert [row.cells[:2] for row in sheet.rows[1:]] == expected
 
 
 def test_too_many_cells_are_refused_before_they_are_made():

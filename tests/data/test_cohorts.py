@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayescorr as bc
+from benchmarks.validation.books import Bank
 
 HISTORY = """obligor,date,rating
 steady,1999-06-01,BBB+
@@ -143,3 +144,51 @@ def test_sovereign_histories_fit(licensed):
     fitch = pd.read_csv(path).query("agency == 'Fitch'")
     panel = bc.cohorts(fitch, kind="migrations")
     assert bc.fit(panel, seed=1).diagnostics.ok
+
+
+def flagged_snapshots(dates, flag="default_12m"):
+    """Of five obligors: one stays, one moves, one leaves, and two default."""
+    rows = [("stay", date, "BB", 0) for date in dates]
+    rows += [("move", date, "BB" if i == 0 else "B", 0) for i, date in enumerate(dates)]
+    rows += [("leave", dates[0], "BB", 0), ("fail", dates[0], "B", 1)]
+    rows += [("cure", date, "B", int(i == 0)) for i, date in enumerate(dates)]
+    return pd.DataFrame(rows, columns=["obligor_id", "date", "grade", flag])
+
+
+@pytest.mark.parametrize(
+    ("dates", "period"),
+    [
+        (["2019-12-31", "2020-12-31"], 2020),
+        (["2019-12-30", "2020-12-29"], 2020),
+        (["2020-01-02", "2021-01-04"], 2020),
+        (["2020-06-30", "2021-06-30"], "2020-07"),
+        ([2020, 2021], 2020),
+        ([1, 2], 1),
+    ],
+)
+def test_a_default_flag_gives_migrations(dates, period):
+    panel = bc.cohorts(table := flagged_snapshots(dates), kind="migrations")
+    moves = panel.to_frame().query("count > 0").set_index(["grade", "to_grade"])["count"]
+    assert moves.to_dict() == {("BB", "BB"): 1, ("BB", "B"): 1, ("BB", "WR"): 1, ("B", "D"): 2}
+    assert panel.periods == (period,)
+    assert bc.cohorts(table, **panel.arguments) == panel
+
+
+def test_flagged_migrations_hold_the_defaults_that_read_counts():
+    rows = Bank(size=1500, years=4, segments=2).simulate(np.random.default_rng(1)).obligors
+    counted = bc.read(rows).to_frame().groupby("period")[["obligors", "defaults"]].sum()
+    for table in (rows, rows.rename(columns={"default_12m": "default"})):
+        moves = bc.cohorts(table, kind="migrations", step=3).to_frame()
+        defaults = moves.query("to_grade == 'D'").groupby("period")["count"].sum()
+        assert len(defaults) == len(counted) - 4
+        assert defaults.tolist() == counted["defaults"].iloc[:-4].tolist()
+        assert moves.groupby("period")["count"].sum().eq(1500).all()
+
+
+def test_flags_of_one_quarter_add_up_over_the_year():
+    dates = pd.date_range("2020-01-01", periods=5, freq="QS")
+    rows = [(i, d, "B", int(i < 8 and t == i % 4)) for i in range(20) for t, d in enumerate(dates)]
+    table = pd.DataFrame(rows, columns=["id", "date", "grade", "default_flag"])
+    assert bc.cohorts(table).to_frame()[["obligors", "defaults"]].to_numpy().tolist() == [[20, 8]]
+    with pytest.raises(bc.DataError, match="horizon=24"):
+        bc.cohorts(table.rename(columns={"default_flag": "default_24m"}))

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayescorr as bc
-from bayescorr.data import reading, tidy
+from bayescorr.data import source, tidy
 
 YEARS, GRADES = [2001, 2002, 2003], ["BBB", "BB", "B"]
 INDEX = pd.MultiIndex.from_product([YEARS, GRADES], names=["year", "grade"])
@@ -162,7 +162,7 @@ def test_synonyms_and_explicit_columns(read):
         )
     ) == bc.read(COUNTS)
     odd = COUNTS.set_axis(["t", "klasse", "bestand", "ausfall"], axis=1).to_csv(index=False)
-    with pytest.raises(bc.DataError, match="obligors= and defaults="):
+    with pytest.raises(bc.DataError, match="obligors='bestand', defaults='ausfall' gives 293"):
         read(odd)
     assert read(odd, period="t", grade="klasse", obligors="bestand", defaults="ausfall") == bc.read(
         COUNTS
@@ -314,7 +314,7 @@ def test_a_titled_series_of_dates_and_a_report_with_two_tables(read, tmp_path):
         f"{matrix(2001).to_csv()}\nTransition rate\n"
         f"{(matrix(2001) / 13).to_csv(float_format='%.1f%%')}"
     )
-    with pytest.raises(bc.DataError, match=r"table=1 \(Number of transitions\)"):
+    with pytest.raises(bc.DataError, match=r"1 \(Number of transitions\).*table=1 gives"):
         read(text)
     assert (read(text, table=1).periods, read(text, table=1).period_months) == ((2016,), 36)
 
@@ -391,7 +391,7 @@ def test_several_sheets_need_a_choice(tmp_path):
     with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
         for name in ("Europe", "Asia"):
             COUNTS.to_excel(book, sheet_name=name, index=False)
-    with pytest.raises(bc.DataError, match="sheet='Europe', sheet='Asia'"):
+    with pytest.raises(bc.DataError, match=r"sheet='Europe' gives.*sheet='Asia' gives"):
         bc.read(tmp_path / "two.xlsx")
     assert bc.read(tmp_path / "two.xlsx", sheet="Asia") == bc.read(COUNTS)
 
@@ -409,7 +409,7 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(tidy, "MAX_CELLS", 8)
     with pytest.raises(bc.DataError, match="limit of 8 cells"):
         bc.read(COUNTS)
-    monkeypatch.setattr(reading, "MAX_BYTES", 8)
+    monkeypatch.setattr(source, "MAX_BYTES", 8)
     with pytest.raises(bc.DataError, match="larger than the limit"):
         read(HEAD)
 

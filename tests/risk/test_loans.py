@@ -171,3 +171,33 @@ def test_a_subtotal_beside_its_grade_is_known_by_its_sum(graded, name, tmp_path)
     pd.concat([loans, totals]).to_csv(path := tmp_path / "loans.csv", index=False)
     with pytest.warns(bc.DataWarning, match="as the sum of other rows: row 62"):
         assert "The 60 rows" in bc.risk.loss(graded, path, 1.0, scenarios=20_000).verdict
+
+
+def test_a_portfolio_is_the_same_in_every_form(graded, tmp_path, monkeypatch):
+    rng, dates = np.random.default_rng(0), pd.to_datetime(["2023-12-31", "2024-12-31"])
+    table = snapshots(dates, "date").assign(ead=rng.lognormal(5, 1, 120).round(2), lgd=0.4)
+    latest = table[table["date"] == dates[-1]].drop(columns="date")
+    expected = bc.risk.loss(graded, latest, latest, scenarios=20_000).summary
+    table.to_parquet(tmp_path / "a.parquet")
+    table.to_stata(tmp_path / "a.dta", write_index=False)
+    table.to_csv(tmp_path / "a.csv", index=False, sep=";", decimal=",")
+    table.to_csv(tmp_path / "b.csv", index=False)
+    monkeypatch.setattr("bayescorr.data.source._LARGE_BYTES", 100)
+    monkeypatch.setattr("bayescorr.data.readers.sheets.MAX_ROWS", 100)  # the limit for a panel
+    with pytest.raises(bc.DataError, match="no rows"):
+        bc.risk.loss(graded, table.head(0), 0.4)
+    for source in (table, *tmp_path.iterdir()):
+        with pytest.warns(bc.DataWarning, match="Only the latest, 2024-12-31, was used"):
+            found = bc.risk.loss(graded, source, source, scenarios=20_000).summary
+        pd.testing.assert_frame_equal(found, expected)
+
+
+def test_a_dataframe_of_pds_needs_no_name_for_its_labels(graded):
+    scale = pd.DataFrame({"PD (%)": [1.0, 3.0, 9.0]}, list(panels.PDS))
+    assert bc.risk.validate(graded, scale)["assigned"].iloc[:3].tolist() == [0.01, 0.03, 0.09]
+
+
+def test_currencies_are_not_added_up_in_silence(graded):
+    loans = pd.DataFrame({"id": range(30), "grade": "A", "ead": 1.0, "ccy": ["EUR", "JPY"] * 15})
+    with pytest.warns(bc.DataWarning, match="in EUR and JPY"):
+        bc.risk.loss(graded, loans, 0.4, scenarios=20_000)

@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from bayescorr.data.readers.columns import KEYS, Columns, Records
+from bayescorr.data.doubts import Choice, Unsettled
+from bayescorr.data.readers.columns import KEYS, Columns
 from bayescorr.data.readers.dates import is_calendar_period
 from bayescorr.data.readers.layouts import records_of
 from bayescorr.data.readers.options import Options
+from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.sheets import Sheet, as_text
 from bayescorr.data.readers.tables import Table, find_tables, squared
 from bayescorr.data.readers.vocabulary import measure_in, role_of
@@ -41,22 +43,34 @@ def _is_serious(table: Table) -> bool:
     return (
         sum(role_of(c) is not None for c in header) > 1
         or len(square) > 1
+        or (measure_in(table.caption) is not None and role_of(header[0]) in KEYS)
         or sum(map(is_calendar_period, cells)) > 1
     )
 
 
 def _read(table: Table, source: str, options: Options, measure: str | None = None) -> Records:
     where = f"{source}, sheet {table.sheet.name!r}" if table.sheet.name else source
-    columns = Columns(squared(table, where), where, options, measure)
-    records = records_of(columns)
-    records.period_months, records.titles = columns.period_months, table.titles
-    records.notes += table.sheet.warn_of_hidden(where)
+    records = records_of(Columns(squared(table, where), where, options, measure))
+    records.notes += table.sheet.notes
     if table.sheet.name:
         places = records.columns["place"]
         records.columns["place"] = [f"sheet {table.sheet.name!r}, {place}" for place in places]
     if table.skipped:
         records.notes.append(f"Taken as titles or remarks: {listed(table.skipped, 6)}.")
     return records
+
+
+def _joined(parts: list[Records], **changes: Any) -> Records:
+    """The last part's, with the notes of all and the arguments that suit them all."""
+    shared = {
+        name: value
+        for name, value in parts[-1].arguments.items()
+        if all(part.arguments.get(name) == value for part in parts)
+    }
+    notes = [n for part in parts for n in part.notes if not n.startswith("The period is")]
+    return dataclasses.replace(
+        parts[-1], extras={}, notes=list(dict.fromkeys(notes)), arguments=shared, **changes
+    )
 
 
 def _by_cell(records: Records, keys: list[str]) -> dict[tuple[str, ...], list[dict[str, Any]]]:
@@ -91,35 +105,51 @@ def _paired(
         for event in outcomes.get(cell, [{}])
     ]
     columns = {name: [row.get(name) for row in rows] for name in ("obligors", *events.columns)}
-    layout, notes = f"{sizes.layout}, in two tables", sizes.notes + events.notes
-    return Records(columns, layout, notes=notes, headers=events.headers, titles=events.titles)
+    return _joined([sizes, events], columns=columns, layout=f"{sizes.layout}, in two tables")
 
 
 def _stacked(tables: list[Table], source: str, options: Options) -> Records | None:
     """Tables that each hold the one period that their caption names."""
-    try:
-        parts = [_read(table, source, options) for table in tables]
-    except DataError:
-        return None
+    parts = [_read(table, source, options) for table in tables]
     periods = [set(part.columns["period"]) for part in parts]
     alike = len({frozenset(part.columns) for part in parts}) == 1
     if not alike or any(len(p) > 1 for p in periods) or len(set.union(*periods)) < len(parts):
         return None
     columns = {name: [c for part in parts for c in part.columns[name]] for name in parts[0].columns}
-    return dataclasses.replace(
-        parts[0], columns=columns, extras={}, layout=f"{parts[0].layout} for each period"
+    return _joined(parts, columns=columns, layout=f"{parts[0].layout} for each period")
+
+
+def _of_several(tables: list[Table], source: str, options: Options) -> Records:
+    measures = [measure_in(table.caption) or measure_in(table.sheet.name) for table in tables]
+    if "obligors" in measures and len(set(measures) - {None}) == len(tables):
+        return _paired(tables, measures, source, options)
+    choices: list[Choice] = []
+    try:
+        if stacked := _stacked(tables, source, options):
+            return stacked
+    except DataError as error:
+        if isinstance(error, Unsettled) and error.about != "period":
+            choices += error.choices
+    if len({table.sheet.name for table in tables}) == len(tables):
+        names = [repr(table.sheet.name) for table in tables]
+        choices += [{"sheet": table.sheet.name} for table in tables]
+    else:
+        names = [f"{i} ({t.caption or 'from ' + t.rows[0].place})" for i, t in enumerate(tables, 1)]
+        choices += [{"table": number} for number in range(1, len(tables) + 1)]
+    raise Unsettled(
+        f"{source} has {len(tables)} tables: {listed(names, 20)}.",
+        choices,
+        remedy=f"Choose one with {next(iter(choices[-1]))}=.",
     )
 
 
-def choose(
-    sheets: Sequence[Sheet],
-    source: str,
-    options: Options,
-    sheet: str | int | Sequence[str] | None,
-    number: int | None,
-) -> Records:
-    """The records of the one table, or of tables that belong together."""
-    every = [t for each in selected(sheets, sheet, source) for t in find_tables(each, options)]
+def tables_in(
+    sheets: Sequence[Sheet], source: str, options: Options
+) -> tuple[list[Table], list[str]]:
+    """Those that could be the data, or the one that the caller chose; and a note on the others."""
+    every = [
+        t for each in selected(sheets, options.sheet, source) for t in find_tables(each, options)
+    ]
     if not every:
         raise DataError(
             f"{source} has no table: expected a header row with rows of numbers under it."
@@ -127,32 +157,23 @@ def choose(
     tables = [t for t in every if _is_serious(t) or t.sheet.header_rows] or [
         max(every, key=lambda t: len(t.rows))
     ]
-    if number is not None:
+    if (number := options.table) is not None:
         if not 1 <= number <= len(tables):
             raise DataError(
                 f"{source} has no table {number}; they are numbered from 1 to {len(tables)}."
             )
         tables = [tables[number - 1]]
-    measures = [measure_in(table.caption) or measure_in(table.sheet.name) for table in tables]
-    if len(tables) == 1:
-        records = _read(tables[0], source, options)
-    elif "obligors" in measures and len(set(measures) - {None}) == len(tables):
-        records = _paired(tables, measures, source, options)
-    elif stacked := _stacked(tables, source, options):
-        records = stacked
-    else:
-        apart = len({table.sheet.name for table in tables}) == len(tables)
-        choices = [
-            f"sheet={t.sheet.name!r}"
-            if apart
-            else f"table={i} ({t.caption or 'from ' + t.rows[0].place})"
-            for i, t in enumerate(tables, start=1)
-        ]
-        raise DataError(
-            f"{source} has {len(tables)} tables. Pass one of {', '.join(choices[:20])}."
-        )
-    if others := [
-        t.caption or t.rows[0].place for t in every if not any(t is used for used in tables)
-    ]:
-        records.notes.append(f"Other tables were not read: {listed(others, 4)}.")
+    others = [t.caption or t.rows[0].place for t in every if not any(t is used for used in tables)]
+    return tables, [f"Other tables were not read: {listed(others, 4)}."] * bool(others)
+
+
+def choose(sheets: Sequence[Sheet], source: str, options: Options) -> Records:
+    """The records of the one table, or of tables that belong together."""
+    tables, notes = tables_in(sheets, source, options)
+    records = (
+        _read(tables[0], source, options)
+        if len(tables) == 1
+        else _of_several(tables, source, options)
+    )
+    records.source, records.notes = source, records.notes + notes
     return records

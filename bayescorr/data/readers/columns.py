@@ -1,38 +1,46 @@
 """The role of each column of a table, from its name, its contents or the caller's word."""
 
 import re
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
-from bayescorr.data.periods import parse_period
+from bayescorr.data.doubts import Assumption, Choice, Question, Unsettled, each_of
+from bayescorr.data.grades import agency_rank
+from bayescorr.data.periods import YEAR_SPAN, parse_period
 from bayescorr.data.readers import vocabulary as vocab
 from bayescorr.data.readers.dates import is_calendar_period, span_in
 from bayescorr.data.readers.numbers import is_figure
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import Cell, Row, as_text
 from bayescorr.data.readers.tables import Table
-from bayescorr.display import choose_from, listed
+from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import DataError
 
 KEYS = ("period", "quarter", "month", "segment", "grade", "to_grade")
+_WHEN = r"(year|date|period|quarter|month|cohort|window|horizon|observation)"
+_END = re.compile(rf"(last|end|to|final)( of)? {_WHEN}|{_WHEN} (end|to)( date)?|to|end|until")
 
 
-@dataclass
-class Records:
-    """Raw cells under the standard names, with the ``place`` that each row came from."""
-
-    columns: dict[str, list[Any]]
-    layout: str
-    extras: dict[str, list[Cell]] = field(default_factory=dict)
-    """Other columns of the same length, which may be covariates."""
-    notes: list[str] = field(default_factory=list)
-    period_months: int | None = None
-    """Where a title gives the length of the period."""
-    trusted: bool = False
-    """Whether the rates are in this package's own tidy form, where they are fractions."""
-    headers: list[str] = field(default_factory=list)
-    """Of the measures' columns. These and the ``titles`` may state a horizon."""
-    titles: list[str] = field(default_factory=list)
+def _with_spans_split(table: Table) -> Table:
+    """A column of periods such as "2000-2004" becomes two: where each starts, and ends."""
+    for i in range(len(table.header[-1])) if len(table.header) == 1 else ():
+        cells = table.column(i)
+        spans = [YEAR_SPAN.fullmatch(as_text(cell)) for cell in cells]
+        if any(spans) and all(
+            s or not c or vocab.is_total(c) for s, c in zip(spans, cells, strict=True)
+        ):
+            rows = [
+                Row(
+                    row.place,
+                    [*row.cells[:i], s[1] if s else row.cells[i], *row.cells[i + 1 :], s and s[2]],
+                )
+                for row, s in zip(table.rows, spans, strict=True)
+            ]
+            return replace(table, header=[[*table.header[0], "end year"]], rows=rows)
+    return table
 
 
 def _transposed(table: Table) -> Table:
@@ -62,26 +70,39 @@ class Columns:
     """One table, with the role of each column worked out."""
 
     def __init__(
-        self, table: Table, source: str, options: Options, measure: str | None = None
+        self,
+        table: Table,
+        source: str,
+        options: Options,
+        measure: str | None = None,
+        turned: bool = False,
     ) -> None:
+        """A caption may give the ``measure``. The table is ``turned`` if periods run across."""
         self.source, self.options, self.measure = source, options, measure
         self.level_roles: list[str | None] = [None] * len(table.header)
-        self.turned = sum(map(is_calendar_period, table.header[-1])) > 1
+        self.turned = turned or sum(map(is_calendar_period, table.header[-1])) > 1
         if len(table.header) == 2 and sum(map(is_calendar_period, table.header[0])) > 1:
-            table.header, self.turned = table.header[::-1], True
-        if self.turned:
-            table = self._turn(table)
-        self.table = table
+            table, self.turned = replace(table, header=table.header[::-1]), True
+        self.table = self._turn(table) if self.turned else _with_spans_split(table)
         self.names = [
-            " ".join(as_text(level[i]) for level in table.header).strip()
-            for i in range(len(table.header[0]))
+            " ".join(as_text(level[i]) for level in self.table.header).strip()
+            for i in range(len(self.table.header[0]))
         ]
         self.covariates = [self.find(name, "covariates") for name in options.covariates]
-        ignored = {vocab.words(name) for name in options.ignore}
-        self.ignored = [i for i, name in enumerate(self.names) if vocab.words(name) in ignored]
+        self.ignored = [i for name in options.ignore for i in self._called(name)]
+        self.filters = [self.find(name, "where") for name in options.where]
         self.roles: dict[str, int] = {}
+        self.ends: int | None = None
+        """The column that says where each row's window ends."""
         self.period_months: int | None = None
+        self.horizon: tuple[int, str] | None = None
+        self.notes: list[str] = []
+        self.arguments: dict[str, Any] = {}
+        """Beyond those that name the roles."""
+        self._evidence: dict[str, str] = {}
         self._assign_keys()
+        self._continue_outer_keys()
+        self._keep_wanted_rows()
 
     def _turn(self, table: Table) -> Table:
         if len(table.header) == 2:  # a measure under each period: one row for each instead
@@ -113,86 +134,186 @@ class Columns:
         ]
         return turned
 
-    def error(self, problem: str) -> DataError:
-        return DataError(f"{self.source}: {problem}")
+    def error(
+        self,
+        problem: str,
+        choices: Iterable[Choice] = (),
+        about: Question | None = None,
+        remedy: str = "",
+    ) -> Unsettled:
+        return Unsettled(f"{self.source}: {problem}", choices, about, remedy)
+
+    def _called(self, name: Any) -> list[int]:
+        """The columns of this name, spelt as nearly alike as any are."""
+        for same in (str.strip, str.casefold, vocab.words):
+            if found := [i for i, own in enumerate(self.names) if same(own) == same(str(name))]:
+                return found
+        return []
 
     def find(self, name: Any, argument: str) -> int:
-        for same in (str.strip, str.casefold, vocab.words):
-            found = [i for i, own in enumerate(self.names) if same(own) == same(str(name))]
-            if len(found) == 1:
-                return found[0]
-        raise self.error(
-            f"{argument}={name!r} names no single column. {choose_from(name, self.names)}"
-        )
+        if len(found := self._called(name)) != 1:
+            raise DataError(
+                f"{self.source}: {argument}={name!r} names no single column. "
+                f"{choose_from(name, self.names)}"
+            )
+        return found[0]
 
     @property
     def rest(self) -> list[int]:
-        taken = {*self.roles.values(), *self.covariates, *self.ignored}
+        taken = {*self.roles.values(), *self.covariates, *self.ignored, *self.filters, self.ends}
         return [i for i in range(len(self.names)) if i not in taken]
+
+    def given(self, *roles: str) -> list[str]:
+        """Those for which the caller names one column."""
+        named = self.options.columns
+        return [role for role in roles if not isinstance(named.get(role), list | tuple | None)]
+
+    def named(self, *roles: str) -> list[int]:
+        """The columns without a role whose names mean one of these."""
+        return [i for i in self.rest if vocab.role_of(self.names[i]) in roles]
+
+    def is_dated(self, column: int) -> bool:
+        cells = [cell for cell in self.table.column(column) if cell is not None]
+        return bool(cells) and sum(map(is_calendar_period, cells)) > 0.6 * len(cells)
+
+    def give(self, role: str, column: int, evidence: str) -> None:
+        self.roles[role], self._evidence[role] = column, evidence
 
     def assign(self, role: str, *others: str) -> None:
         """Give ``role`` to the column named for it, or else to the one whose name means it."""
         if (name := self.options.columns.get(role)) is not None:
-            self.roles[role] = self.find(name, role)
+            self.give(role, self.find(name, role), "as you say")
+        if role in self.roles:
             return
         chosen = {
-            vocab.words(name) for name in self.options.columns.values() if isinstance(name, str)
+            vocab.words(str(self.options.columns[r])) for r in self.given(*self.options.columns)
         }
-        found = [
-            i
-            for i in self.rest
-            if vocab.role_of(self.names[i]) in (role, *others)
-            and vocab.words(self.names[i]) not in chosen
-        ]
+        free = [i for i in self.rest if vocab.words(self.names[i]) not in chosen]
+        found = [i for i in self.named(role, *others) if i in free]
+        if role == "period":
+            found = [i for i in found if self.is_dated(i)] or found
+        elif role in ("grade", "to_grade"):  # "from" and "to" may also head dates
+            found = [i for i in found if len(self.names[i]) > 4 or not self.is_dated(i)]
+        if not found and (pattern := vocab.SECOND_NAMES.get(role)):
+            found = [i for i in free if re.match(pattern, vocab.words(self.names[i]))]
         standard = [i for i in found if vocab.words(self.names[i]) in (vocab.words(role), "year")]
         found = standard if len(standard) == 1 and role not in ("segment", "grade") else found
         if len(found) > 1:
             names = [self.names[i] for i in found]
-            raise self.error(
-                f"{listed(map(repr, names))} could each be the {role}. Pass "
-                f"{role}={names[0]!r} or another."
-            )
+            problem = f"{listed(map(repr, names))} could each be the {role}."
+            raise self.error(problem, each_of(role, names))
         if found:
-            self.roles[role] = found[0]
+            self.give(role, found[0], "by name")
+
+    def adopt_agency_grades(self) -> None:
+        """A column of an agency's grades is the grade, whatever its name."""
+        for i in self.rest:
+            labels = {as_text(cell) for cell in self.table.column(i) if not vocab.is_total(cell)}
+            if "grade" not in self.roles and labels and all(map(agency_rank, labels)):
+                self.give("grade", i, "by its labels")
 
     def _assign_keys(self) -> None:
         given = self.options.columns.get("period")
-        self.period_label = given if given is not None and parse_period(given) is not None else None
+        is_label = given is not None and parse_period(given) is not None and not self._called(given)
+        self.period_label = given if is_label else None
         for role in KEYS:
-            if not (role == "period" and self.period_label is not None) and not (
-                self.turned and role != "period"
-            ):
+            if not (role == "period" and is_label) and not (self.turned and role != "period"):
                 self.assign(role)
         for part in ("quarter", "month"):
-            if "period" not in self.roles and part in self.roles:
-                self.roles["period"] = self.roles.pop(part)
-                labels = [parse_period(cell) for cell in self.table.column(self.roles["period"])]
-                if all(
-                    label is None or (isinstance(label, int) and label < 1800) for label in labels
-                ):
-                    self.period_months = 3 if part == "quarter" else 1
-        for i in self.rest[:2]:
-            cells = [cell for cell in self.table.column(i) if cell is not None]
-            dated = cells and sum(map(is_calendar_period, cells)) > 0.6 * len(cells)
-            if "period" not in self.roles and dated and vocab.role_of(self.names[i]) is None:
-                self.roles["period"] = i
+            is_period = self.roles.get(part) == self.roles.get("period")
+            if part in self.roles and ("period" not in self.roles or is_period):
+                self.give("period", self.roles.pop(part), self._evidence.pop(part))
+        if (header := self.roles.get("period")) is not None and not self.is_dated(header):
+            self.period_months = {"quarter": 3, "month": 1}.get(
+                vocab.role_of(self.names[header]) or ""
+            )
+        ends = [
+            i for i in self.rest if _END.fullmatch(vocab.words(self.names[i])) and self.is_dated(i)
+        ]
+        undeclared = [
+            i
+            for i in self.rest[:2]
+            if self.is_dated(i) and vocab.role_of(self.names[i]) not in vocab.MEASURE_ROLES
+        ]
+        if "period" not in self.roles and not is_label and undeclared:
+            first, *rivals = [i for i in undeclared if i not in ends] or undeclared
+            self.give("period", first, "by its dates")
+            if rivals and not set(self.table.column(rivals[0])) <= {None}:
+                self.notes.append(
+                    Assumption(
+                        f"{self.names[first]!r} was taken for the period, though "
+                        f"{self.names[rivals[0]]!r} could be too. Pass period= to settle that."
+                    )
+                )
+        if "period" in self.roles:
+            self.ends = next((i for i in ends if i != self.roles["period"]), None)
+
+    def _continue_outer_keys(self) -> None:
+        """An outer key that is left blank continues from the row above."""
+        outer = [*sorted(self.roles.values())[:-1], *self.filters]
+        rows = [Row(row.place, list(row.cells)) for row in self.table.rows]
+        for above, row in pairwise(rows):
+            for i in outer:
+                row.cells[i] = above.cells[i] if row.cells[i] is None else row.cells[i]
+        self.table = replace(self.table, rows=rows)
+
+    def _keep_wanted_rows(self) -> None:
+        for i, (name, wanted) in zip(self.filters, self.options.where.items(), strict=True):
+            kept = [row for row in self.table.rows if as_text(row.cells[i]) in wanted]
+            if not kept:
+                labels = dict.fromkeys(map(as_text, self.table.column(i)))
+                raise DataError(
+                    f"{self.source}: no {name!r} is {listed(map(repr, wanted))}. It holds "
+                    f"{listed(map(repr, labels), 30)}."
+                )
+            self.notes.append(
+                f"Only the rows whose {name!r} is {listed(wanted)} were read: {len(kept):,} of "
+                f"{counted(len(self.table.rows), 'row')}."
+            )
+            self.table = replace(self.table, rows=kept)
+
+    def describe(self) -> list[str]:
+        """The notes on which column has which role, on what evidence, and which are left out."""
+        by_evidence = defaultdict(list)
+        for role, i in self.roles.items():
+            if self.names[i] != role and not (self.turned and role == "period"):
+                header = repr(self.names[i]) if self.names[i] else f"column {i + 1}"
+                by_evidence[self._evidence[role]].append(f"{role} from {header}")
+        parts = [f"{listed(roles)}, {evidence}" for evidence, roles in by_evidence.items()]
+        unused = [repr(self.names[i]) for i in self.ignored if i not in self.roles.values()]
+        return [f"Columns: {'; '.join(parts)}."] * bool(parts) + [
+            f"Not used: {listed(unused)}."
+        ] * bool(unused)
+
+    def stated(self) -> dict[str, Any]:
+        """The arguments that say all this."""
+
+        def is_single(column: int) -> bool:
+            return bool(self.names[column]) and self._called(self.names[column]) == [column]
+
+        roles = {
+            role: self.names[i]
+            for role, i in self.roles.items()
+            if role not in ("quarter", "month")
+            and is_single(i)
+            and not (self.turned and role == "period")
+        }
+        unused = [self.names[i] for i in self.ignored if is_single(i)]
+        ignore = list(dict.fromkeys([*self.options.ignore, *unused]))
+        return roles | {"ignore": ignore or None} | self.arguments
 
     def keys(self, repeats: int = 1) -> dict[str, list[Any]]:
-        """The key columns. An outer key that is left blank continues from the row above."""
-        keys = {role: i for role, i in self.roles.items() if role in KEYS}
-        columns = {}
-        for role, i in keys.items():
-            cells = self.table.column(i)
-            for row in range(1, len(cells) if i < max(keys.values()) else 0):
-                cells[row] = cells[row - 1] if cells[row] is None else cells[row]
-            columns[role] = [cell for cell in cells for _ in range(repeats)]
+        """The key columns and the rows' places, with each row repeated."""
+        columns = {
+            role: [cell for cell in self.table.column(i) for _ in range(repeats)]
+            for role, i in self.roles.items()
+            if role in KEYS
+        }
         if "period" not in columns:
             columns["period"] = [self._sole_period()] * (len(self.table.rows) * repeats)
         return columns | {"place": [row.place for row in self.table.rows for _ in range(repeats)]}
 
-    def _sole_period(self) -> Any:
-        if self.period_label is not None:
-            return self.period_label
+    def period_in_title(self) -> Any:
         if span := next(filter(None, map(span_in, self.table.titles[::-1])), None):
             label, self.period_months = span
             return label
@@ -200,10 +321,18 @@ class Columns:
             found = re.findall(r"\b(?:19|20)\d\d(?: ?Q[1-4]|-\d\d\b)?", caption)
             if len(found) == 1:
                 return found[0]
+        return None
+
+    def _sole_period(self) -> Any:
+        if self.period_label is not None:
+            return self.period_label
+        if (label := self.period_in_title()) is not None:
+            self.notes.append(f"The period is {label}, as the title or the sheet's name says.")
+            return label
         raise self.error(
-            f"no column gives the period, among {listed(map(repr, self.names), 12)}. Name it with "
-            "period=; or for a table of one period give its first year, as in period=2016, and "
-            "period_months= if it is not a year long."
+            f"no column is known to give the period, among {listed(map(repr, self.names), 12)}. "
+            "A table of one period needs its own first year as the period.",
+            about="period",
         )
 
     def unit(self, column: int) -> str | None:

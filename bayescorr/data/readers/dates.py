@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescorr.data.doubts import Unsettled, each_of
 from bayescorr.data.periods import Label, describe_length, label_at, parse_period
 from bayescorr.data.readers.sheets import DaysSince1904, as_text
 from bayescorr.errors import DataError
@@ -53,6 +54,10 @@ def is_date(cell: Any) -> bool:
     return cell is not None and any(parse_date(cell, dayfirst) for dayfirst in (True, False))
 
 
+def is_month_name(text: str) -> bool:
+    return len(text) > 2 and any(name.startswith(text.casefold().rstrip(".")) for name in _MONTHS)
+
+
 def is_calendar_period(cell: Any) -> bool:
     """A year, quarter, month or date, as opposed to a plain number."""
     label = parse_period(cell)
@@ -61,8 +66,12 @@ def is_calendar_period(cell: Any) -> bool:
     return label is not None or is_date(cell)
 
 
+def are_one_a_month(dates: dict[Any, dt.date]) -> bool:
+    return len({(date.year, date.month) for date in dates.values()}) == len(set(dates.values()))
+
+
 def read_dates(
-    cells: Iterable[Any], dayfirst: bool | None, source: str, one_a_month: bool = False
+    cells: Iterable[Any], dayfirst: bool | None, source: str, prefers_one_a_month: bool = False
 ) -> dict[Any, dt.date]:
     """Each cell's date, under the one order of day and month that suits them all."""
     cells = list(cells)
@@ -83,21 +92,27 @@ def read_dates(
             f"{'month' if dayfirst is False else 'day'} first"
             + (f", nor {wrong[1]!r} with the month first." if dayfirst is None else ".")
         )
-    if one_a_month:
-        whole = [
-            r for r in whole if len({(d.year, d.month) for d in r.values()}) == len(set(r.values()))
-        ]
-        if not whole:
-            raise DataError(
-                f"{source}: several dates fall in one month, the shortest period there is."
-            )
+    if prefers_one_a_month:
+        whole = [reading for reading in whole if are_one_a_month(reading)] or whole
     if whole[0] != whole[-1]:
         example = next(as_text(cell) for cell in cells if whole[0][cell] != whole[-1][cell])
-        raise DataError(
-            f"{source}: {example!r} may have the day or the month first. Pass dayfirst=True or "
-            "dayfirst=False."
+        raise Unsettled(
+            f"{source}: {example!r} may have the day or the month first.",
+            each_of("dayfirst", [True, False]),
         )
     return whole[0]
+
+
+def day_comes_first(cells: Iterable[Any]) -> bool | None:
+    """Where the dates could be written either way, and only one way makes dates of them all."""
+    either = [cell for cell in cells if _YEAR_LAST.fullmatch(as_text(cell).casefold())]
+    ways = [way for way in (True, False) if all(parse_date(cell, way) for cell in either)]
+    return ways[0] if len(ways) == 1 else None
+
+
+def boundary_month(date: dt.date) -> int:
+    """The month, counted from year zero, that starts nearest to a date."""
+    return 12 * date.year + date.month - 1 + (date.day > 15)
 
 
 def periods_of(dates: dict[Any, dt.date]) -> tuple[dict[Any, Label], str]:

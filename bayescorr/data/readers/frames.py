@@ -1,11 +1,12 @@
 """Sources that are already tables: DataFrames, arrays and Parquet files."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet
 
 from bayescorr.data.readers.sheets import Row, Sheet, as_labels, check_cells, check_rows, clean
 from bayescorr.data.rows import MEASURES
@@ -38,8 +39,6 @@ def _frame_sheet(frame: pd.DataFrame, name: str = "") -> Sheet:
 
 
 def parquet_sheet(raw: bytes, name: str) -> Sheet:
-    import pyarrow.parquet
-
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
         check_rows(file.metadata.num_rows, name)
@@ -47,6 +46,16 @@ def parquet_sheet(raw: bytes, name: str) -> Sheet:
         return _frame_sheet(file.read().to_pandas())
     except (pyarrow.ArrowException, OSError) as error:
         raise DataError(f"{name} is a damaged Parquet file: {error}") from None
+
+
+def joined_sheet(pieces: Iterable[pd.DataFrame], name: str) -> Sheet:
+    """Of a table that arrives in pieces, and is refused as soon as it is too large."""
+    kept: list[pd.DataFrame] = []
+    for piece in pieces:
+        kept.append(piece)
+        check_rows(sum(map(len, kept)), name)
+        check_cells(sum(each.size for each in kept), name)
+    return _frame_sheet(pd.concat(kept or [pd.DataFrame()], ignore_index=True))
 
 
 def _array_frame(arrays: Mapping[str, Any], labels: Mapping[str, Any]) -> pd.DataFrame:
@@ -78,35 +87,48 @@ def _array_frame(arrays: Mapping[str, Any], labels: Mapping[str, Any]) -> pd.Dat
     ).reset_index()
 
 
-def memory_sheets(source: Any, columns: dict[str, Any]) -> list[Sheet]:
-    """Arrays take their labels from ``columns``, which is emptied if so."""
-    if isinstance(source, Mapping) and all(isinstance(v, pd.DataFrame) for v in source.values()):
-        return [_frame_sheet(frame, str(name)) for name, frame in source.items()]
-    nested = isinstance(source, list | tuple) and source and isinstance(source[0], list | tuple)
-    if nested and any(isinstance(cell, str) for cell in source[0]):
-        return [Sheet("", [Row(f"row {i}", [*map(clean, row)]) for i, row in enumerate(source)])]
-    records = isinstance(source, list) and source and isinstance(source[0], Mapping)
-    flat = isinstance(source, Mapping) and all(np.ndim(values) <= 1 for values in source.values())
-    structured = isinstance(source, np.ndarray) and source.dtype.names
-    if (
-        isinstance(source, pd.DataFrame | pd.Series)
-        or records
-        or structured
-        or (flat and not set(source) <= set(MEASURES))
-    ):
-        try:
-            return [_frame_sheet(pd.DataFrame(source))]
-        except ValueError as error:
-            raise DataError(f"The columns do not make a table: {error}.") from None
-    if isinstance(source, np.ndarray | list | tuple):
-        source = {"default_rate": source}
-    if not isinstance(source, Mapping | None):
-        raise TypeError(f"Expected a path, a DataFrame or arrays, not {type(source).__name__}.")
-    given = {**(source or {}), **columns}
-    columns.clear()
+def _is_table(source: Any) -> bool:
+    is_list = isinstance(source, list | tuple) and len(source) > 0
+    if is_list and isinstance(source[0], list | tuple):
+        return any(isinstance(cell, str) for cell in source[0])
+    if isinstance(source, Mapping):
+        are_columns = all(np.ndim(values) <= 1 for values in source.values())
+        are_sheets = all(isinstance(values, pd.DataFrame) for values in source.values())
+        return are_sheets or (are_columns and not set(source) <= set(MEASURES))
+    if isinstance(source, np.ndarray):
+        return bool(source.dtype.names)
+    return (
+        isinstance(source[0], Mapping) if is_list else not isinstance(source, list | tuple | None)
+    )
+
+
+def frame_of_arrays(source: Any, labelled: Mapping[str, Any]) -> pd.DataFrame | None:
+    """None if the source is a table. Otherwise ``labelled`` has more arrays, and their labels."""
+    if _is_table(source):
+        return None
+    given = {
+        **({"default_rate": source} if not isinstance(source, Mapping | None) else source or {}),
+        **labelled,
+    }
     if not (arrays := {name: given.pop(name) for name in MEASURES if name in given}):
         raise TypeError("Give a source, or arrays as obligors= and defaults=, or default_rate=.")
-    return [_frame_sheet(_array_frame(arrays, given))]
+    return _array_frame(arrays, given)
+
+
+def memory_sheets(source: Any) -> list[Sheet]:
+    """Of a DataFrame, a dict of them, or whatever makes one."""
+    if isinstance(source, Mapping) and all(isinstance(v, pd.DataFrame) for v in source.values()):
+        return [_frame_sheet(frame, str(name)) for name, frame in source.items()]
+    if isinstance(source, list | tuple) and source and isinstance(source[0], list | tuple):
+        return [Sheet("", [Row(f"row {i}", [*map(clean, row)]) for i, row in enumerate(source)])]
+    if not isinstance(source, pd.DataFrame | pd.Series | Mapping | list | tuple | np.ndarray):
+        raise TypeError(f"Expected a path, a DataFrame or arrays, not {type(source).__name__}.")
+    try:
+        return [_frame_sheet(pd.DataFrame(source))]
+    except DataError:
+        raise
+    except ValueError as error:
+        raise DataError(f"The columns do not make a table: {error}.") from None
 
 
 def ordered_categories(source: Any) -> list[tuple[str, ...]]:

@@ -1,146 +1,160 @@
-"""Which layout a table has, and the two that are not wide: long, and a migration matrix."""
+"""Which layout a table has, and the long one, with a row for each cell."""
 
 import re
-from typing import Any
 
-from bayescorr.data.grades import agency_rank, default_labels, withdrawal_labels
+from bayescorr.data.grades import agency_rank
 from bayescorr.data.readers import vocabulary as vocab
-from bayescorr.data.readers.columns import KEYS, Columns, Records
-from bayescorr.data.readers.shares import NEEDS_SIZES
-from bayescorr.data.readers.sheets import as_text
+from bayescorr.data.readers.columns import KEYS, Columns
+from bayescorr.data.readers.curves import keep_one_horizon, with_numbers_settled
+from bayescorr.data.readers.guesses import flags_of, guessing
+from bayescorr.data.readers.matrices import is_matrix, matrix_records
+from bayescorr.data.readers.obligor_columns import identifiers
+from bayescorr.data.readers.rates import judge_rates
+from bayescorr.data.readers.records import Records
+from bayescorr.data.readers.spans import find_horizon
 from bayescorr.data.readers.wide import wide_records
+from bayescorr.display import listed
 
+_OBSERVED = r"observed|actual|reali[sz]ed|empirical|historical|cum(ulative)?"
 _SHARE = r"((transition|migration) )?(share|rate|prob|probability|proportion)|p"
 
 
-def _adopt_unnamed_labels(found: Columns) -> None:
-    """A column of agency grades is the grade, whatever its name."""
-    for i in found.rest:
-        labels = [as_text(cell) for cell in found.table.column(i) if not vocab.is_total(cell)]
-        if "grade" not in found.roles and labels and all(map(agency_rank, set(labels))):
-            found.roles["grade"] = i
-
-
-def _check_one_rate(found: Columns) -> None:
-    plain = any(vocab.role_of(found.names[i]) == "default_rate" for i in found.rest)
-    rates = [
-        found.names[i]
-        for i in found.rest
-        if re.search(r"\b(default rate|dr|odr)\b", vocab.words(found.names[i]))
-    ]
-    if plain and len(rates) > 1 and "default_rate" not in found.options.columns:
+def _assign_moves(found: Columns) -> None:
+    shares = [i for i in found.rest if re.fullmatch(_SHARE, vocab.words(found.names[i]))]
+    if shares and not found.named("count") and not found.given("count"):
+        found.give("count", shares[0], "by name")
+    else:
+        found.assign("count", "obligors")
+    found.assign("obligors")
+    if "count" not in found.roles or "grade" not in found.roles:
         raise found.error(
-            f"several columns hold default rates. Pass one, as in default_rate={rates[0]!r}, or "
-            f"those that do not overlap, as in default_rate={rates[1:]!r}."
+            "migrations need a starting grade and a count.",
+            about="measures",
+            remedy="Name their columns with grade= and count=.",
         )
+
+
+def _assign_of_which(found: Columns) -> None:
+    """A number of obligors and then "of which defaulted", as in Pillar 3's template CR9."""
+    for i in found.rest:
+        name, before = vocab.words(found.names[i]), vocab.words(found.names[i - 1])
+        if "of which" in name and vocab.speaks_of_default(name) and "number of" in before:
+            found.give("obligors", i - 1, "by name")
+            found.give("defaults", i, "by name")
+            return
+
+
+def _assign_rate(found: Columns) -> None:
+    rates = [
+        i
+        for i in found.rest
+        if re.search(r"\b(default rates?|dr|odr)\b", vocab.words(found.names[i]))
+    ]
+    names = [found.names[i] for i in rates]
+    if found.named("default_rate") and len(rates) > 1 and not found.given("default_rate"):
+        parts = [name for name in names if not vocab.role_of(name)]
+        raise found.error(
+            f"{listed(map(repr, names))} all hold default rates, and one may include the others.",
+            [{"default_rate": name} for name in names if name not in parts]
+            + [{"default_rate": parts}] * bool(parts),
+        )
+    found.assign("default_rate")
+    splits = {i: split for i in found.rest if (split := vocab.split_measure(found.names[i]))}
+    if "default_rate" not in found.roles and len(rates) == 1 and rates[0] in splits:
+        label = splits.pop(rates[0])[0]
+        rivals = [
+            i
+            for i, (other, measure) in splits.items()
+            if other == label or measure == "default_rate"
+            if not vocab.names_another_figure(found.names[i])
+        ]
+        qualifies = vocab.is_total(label) or re.fullmatch(_OBSERVED, vocab.words(label))
+        # Beside other labelled rates, "All" is the total of a wide table.
+        if any(vocab.speaks_of_default(found.names[i]) for i in rivals):
+            return
+        if qualifies or not (rivals or agency_rank(label)):
+            found.give("default_rate", rates[0], "by name")
+
+
+def _assign_measures(found: Columns) -> None:
+    found.assign("defaults")
+    found.assign("obligors")
+    if "obligors" not in found.roles:
+        found.assign("obligors", "count")
+    if not found.given("default_rate", "defaults") and "defaults" not in found.roles:
+        _assign_of_which(found)
+    if not {"obligors", "defaults"} <= found.roles.keys() or found.given("default_rate"):
+        found.roles.pop("defaults", None)
+        if found.given("default_rate") or not found.given("defaults"):
+            _assign_rate(found)
 
 
 def _long(found: Columns) -> Records | None:
     keys = dict(found.roles)
-    across = sum(agency_rank(found.names[i]) is not None for i in found.rest) > 1
     if "to_grade" in found.roles:
-        shares = [i for i in found.rest if re.fullmatch(_SHARE, vocab.words(found.names[i]))]
-        if (
-            shares
-            and not any(vocab.role_of(found.names[i]) == "count" for i in found.rest)
-            and "count" not in found.options.columns
-        ):
-            found.roles["count"] = shares[0]
-        else:
-            found.assign("count", "obligors")
-        found.assign("obligors")
-        if "count" not in found.roles or "grade" not in found.roles:
-            raise found.error(
-                "migrations need a starting grade and a count. Name them with grade= and count=."
-            )
-    elif not across:
-        found.assign("defaults")
-        found.assign("obligors")
-        if "obligors" not in found.roles:
-            found.assign("obligors", "count")
-        if (
-            not {"obligors", "defaults"} <= found.roles.keys()
-            or "default_rate" in found.options.columns
-        ):
-            found.roles.pop("defaults", None)
-            _check_one_rate(found)
-            found.assign("default_rate")
+        _assign_moves(found)
+    elif sum(agency_rank(found.names[i]) is not None for i in found.rest) < 2 or found.given(
+        "defaults", "default_rate"
+    ):
+        _assign_measures(found)
     if not {"count", "defaults", "default_rate"} & found.roles.keys():
         found.roles = keys
         return None
-    _adopt_unnamed_labels(found)
-    columns = found.keys() | {
-        role: found.table.column(i) for role, i in found.roles.items() if role not in KEYS
-    }
-    trusted = False
-    if "default_rate" in found.roles:
-        columns["unit"] = [found.unit(found.roles["default_rate"])] * len(found.table.rows)
-        trusted = (
-            found.names[found.roles["default_rate"]] == "default_rate"
-            and found.table.sheet.header_rows is not None
-        )
-    named = ", ".join(
-        f"{role} from {found.names[i]!r}"
-        for role, i in found.roles.items()
-        if found.names[i] != role
-    )
-    headers = [found.names[i] for role, i in found.roles.items() if role not in KEYS]
-    layout = f"one row a cell ({named})" if named else "one row a cell"
+    found.adopt_agency_grades()
+    rate = found.roles.get("default_rate")
+    if rate is not None and "default_rate" not in keys:
+        judge_rates(found, [rate])
+    measures = {role: i for role, i in found.roles.items() if role not in KEYS}
+    columns = found.keys() | {role: found.table.column(i) for role, i in measures.items()}
+    if rate is not None:
+        columns["unit"] = [found.unit(rate)] * len(found.table.rows)
+    headers = [found.names[i] for role, i in measures.items() if role != "default_rate"]
+    headers += [] if rate is None else [found.names[rate]]
     return Records(
         columns,
-        layout,
+        "one row a cell",
         found.extras(found.rest + found.covariates),
-        trusted=trusted,
+        trusted=headers[-1] == "default_rate" and found.table.sheet.header_rows is not None,
         headers=headers,
     )
 
 
-def _is_matrix(found: Columns) -> bool:
-    if found.turned or "to_grade" in found.roles or len(found.table.header) > 1:
-        return False
-    column = found.roles.get("grade", found.rest[0] if found.rest else 0)
-    starts = {as_text(cell) for cell in found.table.column(column)}
-    ends = {found.names[i] for i in found.rest if i != column}
-    if len(starts & ends - {""}) < 2 or sum(not vocab.is_total(name) for name in starts & ends) < 2:
-        return False
-    found.roles["grade"] = column
-    return True
-
-
-def _matrix(found: Columns) -> Records:
-    starts = {as_text(cell) for cell in found.table.column(found.roles["grade"])}
-    sizes = [
-        i
-        for i in found.rest
-        if vocab.role_of(found.names[i]) in ("obligors", "count") and found.names[i] not in starts
-    ]
-    if (named := found.options.columns.get("obligors")) is not None:
-        sizes = [found.find(named, "obligors")]
-    ends = [i for i in found.rest if i not in sizes]
-    names = [found.names[i] for i in ends]
-    absorbing = {*default_labels(starts), *withdrawal_labels(starts)}
-    if absorbing - set(names) or re.match(r"to\b", vocab.words(found.names[found.roles["grade"]])):
+def _doubt_single_obligors(found: Columns) -> None:
+    is_of_cohorts = found.named("obligors", "count") or found.given(
+        "obligors", "default_rate", "count"
+    )
+    if is_of_cohorts or not (named := identifiers(found.names)):
+        return
+    if flags := [choice for choice, is_likely in flags_of(found) if is_likely]:
         raise found.error(
-            "this matrix seems to have the starting grades across. Put them down the side."
+            f"by {listed(map(repr, named.values()))} the rows are single obligors, but no column "
+            "is known to be their default flag.",
+            flags,
         )
-    cells = [row.cells[i] for row in found.table.rows for i in ends]
-    columns: dict[str, Any] = found.keys(len(ends)) | {
-        "to_grade": names * len(found.table.rows),
-        "count": cells,
-    }
-    notes = [f"Not used: {found.names[i]!r}." for i in sizes[1:]]
-    in_rates = found.unit(ends[0]) or vocab.measure_in(found.table.caption) == "default_rate"
-    if sizes:
-        columns["obligors"] = [size for size in found.table.column(sizes[0]) for _ in ends]
-    elif in_rates:
-        raise found.error(NEEDS_SIZES)
-    return Records(columns, "a migration matrix", found.extras(found.covariates, len(ends)), notes)
+
+
+def _in_layout(found: Columns) -> tuple[Columns, Records]:
+    if is_matrix(found):
+        return found, matrix_records(found)
+    _doubt_single_obligors(found)
+    found = with_numbers_settled(found)
+    keep_one_horizon(found)
+    several = isinstance(found.options.columns.get("default_rate"), list | tuple)
+    records = _long(found) if len(found.table.header) == 1 and not several else None
+    return found, records or wide_records(found)
 
 
 def records_of(found: Columns) -> Records:
-    if _is_matrix(found):
-        return _matrix(found)
-    several = isinstance(found.options.columns.get("default_rate"), list | tuple)
-    if len(found.table.header) == 1 and not several and (records := _long(found)):
-        return records
-    return wide_records(found)
+    """The table's cells by role, with the arguments that give them those roles."""
+    with guessing(found):
+        find_horizon(found)
+        found, records = _in_layout(found)
+    records.notes = [*found.describe(), *found.notes, *records.notes]
+    records.arguments = found.stated() | records.arguments
+    records.table, records.titles, records.horizon = found, found.table.titles, found.horizon
+    records.period_months, records.delimiter = found.period_months, found.table.sheet.delimiter
+    if "period" in found.roles:
+        records.period_header = found.names[found.roles["period"]]
+    if records.layout != "a migration matrix":  # whose columns are its rows' labels too
+        records.unused = [found.names[i] for i in found.ignored]
+    return records

@@ -6,10 +6,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bayescorr.data.doubts import each_of
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import UNCALCULATED, Cell, Formatted
 from bayescorr.data.rows import Rows
 
+SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
 _BLANKS = {"na", "n/a", "n.a.", "n.a", "nan", "null", "none", "#n/a", "#div/0!", ".", "..", "<na>"}
 _ERROR = re.compile(r"#(n/a|div/0!|ref!|value!|num!|name\?|null!|spill!|calc!)|err:\d+", re.I)
 _DASHES = {"-", "--", "\u2013", "\u2014"}
@@ -54,12 +56,31 @@ def _value(cell: str, decimal: str) -> float | None:
     return (-value if negative else value) if math.isfinite(value) else None
 
 
+def _marks_shown(cells: Iterable[Cell]) -> set[str]:
+    matches = [_NUMBER.fullmatch(cell) for cell in set(cells) if isinstance(cell, str)]
+    return {mark for match in matches if match and (mark := _mark_shown_by(match["digits"]))}
+
+
+def decimal_mark(cells: Iterable[Cell]) -> str | None:
+    """The one that these cells show, if they show just one."""
+    shown = _marks_shown(cells)
+    return shown.pop() if len(shown) == 1 else None
+
+
+def rough_value(cell: Cell) -> float:
+    """To judge what a column holds, and never to read it. NaN for what is no number."""
+    if not isinstance(cell, str):
+        return cell if isinstance(cell, float) else math.nan
+    mark = decimal_mark([cell]) or "."
+    value = _value(cell, mark)
+    return math.nan if value is None else value
+
+
 class NumberReader:
     """Reads a table's numbers under one decimal mark: the one given, or that the table shows."""
 
     def __init__(self, cells: Iterable[Cell], delimiter: str, options: Options) -> None:
-        matches = [_NUMBER.fullmatch(cell) for cell in set(cells) if isinstance(cell, str)]
-        shown = {_mark_shown_by(match["digits"]) for match in matches if match} - {None}
+        shown = _marks_shown(cells)
         self.mixed = len(shown) > 1 and not options.decimal
         self.decimal = options.decimal or (shown.pop() if len(shown) == 1 else None)
         self.delimiter, self.options = delimiter, options
@@ -98,18 +119,15 @@ class NumberReader:
         texts = {cell for cell in set(cells) if isinstance(cell, str) and not is_blank(cell)}
         rows.refuse(
             rows.among(name, () if blank else _DASHES),
-            lambda row: (
-                f"{cells[row]!r} may mean zero or unknown. Pass blank='zero' or blank='missing'."
-            ),
+            lambda row: f"{cells[row]!r} may mean zero or unknown.",
+            each_of("blank", ["zero", "missing"]),
         )
         marks = {text: self._mark_for(text, whole) for text in texts - _DASHES}
         marks |= self._grouping_of_counts(texts) if whole else {}
         rows.refuse(
             rows.among(name, (text for text, mark in marks.items() if mark is None)),
-            lambda row: (
-                f"{cells[row]!r} may have a decimal mark or a thousands separator. Pass "
-                "decimal='.' or decimal=',' to say which mark starts the decimals."
-            ),
+            lambda row: f"{cells[row]!r} may have a decimal mark or a thousands separator.",
+            each_of("decimal", ".,"),
         )
 
         def number(cell: Cell) -> float | None:

@@ -4,8 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from bayescorr.data.doubts import Choice, Unsettled, each_of
+from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import clean
-from bayescorr.data.readers.vocabulary import role_of, without_horizon, words
+from bayescorr.data.readers.vocabulary import role_of, speaks_of_default, without_horizon, words
 from bayescorr.display import choose_from, listed
 from bayescorr.errors import DataError
 
@@ -43,6 +45,24 @@ _TABLE = {
 }
 
 
+_FLAGS = dict.fromkeys("yes y true t default defaulted d bad ja oui wahr".split(), 1)
+_FLAGS |= dict.fromkeys("no n false f performing good nein non falsch".split(), 0)
+
+
+def flag_of(text: str) -> int:
+    """1 or 0, however it is written; -1 if it is neither."""
+    if number := re.fullmatch(r"([01])([.,]0*)?(e[+-]?0+)?", text.casefold()):
+        return int(number[1])
+    return _FLAGS.get(text.casefold(), -1)
+
+
+def status_choices(statuses: list[str]) -> list[tuple[Choice, bool]]:
+    """Which of them may mean default, and whether their words say so."""
+    if named := sorted(filter(speaks_of_default, statuses)):
+        return [({"default": named[0] if len(named) == 1 else named}, True)]
+    return [({"default": status}, False) for status in sorted(statuses) if flag_of(status)]
+
+
 def _matching(names: list[Any], pattern: str) -> list[Any]:
     return [n for n in names if re.fullmatch(pattern, without_horizon(words(clean(n))) or "?")]
 
@@ -67,9 +87,9 @@ def choose(
         else:
             found = [n for n in found if words(clean(n)) not in taken and n not in roles.values()]
         if len(found) > 1:
-            raise DataError(
-                f"{source}: {listed(map(repr, found))} could each be the {role}. Pass "
-                f"{role}={found[0]!r} or another."
+            raise Unsettled(
+                f"{source}: {listed(map(repr, found))} could each be the {role}.",
+                each_of(role, found),
             )
         roles |= dict.fromkeys([role][: len(found)], *found)
     return roles
@@ -99,6 +119,13 @@ def table_candidates(names: list[Any]) -> dict[str, list[Any]]:
     return found | {"segment": _by_role(names, "segment")}
 
 
+def default_flags(names: list[Any]) -> list[Any]:
+    """The columns whose names leave no doubt that they are such flags, and else any of defaults."""
+    return _matching(names, _FLAG) or [
+        n for n in _by_role(names, "defaults") if speaks_of_default(clean(n))
+    ]
+
+
 def identifiers(names: list[Any]) -> dict[str, Any]:
     """In a portfolio's header, the first column that names the ``obligor``, and the ``loan``."""
     found: dict[str, Any] = {}
@@ -108,15 +135,18 @@ def identifiers(names: list[Any]) -> dict[str, Any]:
     return found
 
 
-def is_obligor_table(names: list[Any], given: Mapping[str, Any]) -> bool:
+def is_obligor_table(names: list[Any], options: Options) -> bool:
     """Whether a row is a header with a default flag, and an identifier or no count of obligors."""
+    given = options.columns
     if _named(names, given.get("obligor")) or _named(names, given.get("score")):
         return True
     if given.get("obligors") is not None or given.get("default_rate") is not None:
         return False
     counts = set(_by_role(names, "obligors", "count")) - set(_matching(names, _PERHAPS_IDENTIFIER))
     flags = _named(names, given.get("defaults")) or table_candidates(names)["defaults"]
-    return bool(flags and not counts and (_matching(names, _IDENTIFIER) or _matching(flags, _FLAG)))
+    is_status = given.get("defaults") is not None and options.default is not None
+    are_single = is_status or _matching(names, _IDENTIFIER) or _matching(flags, _FLAG)
+    return bool(flags and not counts and are_single)
 
 
 def is_history(names: list[Any]) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescorr.data.doubts import doubted
+from bayescorr.data.doubts import Doubt
 from bayescorr.data.readers.numbers import NumberReader, own_unit
 from bayescorr.data.rows import Rows
 from bayescorr.errors import DataError
@@ -34,7 +34,8 @@ def count_moves(rows: Rows, reader: NumberReader) -> np.ndarray:
     """The column ``count``, from counts or from shares and ``obligors``, which is taken out."""
     sizes = reader.column(rows, "obligors", whole=True) if "obligors" in rows else None
     rows.columns.pop("obligors", None)
-    if (shares := _as_shares(rows, reader, sizes)) is None:
+    are_counts = reader.options.unit == "count"
+    if (shares := None if are_counts else _as_shares(rows, reader, sizes)) is None:
         if sizes is not None:
             rows.notes.append(
                 "Not used: the column of obligors, as cohorts are the sums of their rows."
@@ -50,5 +51,5 @@ def count_moves(rows: Rows, reader: NumberReader) -> np.ndarray:
             f"The shares are too coarse to give whole obligors (one is {gap:.2f} away), so rare "
             "moves may be miscounted. Give counts if you can."
         )
-        rows.notes.append(doubted(doubt, rows.source))
+        rows.notes.append(Doubt(doubt))
     return exact.round()

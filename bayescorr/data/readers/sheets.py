@@ -2,12 +2,14 @@
 
 import datetime as dt
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
 
-from bayescorr.data.doubts import doubted
+import pandas as pd
+
+from bayescorr.data.doubts import Doubt
 from bayescorr.data.periods import parse_period
 from bayescorr.display import listed
 from bayescorr.errors import DataError
@@ -68,12 +70,12 @@ class Sheet:
     hidden: Sequence[str] = ()
     """The rows and columns that have content but are not shown."""
 
-    def warn_of_hidden(self, source: str) -> list[str]:
-        """The same words as a note, if there are any."""
+    @property
+    def notes(self) -> list[str]:
         if not self.hidden:
             return []
         note = f"Hidden in the workbook, but read: {listed(self.hidden)}. Delete what is not data."
-        return [doubted(note, source)]
+        return [Doubt(note)]
 
 
 def clean(value: Any) -> Cell:
@@ -86,8 +88,6 @@ def clean(value: Any) -> Cell:
         return value if value == value else None  # NaT is a date that differs from itself
     if isinstance(value, Real) and not isinstance(value, bool):
         return float(value) if value == value else None
-
-    import pandas as pd  # slow to import, and a file holds none of its types
 
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return None
@@ -103,9 +103,8 @@ def as_text(cell: Cell) -> str:
 def as_labels(given: Any) -> tuple[str, ...] | None:
     if given is None:
         return None
-    return tuple(
-        as_text(clean(label)) for label in ([given] if isinstance(given, str | int) else given)
-    )
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    return tuple(as_text(clean(label)) for label in ([given] if is_one else given))
 
 
 def check_cells(count: int, source: str) -> None:

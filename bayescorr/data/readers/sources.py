@@ -7,9 +7,14 @@ import os
 from pathlib import Path
 from typing import IO, Any
 
+import pandas as pd
+import pyarrow.parquet
+
 from bayescorr.data.readers.delimited import detect_delimiter, text_sheet
 from bayescorr.data.readers.encodings import detect_encoding
+from bayescorr.data.readers.frames import joined_sheet, parquet_sheet
 from bayescorr.data.readers.sheets import MAX_BYTES, Sheet
+from bayescorr.data.readers.statistical import HEAD_BYTES, statistical_format, statistical_frames
 from bayescorr.data.readers.workbooks import is_workbook, workbook_sheets
 from bayescorr.errors import DataError
 
@@ -24,9 +29,7 @@ _FOREIGN = {
     ): "an R data file. Export it as CSV, with write.csv",
     (b"\x1f\x8b",): "compressed with gzip, as R's data files are. Unpack it, or export it as CSV",
     (b"BZh9", b"\xfd7zXZ"): "compressed, as R's data files may be. Unpack it, or export it as CSV",
-    (b"<stata_dta>",): "a Stata file. Export it as CSV",
     (b"$FL2", b"$FL3"): "an SPSS file. Export it as CSV",
-    (bytes(12) + b"\xc2\xea\x81\x60",): "a SAS file. Export it as CSV",
     (b"%PDF",): "a PDF document. Export its table as CSV",
 }
 
@@ -59,16 +62,23 @@ def file_sheets(raw: bytes, name: str, encoding: str | None, notes: list[str]) -
     """By what the bytes are, whatever the file is called."""
     _refuse_foreign(raw, name)
     if raw.startswith(b"PAR1"):
-        from bayescorr.data.readers.frames import parquet_sheet
-
         notes.append("Read as Parquet.")
         return [parquet_sheet(raw, name)]
+    if kind := statistical_format(raw):
+        notes.append(f"Read as a {kind} file.")
+        return [joined_sheet(statistical_frames(io.BytesIO(raw), kind, name, encoding), name)]
     if is_workbook(raw):
         return workbook_sheets(raw, name, notes)
     return [text_sheet(raw, name, encoding, notes)]
 
 
-def first_lines(path: Path, encoding: str | None) -> tuple[list[list[str]], str, str]:
+def first_bytes(path: Path) -> bytes:
+    """Enough to tell the format."""
+    with path.open("rb") as file:
+        return file.read(HEAD_BYTES)
+
+
+def first_lines(path: Path, encoding: str | None, most: int) -> tuple[list[list[str]], str, str]:
     """The first rows of a text file that may be huge, its encoding and its delimiter."""
     with path.open("rb") as file:
         head = file.read(2**20)
@@ -77,32 +87,38 @@ def first_lines(path: Path, encoding: str | None) -> tuple[list[list[str]], str,
     try:
         text = codecs.getincrementaldecoder(used)().decode(head)
         delimiter = detect_delimiter(text)
-        lines = (
-            csv.reader(io.StringIO(line), delimiter=delimiter) for line in text.splitlines()[:50]
-        )
+        whole = text.splitlines()[: -1 if len(head) == 2**20 else None]
+        lines = (csv.reader(io.StringIO(line), delimiter=delimiter) for line in whole[:most])
         return [next(line, []) for line in lines], used, delimiter
     except (UnicodeError, LookupError, csv.Error) as error:
         raise DataError(f"{path.name} cannot be read as delimited {used} text: {error}") from None
 
 
-def first_rows(path: Path, encoding: str | None) -> list[list[Any]]:
-    """Enough of a text or Parquet file to find its header; nothing for a workbook."""
-    with path.open("rb") as file:
-        magic = file.read(4)
+def first_frame(path: Path, encoding: str | None, most: int) -> pd.DataFrame | None:
+    """The first rows of a file that names its own columns: Parquet, Stata or SAS."""
+    if kind := statistical_format(head := first_bytes(path)):
+        with path.open("rb") as file:
+            return next(statistical_frames(file, kind, path.name, encoding, most), pd.DataFrame())
+    if not head.startswith(b"PAR1"):
+        return None
     try:
-        if magic == b"PAR1":
-            import pyarrow.parquet
+        with pyarrow.parquet.ParquetFile(path) as file:
+            names = [name for name in file.schema_arrow.names if not name.startswith("__index")]
+            rows = next(file.iter_batches(most, columns=names), None)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise DataError(f"{path.name} is a damaged Parquet file: {error}") from None
+    return pd.DataFrame(rows.to_pydict() if rows else None, columns=names, dtype=object)
 
-            return [pyarrow.parquet.read_schema(path).names]
-        return [] if is_workbook(magic) else first_lines(path, encoding)[0]
-    except (ValueError, OSError):  # reading the whole file names the fault better
+
+def frame_rows(frame: pd.DataFrame) -> list[list[Any]]:
+    return [list(frame.columns), *frame.astype(object).to_numpy().tolist()]
+
+
+def first_rows(path: Path, encoding: str | None, most: int = 50) -> list[list[Any]]:
+    """Enough of a file to find its header; nothing for a workbook."""
+    try:
+        if (frame := first_frame(path, encoding, most)) is not None:
+            return frame_rows(frame)
+        return [] if is_workbook(first_bytes(path)) else first_lines(path, encoding, most)[0]
+    except DataError:  # reading the whole file names the fault better
         return []
-
-
-def workbook_rows(path: Path) -> list[list[Any]]:
-    """The first rows of a workbook's longest sheet; nothing for any other file."""
-    with path.open("rb") as file:
-        if not is_workbook(file.read(4)):
-            return []
-    sheets = workbook_sheets(existing_file(path, MAX_BYTES).read_bytes(), path.name, [])
-    return [row.cells for row in max(sheets, key=lambda sheet: len(sheet.rows)).rows[:50]]

@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import pairwise, zip_longest
+from string import ascii_lowercase
 
 from bayescorr.data.periods import parse_period
 from bayescorr.data.readers.dates import is_calendar_period, is_date
@@ -18,7 +20,7 @@ from bayescorr.data.readers.vocabulary import (
 )
 from bayescorr.errors import DataError
 
-_REMARK = re.compile(
+REMARK = re.compile(
     r"[#*\u2020]|(sources?|notes?|data as of|generated|exported|printed|copyright)\b|\(\w\) ", re.I
 )
 _KEY_ROLES = ("period", "quarter", "month", "grade", "segment")
@@ -53,11 +55,24 @@ def _periods_run_across(cells: list[Cell]) -> bool:
     return starts_with_label and len(rest) > 1 and all(map(is_calendar_period, rest))
 
 
+def _numbers_run_across(cells: list[Cell]) -> bool:
+    """Whether the figures of a row count up, as 1, 2, 3 or 12, 24, 36 do over horizons."""
+    numbers = [as_text(cell) for cell in cells if cell is not None and _holds_data(cell)]
+    if len(numbers) < 3 or not all(map(str.isdigit, numbers)):
+        return False
+    steps = {int(b) - int(a) for a, b in pairwise(numbers)}
+    return (
+        numbers[0] in ("0", "1", "3", "6", "12")
+        and min(steps) > 0
+        and min(steps) <= max(int(numbers[0]), 1)
+    )
+
+
 def _is_remark(row: Row) -> bool:
     first = row.filled[0]
     if len(row.filled) == 1:
         return isinstance(first, str) and not is_calendar_period(first)
-    return isinstance(first, str) and bool(_REMARK.match(first)) and not _names_a_key(row, ())
+    return isinstance(first, str) and bool(REMARK.match(first)) and not _names_a_key(row, ())
 
 
 def _names_a_key(row: Row, named: tuple[str, ...]) -> bool:
@@ -134,12 +149,11 @@ def squared(table: Table, source: str) -> Table:
     kept = [
         i for i in range(width) if header[-1][i] is not None or any(c[i] is not None for c in rows)
     ]
-    table.header = [[level[i] for i in kept] for level in header]
-    table.rows = [
+    squares = [
         Row(row.place, [cells[i] for i in kept])
         for row, cells in zip(table.rows, rows, strict=True)
     ]
-    return table
+    return replace(table, header=[[level[i] for i in kept] for level in header], rows=squares)
 
 
 class _Scanner:
@@ -165,13 +179,22 @@ class _Scanner:
             return True
         if not any(map(_holds_data, row.filled)):
             return self.after_break or not any(map(is_total, row.filled))
-        if first is None and self.after_break and _periods_run_across(row.cells):
+        run_across = _periods_run_across(row.cells) or _numbers_run_across(row.cells)
+        if first is None and self.after_break and run_across:
             return True
         if waiting:
             return False
         if not self.tables:
-            return first is None or _periods_run_across(row.cells)
+            return first is None or (run_across and not _holds_data(first))
         return self.after_break and row.cells[1:] == self.tables[-1].header[-1][1:]
+
+    def _starts_the_data(self, row: Row) -> bool:
+        """Whether the first row with a period lies under a header of numbered grades."""
+        if self.tables or self.header_at is not None or not self.lead:
+            return False
+        above = self.lead[-1].filled
+        is_as_wide = len(above) == len(row.filled) > 2
+        return is_as_wide and is_calendar_period(row.cells[0]) and not _holds_data(above[0])
 
     def take(self, row: Row) -> None:
         if not row.filled:
@@ -179,6 +202,9 @@ class _Scanner:
         elif self._is_header(row):
             self.header_at = len(self.lead)
             self.lead.append(row)
+        elif self._starts_the_data(row):
+            self.header_at = len(self.lead) - 1
+            self._add_data(row)
         elif (
             len(row.filled) == 1 or _is_remark(row) or (self.header_at is None and not self.tables)
         ):
@@ -228,6 +254,25 @@ def _with_units_in_headers(rows: list[Row]) -> list[Row]:
     return merged
 
 
+def _without_template_rows(rows: list[Row]) -> list[Row]:
+    """A supervisory template letters its columns, and heads an "of which" column a row lower."""
+    kept: list[Row] = []
+    for at, row in enumerate(rows):
+        texts = [words(cell) for cell in row.filled] if at < 50 else []
+        is_beside_header = texts and any(
+            len(other.filled) > 3 and not any(map(_holds_data, other.filled))
+            for other in (*rows[max(at - 2, 0) : at], *rows[at + 1 : at + 2])
+        )
+        if is_beside_header and len(texts) > 3 and texts == list(ascii_lowercase[: len(texts)]):
+            continue
+        if is_beside_header and kept and all(text.startswith("of which") for text in texts):
+            cells = zip_longest(row.cells, kept[-1].cells)
+            kept[-1] = Row(kept[-1].place, [below or above for below, above in cells])
+        else:
+            kept.append(row)
+    return kept
+
+
 def _numbered(sheet: Sheet) -> Sheet:
     """A lone column of rates, with its rows numbered as periods."""
     rows = sheet.rows[next((i for i, row in enumerate(sheet.rows) if row.filled), 0) :]
@@ -248,7 +293,8 @@ def _numbered(sheet: Sheet) -> Sheet:
 def find_tables(sheet: Sheet, options: Options) -> list[Table]:
     """Every run of data rows that has a header."""
     if (sheet.header_rows or 1) == 1:
-        sheet = _numbered(replace(sheet, rows=_with_units_in_headers(sheet.rows)))
+        rows = _with_units_in_headers(_without_template_rows(sheet.rows))
+        sheet = _numbered(replace(sheet, rows=rows))
     if sheet.header_rows is not None:
         header, rows = sheet.rows[: sheet.header_rows], sheet.rows[sheet.header_rows :]
         table = Table(sheet, [], [row.cells for row in header], [row for row in rows if row.filled])

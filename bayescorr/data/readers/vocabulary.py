@@ -37,6 +37,11 @@ _SYNONYMS = {
     ),
     "count": "count, counts, transitions, migrations, moves, frequency",
 }
+SECOND_NAMES = {
+    "grade": r"pd (range|scale|band|bucket|class|grade)s?",
+    "segment": r"exposure class(es)?",
+}
+"""Those of Pillar 3's templates, for a role that no other column has."""
 _ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.split(", ")}
 MEASURE_ROLES = ("obligors", "defaults", "default_rate", "count")
 
@@ -44,7 +49,8 @@ _PERCENT = r"%|\bper ?cent(?:age)?\b|\bpct\b"
 _BASIS_POINTS = r"\bbps?\b|\bbasis points?\b"
 _FRACTION = r"\bfractions?\b|\bdecimals?\b"
 _TOTAL = re.compile(
-    r"(grand |sub ?)?totals?( .*)?|.* (sub ?)?total|sum|overall|gesamt|summe|"
+    r"(grand |sub ?)?totals?( .*)?|.* (sub ?)?total|sum|overall|"
+    r"(ins)?gesamt|summe|totale|totaal|ensemble|"
     r"all( (rated|ratings|grades|sectors|corporates?|issuers|years|industries|segments|"
     r"companies|loans|obligors|borrowers|accounts|products|portfolios|regions|countries|banks))?|"
     r"((weighted|simple|long run|long term|annual|period) )?(average|avg|mean)( \d.*)?|median|"
@@ -52,6 +58,20 @@ _TOTAL = re.compile(
 )
 _GROUP_OF_GRADES = re.compile(
     r"(all )?((non )?inv(estment)?|spec(ulative)?) grade|ig|sg|hy|high yield"
+)
+_DEFAULT = re.compile(
+    r"\b(default\w*|def|ndef|dflt|dr|odr|odf|bads?|(charg|writ)\w* ?offs?|bankrupt\w*|insolv\w*|"
+    r"fail\w*|ausf[aä]ll\w*|d[eé]fauts?)\b"
+)
+_NOT_DEFAULT = re.compile(r"\b(non?|not|given|at|after) ?default|\b(recover\w*|cured?|lgd)\b")
+_OTHER = re.compile(
+    r"\b(interest|int|coupon|apr|(?<!high )yields?|spreads?|(un)?employment|inflation|"
+    r"growth rates?|gdp|exchange|policy|treasury|discount|tax|prepay\w*|utili[sz]ation|approval|acceptance|"
+    r"survival|withdrawal|upgrade|downgrade|churn|attrition|ltv|"
+    r"(assigned|predicted|model|regulatory|weighted( average)?) pds?)\b"
+)
+_AMOUNT = re.compile(
+    r"\b(exposures?|ead|balances?|amount|amt|value|volume|rwa|score|fico|ltv|id)\b"
 )
 
 
@@ -143,6 +163,27 @@ def is_unit(cell: Cell) -> bool:
     return isinstance(cell, str) and not is_total(cell) and bool(re.fullmatch(others, words(cell)))
 
 
+def speaks_of_default(text: Cell) -> bool:
+    name = words(text)
+    return bool(_DEFAULT.search(name)) and not _NOT_DEFAULT.search(name)
+
+
+def names_another_figure(text: Cell) -> bool:
+    """Whether a header or a title is that of something other than defaults, such as interest."""
+    name = words(text)
+    return bool(_NOT_DEFAULT.search(name) or (_OTHER.search(name) and not _DEFAULT.search(name)))
+
+
+def is_amount(name: str) -> bool:
+    return bool(_AMOUNT.search(words(name)))
+
+
+def numbered_period(cell: Cell) -> int | None:
+    """3 from ``Y3``, ``Year 3`` or ``t3``."""
+    match = re.fullmatch(r"(?:y|yr|year|t|period) ?(\d{1,3})", words(cell))
+    return int(match[1]) if match else None
+
+
 def is_macro(name: str) -> bool:
     known = (
         r"gdp|unemployment|inflation|cpi|hpi|vix|house prices?|(interest|policy|exchange) rates?"
@@ -151,7 +192,11 @@ def is_macro(name: str) -> bool:
 
 
 def is_total(label: Cell) -> bool:
-    return isinstance(label, str) and bool(_TOTAL.fullmatch(words(label)))
+    if not isinstance(label, str):
+        return False
+    unnumbered = re.sub(r"^\(?(\d{1,2}|[IVX]{1,4}|[A-Za-z])[.):] *(?=\w{3})", "", label)
+    is_formula = re.search(r"\(\w{1,3}( ?\+ ?\w{1,3})+\)$", label)
+    return bool(is_formula or _TOTAL.fullmatch(words(unnumbered)))
 
 
 def is_group_of_grades(label: str) -> bool:

@@ -1,21 +1,44 @@
 """Tables with grades, segments or measures across, one period to a row."""
 
-import re
-
-from bayescorr.data.grades import agency_rank
+from bayescorr.data.doubts import Assumption, Unsettled
+from bayescorr.data.grades import agency_rank, looks_like_a_grade
 from bayescorr.data.readers import vocabulary as vocab
-from bayescorr.data.readers.columns import Columns, Records
+from bayescorr.data.readers.columns import Columns
+from bayescorr.data.readers.dates import is_month_name
 from bayescorr.data.readers.numbers import is_figure
+from bayescorr.data.readers.obligor_columns import is_history
+from bayescorr.data.readers.rates import judge_rates
+from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.sheets import as_text
 from bayescorr.display import listed
 
-_IN_HOUSE_GRADE = re.compile(
-    r"((grade|rating|class|pool|bucket)[ _]?)?[a-z]{0,3}[ _]?[\d.]+[a-z+-]?|[a-z][+-]?", re.I
-)
+_QUARTERS = {"q1", "q2", "q3", "q4"}
 
 
-def _is_grade(name: str) -> bool:
-    return bool(agency_rank(name) or _IN_HOUSE_GRADE.fullmatch(name))
+def _no_measures(found: Columns) -> Unsettled:
+    return found.error(
+        "no columns are known to give obligors and defaults, or a default rate, among "
+        f"{listed(map(repr, found.names), 12)}.",
+        about="measures",
+        remedy="For a history of each obligor's ratings, use bayescorr.cohorts."
+        if is_history(found.names)
+        else "Name them with obligors= and defaults=, or default_rate=. The obligors are the whole "
+        "cohort, with those that default.",
+    )
+
+
+def _part_of_year(found: Columns, names: list[str]) -> str | None:
+    """``quarter`` or ``month``, if these are the parts of each row's year."""
+    if found.turned or found.options.across not in (None, "period") or "period" not in found.roles:
+        return None
+    if len(names) > 2 and all(map(is_month_name, names)):
+        return "month"
+    if {name.casefold() for name in names} != _QUARTERS:
+        return None
+    if not found.options.across:
+        note = "Q1 to Q4 were taken for quarters. Pass across='period' to confirm that, or 'grade'."
+        found.notes.append(Assumption(note))
+    return "quarter"
 
 
 def _describe(found: Columns, column: int) -> tuple[dict[int, str], str | None]:
@@ -44,27 +67,39 @@ def _dims(found: Columns, described: list[tuple[dict[int, str], str | None]]) ->
     for depth in sorted({depth for labels, _ in described for depth in labels}, reverse=True):
         names = {labels.get(depth, "") for labels, _ in described}
         plain = [n for n in names if not vocab.is_total(n) and not vocab.is_group_of_grades(n)]
-        odd = [name for name in plain if not _is_grade(name)]
-        stated = found.options.across if not dims else None
+        odd = [name for name in plain if not looks_like_a_grade(name)]
+        if not dims and (part := _part_of_year(found, plain)):
+            dims[depth], found.arguments["across"] = part, "period"
+            continue
+        stated = found.options.across if not dims and found.options.across != "period" else None
         if stated is None and found.level_roles[depth:] and found.level_roles[depth] in free:
             stated = found.level_roles[depth]
         if len(names) == 1 and stated is None and not agency_rank(next(iter(names))):
             continue  # the name of a lone series
         if odd and stated is None and sum(bool(agency_rank(name)) for name in plain) > 1:
+            odd.sort()
             raise found.error(
-                f"{listed(map(repr, odd))} stand among grades. Pass ignore={odd!r} or "
-                f"covariates={odd!r}; or across='grade' if they are grades too."
+                f"{listed(map(repr, odd))} stand among grades.",
+                [{"ignore": [*found.options.ignore, *odd]}, {"covariates": odd}]
+                + [{"across": "grade"}] * (not any(map(vocab.names_another_figure, odd))),
             )
         wanted = stated or ("segment" if odd else "grade")
         if not free:
-            raise found.error(
-                "no column gives obligors and defaults, or a rate, among "
-                f"{listed(map(repr, found.names), 12)}. Name them with obligors= and "
-                "defaults=, or default_rate=."
-            )
+            raise _no_measures(found)
         dims[depth] = wanted if wanted in free else free[0]
         free.remove(dims[depth])
+        found.arguments.setdefault("across", dims[depth])
     return dims
+
+
+def _not_of_defaults(found: Columns, columns: list[int], have_measures: bool) -> list[int]:
+    """The columns that are covariates. If they may be all there is, that is left to a doubt."""
+    if not have_measures:
+        return [i for i in columns if vocab.is_macro(found.names[i])]
+    others = [i for i in columns if vocab.names_another_figure(found.names[i])]
+    is_an_exception = len(others) == 1 and len(columns) > 2
+    has_defaults = any(vocab.speaks_of_default(found.names[i]) for i in columns)
+    return others if has_defaults or is_an_exception else []
 
 
 def wide_records(found: Columns) -> Records:
@@ -85,25 +120,32 @@ def wide_records(found: Columns) -> Records:
     columns = [i for i in columns if i not in unnamed + worded]
     described = [_describe(found, i) for i in columns]
     among_grades = sum(bool(agency_rank(found.names[i])) for i in columns) > 1  # a doubt, below
-    if not (among_grades or chosen or any(measure for _, measure in described)):
-        macro = [i for i in columns if vocab.is_macro(found.names[i])]
+    if not (among_grades or chosen):
+        macro = _not_of_defaults(found, columns, any(measure for _, measure in described))
         described = [d for i, d in zip(columns, described, strict=True) if i not in macro]
         columns, found.covariates = [i for i in columns if i not in macro], found.covariates + macro
+    if among_grades and not chosen:  # where "margin rate" is an odd label, and no measure
+        described = [
+            ({0: found.names[i]}, None)
+            if measure == "default_rate"
+            and len(labels) == len(found.table.header)
+            and not vocab.speaks_of_default(found.names[i])
+            else (labels, measure)
+            for i, (labels, measure) in zip(columns, described, strict=True)
+        ]
     stated = {measure for _, measure in described}
     implied = found.measure or "default_rate"
     by_key = {"grade", "segment"} & found.roles.keys() or worded
     plain = [vocab.without_unit(found.names[i]) for i in columns]
     unknown_long = (
-        by_key and stated == {None} and not all(_is_grade(n) or vocab.is_total(n) for n in plain)
+        by_key
+        and stated == {None}
+        and not all(looks_like_a_grade(n) or vocab.is_total(n) for n in plain)
     )
     counts = {"obligors", "defaults"}
     lopsided = len(stated & counts) == 1 and "default_rate" not in stated and found.measure is None
     if not columns or lopsided or (unknown_long and not found.options.across and not chosen):
-        raise found.error(
-            "no columns give obligors and defaults, or a default rate, among "
-            f"{listed(map(repr, found.names), 12)}. "
-            "Name them with obligors= and defaults=, or default_rate=."
-        )
+        raise _no_measures(found)
     wanted = (
         counts
         if counts <= stated
@@ -127,11 +169,21 @@ def wide_records(found: Columns) -> Records:
         if len(stray) == len(pairs):
             raise found.error(
                 "no label has both obligors and defaults, among "
-                f"{listed(map(repr, found.names), 12)}. Name one pair with obligors= and "
-                "defaults=, or give the columns of each pair one label."
+                f"{listed(map(repr, found.names), 12)}.",
+                about="measures",
+                remedy="Give the two columns of each pair one label, as in 'BB obligors'.",
             )
         unused, pairs = unused + stray, [pair for pair in pairs if pair[0] not in stray]
+    rates = [i for i, (_, measure) in pairs if (measure or implied) == "default_rate"]
+    if rates:  # obligors under a label that has no rate belong to no bucket
+        has_rate = [labels for i, (labels, _) in pairs if i in rates]
+        stray = [i for i, (labels, _) in pairs if labels not in has_rate]
+        unused, pairs = unused + stray, [pair for pair in pairs if pair[0] not in stray]
     dims = _dims(found, [d for _, d in pairs])
+    if rates:
+        judge_rates(found, rates)
+    if len(rates) == len(pairs) and not found.measure and len(set(found.names)) == len(found.names):
+        found.arguments["default_rate"] = [found.names[i] for i in rates]
 
     buckets: dict[tuple[str, ...], dict[str, int]] = {}
     for i, (labels, measure) in pairs:
@@ -160,6 +212,13 @@ def wide_records(found: Columns) -> Records:
         if i not in others
     ]
     notes = [f"Not used: {listed(names)}."] if names else []
-    headers = [found.names[i] for i, (_, measure) in pairs if measure]
-    extras = found.extras(found.covariates + others, len(buckets))
+    headers = [
+        found.names[i]
+        for i, (_, measure) in pairs
+        if measure or vocab.horizon_in(found.names[i], True)
+    ]
+    extras = found.extras(
+        found.covariates + others,
+        len(buckets),
+    )
     return Records(cells, layout, extras, notes, headers=headers)

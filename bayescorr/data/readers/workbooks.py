@@ -43,9 +43,18 @@ class _Grid:
 
 _ODS = {
     name: f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
-    for name in ("table", "office", "text")
+    for name in ("table", "office", "text", "style")
 }
 _WIDEST = 16_384
+_STRICT = {
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": (
+        b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    ),
+    b"http://purl.oclc.org/ooxml/officeDocument/relationships": (
+        b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    ),
+}
+"""Strict Open XML has its own names for the namespaces that openpyxl knows."""
 
 
 def _shown_with(value: float, text: str) -> float:
@@ -90,22 +99,39 @@ def _survey(archive: zipfile.ZipFile, member: str, source: str) -> tuple[set[int
 
     count, rows, columns = 0, set(), list[int]()
     for chunk in _chunks(archive, member):
+        if re.search(rb"<\w+:(c|row|col)[ >]", chunk):
+            chunk = re.sub(rb"<(/?)\w+:", rb"<\1", chunk)
         # A cell far to the right stands for all the empty ones before it.
         far = re.findall(rb'<c r="([A-Z]{3})\d+"[^>]*(?:/>|>(?:(?!</c>).)*</c>)</row>', chunk)
-        count += chunk.count(b"<c ") + sum(column_index_from_string(c.decode()) for c in far)
+        count += chunk.count(b"<c ") + chunk.count(b"<c>")
+        count += sum(column_index_from_string(c.decode()) for c in far)
         check_cells(count, source)
         tags = (
-            re.findall(rb'<(row|col) ([^>]*hidden="(?:1|true)"[^>]*)>', chunk)
+            re.findall(rb"""<(row|col) ([^>]*hidden=["'](?:1|true)["'][^>]*)>""", chunk)
             if b"hidden=" in chunk
             else []
         )
         for tag, text in tags:
-            at = {key: int(number) for key, number in re.findall(rb'\b(r|min|max)="(\d+)"', text)}
+            at = {key: int(number) for key, number in re.findall(rb"\b(r|min|max)=.(\d+)", text)}
             if tag == b"row":
                 rows.add(at.get(b"r", 0))
             else:
                 columns += range(at[b"min"], min(at[b"max"], _WIDEST) + 1)
     return rows, columns
+
+
+def _transitional(archive: zipfile.ZipFile) -> bytes:
+    """A strict workbook as an ordinary one."""
+    with zipfile.ZipFile(
+        buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
+    ) as copy:
+        for name in (name for name in archive.namelist() if name.endswith((".xml", ".rels"))):
+            with copy.open(name, "w") as part:
+                for chunk in _chunks(archive, name):
+                    for strict, usual in _STRICT.items():
+                        chunk = chunk.replace(strict, usual)
+                    part.write(chunk)
+    return buffer.getvalue()
 
 
 def _xlsx(raw: bytes, archive: zipfile.ZipFile, source: str) -> Iterator[_Grid]:
@@ -116,6 +142,7 @@ def _xlsx(raw: bytes, archive: zipfile.ZipFile, source: str) -> Iterator[_Grid]:
     # A writer that cannot calculate stores a zero, and asks for a calculation on loading.
     book = b"".join(archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml"))
     is_stale = re.search(rb'fullCalcOnLoad="(1|true)"', book)
+    raw = _transitional(archive) if any(name in book for name in _STRICT) else raw
 
     with held_back(Warning):  # about styles and extensions, which hold no data
         values, formulas = (
@@ -217,15 +244,21 @@ def _ods_rows(table: ElementTree.Element, source: str) -> list[list[Any]]:
 def _ods(archive: zipfile.ZipFile, source: str) -> Iterator[_Grid]:
     count = 0
     for chunk in _chunks(archive, "content.xml"):
-        check_cells(count := count + chunk.count(b"<table:table-cell"), source)
+        check_cells(count := count + len(re.findall(rb"<\w+:table-cell", chunk)), source)
     content = ElementTree.fromstring(archive.read("content.xml"))
+    hidden_styles = {
+        style.get(f"{_ODS['style']}name")
+        for style in content.iter(f"{_ODS['style']}style")
+        if any(part.get(f"{_ODS['table']}display") == "false" for part in style)
+    }
     for table in content.iter(f"{_ODS['table']}table"):
         cells = _ods_rows(table, source)
         rows, columns = (
             [i for span in _ods_hidden(table, what) for i in span[: len(cells) + _WIDEST]]
             for what in ("row", "column")
         )
-        yield _Grid(table.get(f"{_ODS['table']}name", ""), cells, set(rows), columns, False)
+        is_hidden = table.get(f"{_ODS['table']}style-name", "") in hidden_styles
+        yield _Grid(table.get(f"{_ODS['table']}name", ""), cells, set(rows), columns, is_hidden)
 
 
 def _grids(raw: bytes, source: str) -> tuple[str, Iterator[_Grid]]:

@@ -1,0 +1,47 @@
+"""The decisions of a reading, in the order in which each needs the last."""
+
+from bayescorr.data.applying import arranged, labelled_rows, parsed_rows
+from bayescorr.data.proposing import horizon, order, states, totals, unit
+from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.readers.dates import day_comes_first
+from bayescorr.data.readers.guesses import guessing
+from bayescorr.data.readers.numbers import decimal_mark
+from bayescorr.data.readers.records import Records
+from bayescorr.data.rows import MEASURES
+
+
+def _notation(records: Records, reading: Reading) -> None:
+    """How dates and numbers are written, where that could be taken two ways."""
+    options = reading.options
+    rows = labelled_rows(records, options)
+    if options.dayfirst is None:
+        reading.found(dayfirst=day_comes_first(rows.distinct("period")))
+    if options.decimal is None:
+        cells = rows.distinct(*(name for name in MEASURES if name in rows))
+        reading.found(decimal=decimal_mark(cells))
+    reading.found("The decimal mark is a comma." * (reading.options.decimal == ","))
+
+
+def propose(records: Records, reading: Reading) -> None:
+    """Complete the ``reading``, so that applying it leaves nothing to guess."""
+    reading.notes += [f"Layout: {records.layout}.", *records.notes]
+    reading.found(**records.arguments)
+    reading.found(period_months=reading.options.period_months or records.period_months)
+    finds_totals = reading.options.totals is None and not records.is_summed
+    with guessing(records.table):
+        if finds_totals:
+            totals.by_name(labelled_rows(records, reading.options), reading)
+        _notation(records, reading)
+        rows = parsed_rows(records, reading.options)
+        totals.already_in_default(rows, reading)
+        if finds_totals:
+            totals.by_figures(rows, reading)
+        if "default_rate" in rows:
+            unit.propose(rows, reading, records.trusted, records.headers[-1:] == ["default_rate"])
+        if "count" in rows:
+            states.propose(rows, reading)
+        draft = arranged(rows, records, reading.options)
+    reading.found(covariates=[*draft._labels("covariate")] or None)
+    known = next((each for each in records.scales if set(draft.grades) <= set(each[0])), None)
+    order.propose(draft, reading, not records.is_summed, known)
+    horizon.propose(draft, records, reading)

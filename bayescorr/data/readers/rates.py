@@ -1,0 +1,102 @@
+"""Whether the columns that would be read as default rates are default rates."""
+
+import re
+
+from bayescorr.data.doubts import Assumption, as_call
+from bayescorr.data.grades import agency_rank, looks_like_a_grade
+from bayescorr.data.readers import vocabulary as vocab
+from bayescorr.data.readers.columns import Columns
+from bayescorr.data.readers.guesses import count_pairs, rates_in
+from bayescorr.display import listed
+
+
+def _is_pd(name: str) -> bool:
+    return bool(re.search(r"\bpds?\b", vocab.words(name)))
+
+
+def _is_same_every_period(found: Columns, column: int) -> bool:
+    """As an assigned PD is, and an observed rate is not."""
+    if "period" not in found.roles:
+        return False
+    labels = [found.table.column(found.roles[r]) for r in ("segment", "grade") if r in found.roles]
+    rows = set(zip(found.table.column(column), *labels, strict=True))
+    periods = set(found.table.column(found.roles["period"]))
+    return bool(labels) and len(periods) > 2 and len(rows) == len({row[1:] for row in rows})
+
+
+def _evidence_for(found: Columns, name: str) -> str | None:
+    if vocab.speaks_of_default(name):
+        return "by name"
+    titles = [*found.table.titles, found.table.sheet.name]
+    if said := [t for t in titles if vocab.speaks_of_default(t) or _is_pd(t)]:
+        return f"as {said[0]!r} says"
+    if _is_pd(name):
+        return "by name"
+    label = (vocab.split_measure(name) or [vocab.without_unit(name)])[0]
+    grades = [label]
+    if "grade" in found.roles and vocab.role_of(name):
+        grades = [*map(str, set(found.table.column(found.roles["grade"])))]
+    is_by_grade = all(agency_rank(g) or vocab.is_total(g) for g in grades)
+    return "as they are by an agency's grades" if is_by_grade else None
+
+
+def judge_rates(found: Columns, columns: list[int]) -> None:
+    """Note the evidence for them, or that there is none; or raise a doubt."""
+    if "default_rate" in found.options.columns or found.measure:
+        return
+    names = [found.names[i] for i in columns]
+    plain = [n for n in names if not vocab.is_total(n) and not vocab.is_group_of_grades(n)] or names
+    unnamed = [name for name in plain if not vocab.speaks_of_default(name)]
+    titles = [t for t in found.table.titles if vocab.names_another_figure(t)]
+    if any(map(vocab.speaks_of_default, found.table.titles)):
+        titles = []
+    others = [name for name in unnamed if vocab.names_another_figure(name)]
+    if (others and not found.options.across) or (unnamed and titles):
+        kept = [name for name in names if name not in others]
+        raise found.error(
+            f"by {listed(map(repr, others or titles))}, the figures are not default rates.",
+            [{"default_rate": kept}] * (0 < len(others) < len(kept)),
+            about="measures" if others else None,
+            remedy="If these are default rates after all, name their columns with default_rate=. "
+            "Macroeconomic series go to panel.with_covariates.",
+        )
+    pairs = [] if found.options.across else count_pairs(found)
+    if any(_is_pd(n) and _is_same_every_period(found, found.names.index(n)) for n in unnamed):
+        raise found.error(
+            f"{unnamed[0]!r} is the same in every period, as an assigned PD is and an observed "
+            "default rate is not.",
+            about="measures",
+            remedy="A fit needs the defaults that were observed.",
+        )
+    is_graded = all(map(looks_like_a_grade, unnamed))
+    evidence = {name: _evidence_for(found, name) for name in plain}
+    rivals = [
+        each["default_rate"] for each, _ in rates_in(found) if each["default_rate"] not in names
+    ]
+    unknown = [name for name in plain if not evidence[name] or (rivals and name in unnamed)]
+    likely = [pair for pair, is_likely in pairs if is_likely]
+    if unnamed and not is_graded and (likely or (pairs and (unknown or _is_pd(unnamed[0])))):
+        pair = (likely or [pairs[0][0]])[0]
+        raise found.error(
+            f"{listed(map(repr, pair.values()))} look like counts, and would go unused beside "
+            f"{listed(map(repr, unnamed), 4)}, which may be no observed default rate.",
+            about="measures",
+        )
+    confirms = as_call({"default_rate": names[0] if len(names) == 1 else names})
+    if likely:
+        found.notes.append(
+            Assumption(
+                f"The rates were read, though counts stand beside them and say more. Pass "
+                f"{as_call(likely[0])} to read those, or {confirms} to keep to the rates."
+            )
+        )
+    elif unknown and not found.options.across:
+        found.notes.append(
+            Assumption(
+                f"The figures under {listed(map(repr, unknown), 4)} were taken for default rates, "
+                f"though nothing says so. Pass {confirms} to confirm that"
+                + (f", or name others, such as {listed(map(repr, rivals), 4)}." if rivals else ".")
+            )
+        )
+    elif not unknown and (why := evidence[plain[0]]) != "by name":
+        found.notes.append(f"The figures are default rates, {why}.")

@@ -1,0 +1,75 @@
+"""The data files of Stata and SAS, which pandas reads."""
+
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescorr.errors import DataError
+from bayescorr.held_warnings import held_back
+
+HEAD_BYTES = 80
+"""How much of a file tells whether it is one of these."""
+_CHUNK_CELLS = 2_000_000
+_XPORT_ZERO = 2.0**-260
+"""What pandas makes of a zero in a SAS transport file."""
+
+
+def statistical_format(head: bytes) -> str | None:
+    # Before version 117, a Stata file starts with its version, its byte order and a one.
+    is_old_stata = len(head) > 3 and 102 <= head[0] <= 115 and head[1] <= 2 and head[2:4] == b"\1\0"
+    if is_old_stata or head.startswith(b"<stata_dta>"):
+        return "Stata"
+    if head.startswith(bytes(12) + b"\xc2\xea\x81\x60"):
+        return "SAS"
+    return "SAS transport" if head.startswith(b"HEADER RECORD*******LIB") else None
+
+
+def _as_text(frame: pd.DataFrame, encoding: str) -> pd.DataFrame:
+    for name in frame.columns[frame.dtypes == np.dtype(object)]:
+        codes, values = pd.factorize(frame[name])
+        texts = [v.decode(encoding) if isinstance(v, bytes) else v for v in values]
+        frame[name] = np.array([*texts, None], object)[codes]
+    return frame
+
+
+def _sas(
+    file: IO[bytes], kind: str, encoding: str | None, most: int | None
+) -> Iterator[pd.DataFrame]:
+    """In pieces, since a compressed file may unpack to any size."""
+    form: Any = "sas7bdat" if kind == "SAS" else "xport"
+    with pd.read_sas(file, format=form, iterator=True, encoding=None) as opened:
+        reader: Any = opened
+        width = len(reader.columns)
+        declared = getattr(reader, "inferred_encoding", "utf-8")
+        left = most or (reader.row_count if kind == "SAS" else reader.nobs)
+        while left > 0 and len(frame := reader.read(min(left, _CHUNK_CELLS // width + 1))):
+            left -= most or len(frame)
+            frame = _as_text(frame, encoding or ("cp1252" if "unknown" in declared else declared))
+            yield frame if kind == "SAS" else frame.replace(_XPORT_ZERO, 0.0)
+
+
+def statistical_frames(
+    file: IO[bytes], kind: str, source: str, encoding: str | None, most: int | None = None
+) -> Iterator[pd.DataFrame]:
+    """The file's rows, or at ``most`` so many, in one or more pieces."""
+    try:
+        if kind == "Stata":
+            # Stata numbers a variable's labels alphabetically, which is no order of grades.
+            with (
+                held_back(Warning),
+                pd.read_stata(file, iterator=True, order_categoricals=False) as reader,
+            ):
+                frame = reader.read(most)
+            yield frame
+        else:
+            yield from _sas(file, kind, encoding, most)
+    except UnicodeError as error:
+        raise DataError(
+            f"{source} has text in another encoding ({error}). Pass encoding=."
+        ) from None
+    except Exception as error:  # pandas raises whatever a damaged file happens to cause
+        raise DataError(
+            f"{source} cannot be read as a {kind} file; it may be damaged ({error})."
+        ) from None
