@@ -75,7 +75,11 @@ def _warnings(rng):
         for years in (5, 10)
     ]
     header = ["Persistence", "Years of rows", "Monthly windows", "Quarterly windows"]
-    show("Percent of 300 books that warn", [*header, "True monthly", "True quarterly"], rows)
+    show(
+        "Percent of 300 books that look like windows",
+        [*header, "True monthly", "True quarterly"],
+        rows,
+    )
 
 
 def run(options):

@@ -113,13 +113,13 @@ def test_help_and_reading_do_not_import_pymc(tmp_path):
         ("year,from,to,count\n2009,A,A,5\n2009,A,D,\n", "is blank"),
     ],
 )
-def test_a_bad_file_is_refused_before_pandas_is_imported(tmp_path, text, cause):
+def test_a_bad_file_is_refused_before_pymc_is_imported(tmp_path, text, cause):
     (tmp_path / "bad.csv").write_text(text)
     command = [sys.executable, "-X", "importtime", "-m", "bayescorr", "fit", "bad.csv"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert (done.returncode, cause in done.stderr) == (1, True)
-    assert imported & {"numpy", "pandas", "xarray", "scipy"} == {"numpy"}
+    assert imported & {"numpy", "pymc", "pytensor", "numba"} == {"numpy"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
@@ -177,7 +177,9 @@ def test_a_warning_about_a_file_reaches_the_user(run, tmp_path):
     )
     status, _, err = run("capital data.csv --lgd lgd.csv --seed 1")
     assert status == 0
-    assert "Warning: lgd.csv has 2 dates under 'as of'. Only the latest, 2024, was used" in err
+    assert (
+        "Warning: lgd.csv. There are 2 dates under 'as of'. Only the latest, 2024, was used" in err
+    )
 
 
 def test_read_shows_its_evidence_and_a_command_that_repeats_it(run, tmp_path):

@@ -110,7 +110,7 @@ def _of_words(scale: list[str], pooled: _Pooled, reading: Reading, in_order: boo
     is_deliberate = in_order and scale != sorted(scale, key=str.casefold)
     if not set(scale) <= set(pooled.obligors) or not any(pooled.defaults.values()):
         _settle(reading, scale, "as they first appear", pooled, is_sure=False)
-    elif is_deliberate and pooled.rises(scale).min() > -_LIKELY and pooled.trend(scale) > 0:
+    elif is_deliberate and pooled.rises(scale).min() > -_LIKELY and pooled.trend(scale) > -1e-9:
         _settle(reading, scale, "as they first appear", pooled, pooled.trend(scale) > _LIKELY)
     else:
         by_rate = sorted(scale, key=pooled.rate)

@@ -119,12 +119,19 @@ def _take_one_year(found: Columns, numbered: Numbered, evidence: str) -> None:
     found.notes.append(note)
 
 
+def _is_titled_by_grade(found: Columns) -> bool:
+    """Whether a title promises grades that no column gives."""
+    titles = vocab.words(" ".join(found.table.titles))
+    return "grade" not in found.roles and bool(
+        re.search(r"\b(by|per) (\w+ )?(grade|rating)", titles)
+    )
+
+
 def _evidence_of_horizons(found: Columns, numbered: Numbered) -> str | None:
     period = found.names[found.roles["period"]] if "period" in found.roles else ""
-    if said := [t for t in found.table.titles if re.search(_BY_AGE, vocab.words(t))]:
-        is_of_grades = re.search(r"\b(grade|rating)s?\b", vocab.words(said[0])) and period
-        if numbered.only_rise and not (is_of_grades and "grade" not in found.roles):
-            return f"the title {said[0]!r} says"
+    said = [title for title in found.table.titles if re.search(_BY_AGE, vocab.words(title))]
+    if said and numbered.only_rise and not (period and _is_titled_by_grade(found)):
+        return f"the title {said[0]!r} says"
     if numbered.is_triangle:
         return "they form a triangle"
     if numbered.are_times and (period or numbered.only_rise):
@@ -150,6 +157,24 @@ def _periods_across(found: Columns, numbered: Numbered) -> Columns:
     return turned
 
 
+def _judge_as_grades(found: Columns, numbered: Numbered) -> None:
+    if not numbered.words <= {"", "y", "t"} or _is_titled_by_grade(found):
+        return
+    if numbered.only_rise and numbered.level_off:
+        raise found.error(
+            "every row only rises along the numbered columns, and levels off. So they may be "
+            "horizons rather than grades.",
+            [_as_horizon(found, numbered, 0, 12), {"across": "grade"}],
+        )
+    first = found.names[numbered.columns[0]]
+    found.notes.append(
+        Assumption(
+            "The numbered columns were taken for grades. Pass across='grade' to confirm that; or "
+            f"if they are years since the start, default_rate={first!r}."
+        )
+    )
+
+
 def with_numbers_settled(found: Columns) -> Columns:
     """The table with its one-year column chosen; or turned, if the numbers are periods."""
     if found.turned or len(found.table.header) > 1 or found.options.across in ("grade", "segment"):
@@ -173,22 +198,8 @@ def with_numbers_settled(found: Columns) -> Columns:
         _take_one_year(found, numbered, evidence)
     elif not has_period and found.period_label is None:
         return _periods_across(found, numbered)
-    elif found.given("defaults", "default_rate") or found.measure:
-        return found
-    elif numbered.only_rise and numbered.level_off:
-        raise found.error(
-            "every row only rises along the numbered columns, and levels off. So they may be "
-            "horizons rather than grades.",
-            [_as_horizon(found, numbered, 0, 12), {"across": "grade"}],
-        )
-    elif numbered.words <= {"", "y", "t"}:
-        first = found.names[numbered.columns[0]]
-        found.notes.append(
-            Assumption(
-                "The numbered columns were taken for grades. Pass across='grade' to confirm that; "
-                f"or if they are years since the start, default_rate={first!r}."
-            )
-        )
+    elif not (found.given("defaults", "default_rate") or found.measure):
+        _judge_as_grades(found, numbered)
     return found
 
 

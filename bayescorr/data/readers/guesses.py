@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import combinations, permutations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,17 +70,32 @@ def _allowed(found: Columns, choices: list[Choice]) -> list[Choice]:
     ]
 
 
-def _rate_of(obligors: _Column, defaults: _Column) -> np.ndarray:
-    return defaults.values / np.where(obligors.values > 0, obligors.values, np.nan)
+class Pair(NamedTuple):
+    """Two columns that could be obligors and defaults."""
+
+    choice: Choice
+    is_named: bool
+    rates: list[str]
+    """The columns that hold their ratio."""
+
+    @property
+    def is_likely(self) -> bool:
+        return self.is_named or bool(self.rates)
 
 
-def count_pairs(found: Columns) -> list[tuple[Choice, bool]]:
-    """Columns that could be obligors and defaults, and whether a name or a rate bears them out."""
-    columns = _columns(found, "obligors", "defaults", "default_rate")
+def _holds_ratio(rate: _Column, obligors: _Column, defaults: _Column) -> bool:
+    known = obligors.values > 0
+    ratio = defaults.values[known] / obligors.values[known]
+    return any(
+        np.allclose(scale * ratio, rate.values[known], 0.06, scale * 1e-4, equal_nan=True)
+        for scale in (1, 100)
+    )
+
+
+def count_pairs(found: Columns) -> list[Pair]:
+    columns, pairs = _columns(found, "obligors", "defaults", "default_rate"), []
     counts = [c for c in columns if c.is_whole and c.is_plain and not c.numbers_the_rows]
     counts = [c for c in counts if not looks_like_a_grade(c.name) or vocab.role_of(c.name)]
-    rates = [c.values for c in columns if c.is_numeric and not c.is_whole]
-    pairs: list[tuple[Choice, bool]] = []
     for n, d in permutations(counts, 2):
         is_named = vocab.speaks_of_default(d.name) or vocab.role_of(d.name) == "defaults"
         if (
@@ -90,16 +106,11 @@ def count_pairs(found: Columns) -> list[tuple[Choice, bool]]:
             or (not is_named and (d.is_balanced or d.is_dated or vocab.role_of(d.name)))
         ):
             continue
-        rate = _rate_of(n, d)
-        known = np.isfinite(rate)
-        agrees = any(
-            np.allclose(scale * rate[known], other[known], rtol=0.06, atol=scale * 1e-4)
-            for other in rates
-            for scale in (1, 100)
-        )
-        pairs.append(({"obligors": n.name, "defaults": d.name}, is_named or agrees))
-    headed = [pair for pair in pairs if vocab.role_of(pair[0]["obligors"]) == "obligors"]
-    return headed or pairs
+        rates = [
+            c.name for c in columns if not c.is_whole and c.is_numeric and _holds_ratio(c, n, d)
+        ]
+        pairs.append(Pair({"obligors": n.name, "defaults": d.name}, is_named, rates))
+    return [p for p in pairs if vocab.role_of(p.choice["obligors"]) == "obligors"] or pairs
 
 
 def _moves(found: Columns) -> list[Choice]:
@@ -164,7 +175,7 @@ def measures(found: Columns, others: list[Choice]) -> list[Choice]:
     """
     if moves := _allowed(found, _moves(found)):
         return moves
-    flags, pairs = flags_of(found), count_pairs(found)
+    flags, pairs = flags_of(found), [(p.choice, p.is_likely) for p in count_pairs(found)]
     counts, rates = flags or pairs, [] if flags or others else rates_in(found)
     for guesses in (counts, pairs, rates):
         if likely := _allowed(found, [choice for choice, is_likely in guesses if is_likely]):

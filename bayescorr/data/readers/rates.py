@@ -6,7 +6,7 @@ from bayescorr.data.doubts import Assumption, as_call
 from bayescorr.data.grades import agency_rank, looks_like_a_grade
 from bayescorr.data.readers import vocabulary as vocab
 from bayescorr.data.readers.columns import Columns
-from bayescorr.data.readers.guesses import count_pairs, rates_in
+from bayescorr.data.readers.guesses import Pair, count_pairs, rates_in
 from bayescorr.display import listed
 
 
@@ -40,14 +40,8 @@ def _evidence_for(found: Columns, name: str) -> str | None:
     return "as they are by an agency's grades" if is_by_grade else None
 
 
-def judge_rates(found: Columns, columns: list[int]) -> None:
-    """Note the evidence for them, or that there is none; or raise a doubt."""
-    if "default_rate" in found.options.columns or found.measure:
-        return
-    names = [found.names[i] for i in columns]
-    plain = [n for n in names if not vocab.is_total(n) and not vocab.is_group_of_grades(n)] or names
-    unnamed = [name for name in plain if not vocab.speaks_of_default(name)]
-    titles = [t for t in found.table.titles if vocab.names_another_figure(t)]
+def _doubt_names(found: Columns, names: list[str], unnamed: list[str]) -> None:
+    titles = [title for title in found.table.titles if vocab.names_another_figure(title)]
     if any(map(vocab.speaks_of_default, found.table.titles)):
         titles = []
     others = [name for name in unnamed if vocab.names_another_figure(name)]
@@ -57,46 +51,61 @@ def judge_rates(found: Columns, columns: list[int]) -> None:
             f"by {listed(map(repr, others or titles))}, the figures are not default rates.",
             [{"default_rate": kept}] * (0 < len(others) < len(kept)),
             about="measures" if others else None,
-            remedy="If these are default rates after all, name their columns with default_rate=. "
-            "Macroeconomic series go to panel.with_covariates.",
+            remedy="If they are after all, name their columns with default_rate=. Macroeconomic "
+            "series go to panel.with_covariates.",
         )
-    pairs = [] if found.options.across else count_pairs(found)
-    if any(_is_pd(n) and _is_same_every_period(found, found.names.index(n)) for n in unnamed):
+    for name in filter(_is_pd, unnamed):
+        if _is_same_every_period(found, found.names.index(name)):
+            raise found.error(
+                f"{name!r} is the same in every period, as an assigned PD is and an observed "
+                "default rate is not.",
+                about="measures",
+                remedy="A fit needs the defaults that were observed.",
+            )
+
+
+def _doubt_unused_counts(found: Columns, pairs: list[Pair], unnamed: list[str]) -> None:
+    """Rates that do not say what they are yield to counts, unless they are those counts' ratio."""
+    unconfirmed = [name for name in unnamed if not any(name in pair.rates for pair in pairs)]
+    if not pairs or all(map(looks_like_a_grade, unconfirmed)):
+        return
+    pair = max(pairs, key=lambda pair: pair.is_likely)
+    if pair.is_likely or any(
+        _is_pd(name) or not _evidence_for(found, name) for name in unconfirmed
+    ):
         raise found.error(
-            f"{unnamed[0]!r} is the same in every period, as an assigned PD is and an observed "
-            "default rate is not.",
-            about="measures",
-            remedy="A fit needs the defaults that were observed.",
-        )
-    is_graded = all(map(looks_like_a_grade, unnamed))
-    evidence = {name: _evidence_for(found, name) for name in plain}
-    rivals = [
-        each["default_rate"] for each, _ in rates_in(found) if each["default_rate"] not in names
-    ]
-    unknown = [name for name in plain if not evidence[name] or (rivals and name in unnamed)]
-    likely = [pair for pair, is_likely in pairs if is_likely]
-    if unnamed and not is_graded and (likely or (pairs and (unknown or _is_pd(unnamed[0])))):
-        pair = (likely or [pairs[0][0]])[0]
-        raise found.error(
-            f"{listed(map(repr, pair.values()))} look like counts, and would go unused beside "
-            f"{listed(map(repr, unnamed), 4)}, which may be no observed default rate.",
+            f"{listed(map(repr, pair.choice.values()))} look like counts, and would go unused "
+            f"beside {listed(map(repr, unconfirmed), 4)}, which may be no observed default rate.",
             about="measures",
         )
+
+
+def judge_rates(found: Columns, columns: list[int]) -> None:
+    """Note the evidence for them, or that there is none; or raise a doubt."""
+    if "default_rate" in found.options.columns or found.measure:
+        return
+    names = [found.names[i] for i in columns]
+    plain = [n for n in names if not vocab.is_total(n) and not vocab.is_group_of_grades(n)] or names
+    unnamed = [name for name in plain if not vocab.speaks_of_default(name)]
+    _doubt_names(found, names, unnamed)
+    if found.options.across:
+        return
+    _doubt_unused_counts(found, pairs := count_pairs(found), unnamed)
+    rivals = [name for each, _ in rates_in(found) if (name := each["default_rate"]) not in names]
+    unknown = [name for name in unnamed if rivals or not _evidence_for(found, name)]
     confirms = as_call({"default_rate": names[0] if len(names) == 1 else names})
-    if likely:
-        found.notes.append(
-            Assumption(
-                f"The rates were read, though counts stand beside them and say more. Pass "
-                f"{as_call(likely[0])} to read those, or {confirms} to keep to the rates."
-            )
+    if likely := [pair.choice for pair in pairs if pair.is_likely]:
+        note = (
+            "The rates were read, though counts stand beside them and say more. Pass "
+            f"{as_call(likely[0])} to read those, or {confirms} to keep to the rates."
         )
-    elif unknown and not found.options.across:
-        found.notes.append(
-            Assumption(
-                f"The figures under {listed(map(repr, unknown), 4)} were taken for default rates, "
-                f"though nothing says so. Pass {confirms} to confirm that"
-                + (f", or name others, such as {listed(map(repr, rivals), 4)}." if rivals else ".")
-            )
+        found.notes.append(Assumption(note))
+    elif unknown:
+        instead = f", or name others, such as {listed(map(repr, rivals), 4)}" * bool(rivals)
+        note = (
+            f"The figures under {listed(map(repr, unknown), 4)} were taken for default rates, "
+            f"though nothing says so. Pass {confirms} to confirm that{instead}."
         )
-    elif not unknown and (why := evidence[plain[0]]) != "by name":
-        found.notes.append(f"The figures are default rates, {why}.")
+        found.notes.append(Assumption(note))
+    elif unnamed and not _is_pd(unnamed[0]):
+        found.notes.append(f"The figures are default rates, {_evidence_for(found, unnamed[0])}.")

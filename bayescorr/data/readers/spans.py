@@ -16,6 +16,7 @@ _AGE = re.compile(
     r"(horizon|window|tenor|age|seasoning)( in)?( (year|quarter|month)s?)?|[my]ob|"
     r"(year|quarter|month)s?( (on books?|since .*|after .*|ahead))?"
 )
+_OF_THE_OUTCOME = r"horizon|window|[my]ob|on book|since|ahead"
 
 
 def is_age(name: str) -> bool:
@@ -102,6 +103,8 @@ def find_horizon(found: Columns) -> None:
         return
     if found.ends is not None:
         _from_ends(found, found.ends)
-    for i in [*found.rest, *found.filters]:
+    # An age or a tenor that is the same in every row is likelier the loans' than the outcome's.
+    stating = [i for i in found.rest if re.search(_OF_THE_OUTCOME, vocab.words(found.names[i]))]
+    for i in [*stating, *found.filters]:
         if is_age(found.names[i]) and not found.horizon:
             _from_length(found, i)

@@ -65,9 +65,9 @@ _DEFAULT = re.compile(
 )
 _NOT_DEFAULT = re.compile(r"\b(non?|not|given|at|after) ?default|\b(recover\w*|cured?|lgd)\b")
 _OTHER = re.compile(
-    r"\b(interest|int|coupon|apr|(?<!high )yields?|spreads?|(un)?employment|inflation|"
-    r"growth rates?|gdp|exchange|policy|treasury|discount|tax|prepay\w*|utili[sz]ation|approval|acceptance|"
-    r"survival|withdrawal|upgrade|downgrade|churn|attrition|ltv|"
+    r"\b(interest|coupon|apr|(?<!high )yields?|spreads?|(un)?employment|inflation|gdp|prepay\w*|"
+    r"utili[sz]ation|survival|withdrawal|upgrade|downgrade|churn|attrition|ltv|"
+    r"(int|growth|exchange|policy|treasury|discount|tax|approval|acceptance) rates?|"
     r"(assigned|predicted|model|regulatory|weighted( average)?) pds?)\b"
 )
 _AMOUNT = re.compile(
