@@ -116,7 +116,7 @@ class Loans:
                 names = listed(repr(header[i]) for i in columns)
                 raise DataError(f"{source}: {names} could each be the {role}. Rename all but one.")
             found |= dict.fromkeys([role][: len(columns)], *columns)
-        if body and not any(is_figure(cell) for cell in map(clean, body[0]) if cell is not None):
+        if body and np.isnan([rough_value(clean(cell)) for cell in body[0]]).all():
             self._units = {role: clean(body[0][i]) for role, i in found.items() if i < len(body[0])}
         for i, name in enumerate(header):  # any other column may hold a date, or the word "total"
             cells = [clean(row[i]) for row in body if i < len(row)]
@@ -206,7 +206,7 @@ class Loans:
         for column in self.figures.values():
             cells = map(clean, column[is_remark]) if column.dtype == object else None
             is_remark[is_remark] = (
-                [cell is None or not is_figure(cell) for cell in cells]
+                [np.isnan(rough_value(cell)) for cell in cells]
                 if cells
                 else (column[is_remark].isna() | (column[is_remark].astype(str) == "")).to_numpy(
                     bool

@@ -119,7 +119,7 @@ def _from_columnar(
             pieces = [
                 piece[wanted] for piece in statistical_frames(file, kind, path.name, encoding)
             ]
-        frame = pd.concat(pieces or [head], ignore_index=True)
+        frame = pieces[0] if len(pieces) == 1 else pd.concat(pieces or [head], ignore_index=True)
         return _table(
             path.name, {r: frame[n].array for r, n in roles.items()}, 0, roles, head.columns
         )

@@ -13,7 +13,7 @@ from bayescorr.data.pairing import Windows, month_name
 from bayescorr.data.periods import Label, describe_length, form_of, implied_months, position
 from bayescorr.data.readers.choosing import tables_in
 from bayescorr.data.readers.columns import Columns
-from bayescorr.data.readers.dates import boundary_month
+from bayescorr.data.readers.dates import boundary_month, is_calendar_period
 from bayescorr.data.readers.numbers import NumberReader, is_figure, own_unit
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.period_columns import join_year_and_part, read_periods
@@ -118,7 +118,12 @@ def _of_table(table: Table, source: str, options: Options) -> dict[str, MacroSer
     rows = Rows(found.keys(), source)
     rows["record"] = np.arange(len(rows))
     join_year_and_part(rows)
-    rows.set_aside(np.array([*map(is_total, rows["period"])]), "Set aside as totals or averages")
+    are_totals = [
+        is_total(row.filled[0]) and not is_calendar_period(when)
+        for row, when in zip(found.table.rows, rows["period"], strict=True)
+    ]
+    rows.set_aside(np.array(are_totals), "Set aside as totals or averages")
+    rows.notes += [f"Taken as titles or remarks: {listed(table.skipped, 6)}."] * bool(table.skipped)
     read_periods(rows, options.dayfirst, one_a_month=False)
     filled = {i: [c for c in found.table.column(i) if c is not None] for i in found.rest}
     naming = [i for i in filled if re.search(r"\bscenarios?( name| id)?$", words(found.names[i]))][
@@ -138,9 +143,11 @@ def _of_table(table: Table, source: str, options: Options) -> dict[str, MacroSer
     unused = [repr(found.names[i]) for i in filled if i not in numeric + naming]
     notes = [*rows.notes, *table.sheet.notes, *[f"Not used: {listed(unused)}."] * bool(unused)]
     values = _numbers(found, rows, numeric)
+    spellings: dict[str, str] = {}
     scenario, above = np.full(len(found.table.rows), "", object), ""
     for at, cell in enumerate(found.table.column(naming[0]) if naming else ()):
-        scenario[at] = above = as_text(cell) or above
+        above = as_text(cell) or above
+        scenario[at] = spellings.setdefault(above.casefold(), above)
     scenario = scenario[rows["record"]]
     is_past = np.array([bool(re.fullmatch(_PAST, words(name))) for name in scenario])
     series = {}

@@ -232,13 +232,14 @@ class Columns:
         ]
         undeclared = [
             i
-            for i in self.rest[:2]
+            for at, i in enumerate(self.rest)
+            if at < 2 or re.search(rf"\b{_WHEN}\b", vocab.words(self.names[i]))
             if self.is_dated(i) and vocab.role_of(self.names[i]) not in vocab.MEASURE_ROLES
         ]
         if "period" not in self.roles and not is_label and undeclared:
             first, *rivals = [i for i in undeclared if i not in ends] or undeclared
             self.give("period", first, "by its dates")
-            if rivals and not set(self.table.column(rivals[0])) <= {None}:
+            if rivals:
                 self.notes.append(
                     Assumption(
                         f"{self.names[first]!r} was taken for the period, though "

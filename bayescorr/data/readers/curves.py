@@ -22,11 +22,16 @@ _VINTAGE = r"\b(vintage|originat\w+)\b"
 _AVERAGE = r"\b(average|avg|mean)\b|\d{4} (to )?\d{4}"
 
 
+def _plain(header: str) -> str:
+    number = rough_value(header)
+    return f"{number:g}" if number.is_integer() else vocab.words(header)
+
+
 class Numbered:
     """The columns headed 1, 2, 3 or Y1, Y2, Y3, or the like, and the shape of their figures."""
 
     def __init__(self, found: Columns) -> None:
-        names = {i: vocab.words(found.names[i]) for i in [*found.rest, *found.ignored]}
+        names = {i: _plain(found.names[i]) for i in [*found.rest, *found.ignored]}
         matches = {i: match for i, name in names.items() if (match := _NUMBERED.fullmatch(name))}
         self.columns = sorted(matches, key=lambda i: int(matches[i]["number"]))
         self.numbers = [int(matches[i]["number"]) for i in self.columns]

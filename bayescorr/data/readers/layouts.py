@@ -36,12 +36,12 @@ def _assign_moves(found: Columns) -> None:
 
 def _assign_of_which(found: Columns) -> None:
     """A number of obligors and then "of which defaulted", as in Pillar 3's template CR9."""
-    for i in found.rest:
-        name, before = vocab.words(found.names[i]), vocab.words(found.names[i - 1])
-        if "of which" in name and vocab.speaks_of_default(name) and "number of" in before:
-            found.give("obligors", i - 1, "by name")
-            found.give("defaults", i, "by name")
-            return
+    names = {i: vocab.words(found.names[i]) for i in found.rest}
+    parts = [i for i, name in names.items() if "of which" in name and vocab.speaks_of_default(name)]
+    wholes = [i for i, name in names.items() if "number of" in name and "of which" not in name]
+    if parts and wholes:  # the nearest, and of two the one before
+        found.give("obligors", min(wholes, key=lambda i: abs(i - parts[0])), "by name")
+        found.give("defaults", parts[0], "by name")
 
 
 def _assign_rate(found: Columns) -> None:

@@ -7,7 +7,7 @@ from string import ascii_lowercase
 
 from bayescorr.data.periods import parse_period
 from bayescorr.data.readers.dates import is_calendar_period, is_date
-from bayescorr.data.readers.numbers import is_figure
+from bayescorr.data.readers.numbers import is_figure, rough_value
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import Cell, Row, Sheet, as_text, check_cells
 from bayescorr.data.readers.vocabulary import (
@@ -57,15 +57,11 @@ def _periods_run_across(cells: list[Cell]) -> bool:
 
 def _numbers_run_across(cells: list[Cell]) -> bool:
     """Whether the figures of a row count up, as 1, 2, 3 or 12, 24, 36 do over horizons."""
-    numbers = [as_text(cell) for cell in cells if cell is not None and _holds_data(cell)]
-    if len(numbers) < 3 or not all(map(str.isdigit, numbers)):
+    numbers = [rough_value(cell) for cell in cells if cell is not None and _holds_data(cell)]
+    if len(numbers) < 3 or not all(number.is_integer() for number in numbers):
         return False
-    steps = {int(b) - int(a) for a, b in pairwise(numbers)}
-    return (
-        numbers[0] in ("0", "1", "3", "6", "12")
-        and min(steps) > 0
-        and min(steps) <= max(int(numbers[0]), 1)
-    )
+    step = min(b - a for a, b in pairwise(numbers))
+    return numbers[0] in (0, 1, 3, 6, 12) and 0 < step <= max(numbers[0], 1)
 
 
 def _is_remark(row: Row) -> bool:
