@@ -16,7 +16,7 @@ from bayescorr.data.panel import Panel
 from bayescorr.data.periods import label_at
 from bayescorr.data.proposing import order
 from bayescorr.data.proposing.advice import advised
-from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.options import Options, check_months
 from bayescorr.data.readers.sheets import as_labels
 from bayescorr.data.rows import MEASURES, Rows
@@ -316,7 +316,7 @@ def _cohorts(source: Any, given: Choice) -> tuple[Panel, list[str]]:
     moves = _moves(history, state_of[history.rating], len(states), schedule)
     records = counted(len(history.day), "record")
     observed = f"Cohorts of {records}, observed from {moves.span}; whole periods only."
-    reading = Reading(history.source, {"grade_order": given["grade_order"]})
+    reading = Reading(history.source, {"grade_order": given["grade_order"], "horizon": horizon})
     reading.notes += [observed, meaning, *moves.notes, *history.notes]
 
     def arranged() -> tuple[Panel, list[str]]:

@@ -19,7 +19,7 @@ from bayescorr.data.horizons import with_horizon
 from bayescorr.data.obligors import read_obligors
 from bayescorr.data.panel import Panel
 from bayescorr.data.proposing.advice import advised
-from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.proposing.proposal import propose
 from bayescorr.data.readers import frames
 from bayescorr.data.readers.choosing import choose, selected, tables_in

@@ -1,9 +1,11 @@
 """Each decision has evidence for it, or warns, or is refused with advice that works."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import bayescorr as bc
+from benchmarks.validation.books import Bank
 from tests import oracles
 from tests.data.advice import advice_for, opened, read_noting, read_quietly
 
@@ -260,3 +262,11 @@ def test_only_the_wanted_rows_are_read():
     assert counts(read_quietly(table, where={"entity": "Bank"}), "all") == {"all": (2, 4)}
     with pytest.raises(bc.DataError, match="no 'book' is 'z'"):
         bc.read(opened(lines("year,book,n,d|2020,x,9,1")), where={"book": "z"})
+
+
+@pytest.mark.parametrize("absorbed", [0, 1])
+def test_a_banks_own_rows_draw_no_warning(absorbed):
+    for seed in range(5):
+        bank = Bank(size=2000, grades=20, segments=3, absorbed=absorbed)
+        rows = bank.simulate(np.random.default_rng(seed)).obligors
+        assert read_quietly(rows).grades == tuple(sorted(rows["grade"].unique()))

@@ -8,7 +8,7 @@ from bayescorr.data.doubts import Doubt, Unsettled, each_of
 from bayescorr.data.overlap import overlap_doubt
 from bayescorr.data.panel import Panel
 from bayescorr.data.periods import describe_length
-from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.vocabulary import ANNUALISED, horizon_in, words
 from bayescorr.data.series import mean_rate

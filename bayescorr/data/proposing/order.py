@@ -8,7 +8,7 @@ import numpy as np
 from bayescorr.data.doubts import Assumption, Doubt
 from bayescorr.data.grades import agency_rank, band_of, looks_like_a_grade, order_by_labels
 from bayescorr.data.panel import Panel
-from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.series import Series
 from bayescorr.display import listed
 
@@ -26,13 +26,15 @@ class _Pooled:
     defaults: dict[str, float]
 
     @classmethod
-    def of(cls, panel: Panel) -> "_Pooled":
+    def of(cls, panel: Panel, horizon: int | None) -> "_Pooled":
         if panel.kind == "migrations" and not panel.default_states:
             return cls({}, {})
         series = Series.of(panel)
         sizes = np.where(
             np.isnan(series.rate), 0, np.nan_to_num(series.obligors, nan=_NOMINAL_COHORT)
         )
+        # Rows less than a year apart may be windows, which count each default several times.
+        sizes = sizes * min((panel.period_months or 12) / max(horizon or 12, 12), 1)
         obligors, defaults = (
             np.nansum(cells.reshape(-1, len(panel.grades)), axis=0)
             for cells in (sizes, sizes * series.rate)
@@ -133,7 +135,7 @@ def propose(
     scale = [grade for grade in draft.states or draft.grades if grade not in ended]
     if len(scale) < 2:
         return
-    pooled = _Pooled.of(draft)
+    pooled = _Pooled.of(draft, reading.options.horizon)
     if reading.options.grade_order is not None:
         _settle(reading, scale, "as given", pooled, is_sure=True)
     elif known:

@@ -2,7 +2,7 @@
 
 from bayescorr.data.applying import arranged, labelled_rows, parsed_rows
 from bayescorr.data.proposing import horizon, order, states, totals, unit
-from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.dates import day_comes_first
 from bayescorr.data.readers.guesses import guessing
 from bayescorr.data.readers.numbers import decimal_mark
@@ -42,6 +42,6 @@ def propose(records: Records, reading: Reading) -> None:
             states.propose(rows, reading)
         draft = arranged(rows, records, reading.options)
     reading.found(covariates=[*draft._labels("covariate")] or None)
+    horizon.propose(draft, records, reading)
     known = next((each for each in records.scales if set(draft.grades) <= set(each[0])), None)
     order.propose(draft, reading, not records.is_summed, known)
-    horizon.propose(draft, records, reading)

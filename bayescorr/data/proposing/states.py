@@ -4,7 +4,7 @@ import re
 
 from bayescorr.data.doubts import Unsettled
 from bayescorr.data.grades import agency_rank, default_labels, withdrawal_labels
-from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.vocabulary import speaks_of_default
 from bayescorr.data.rows import Rows
 from bayescorr.display import listed

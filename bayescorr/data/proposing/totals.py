@@ -8,7 +8,7 @@ import numpy as np
 from bayescorr.data.doubts import Unsettled, each_of
 from bayescorr.data.grades import agency_rank, band_of, default_labels
 from bayescorr.data.periods import YEAR_SPAN
-from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.numbers import rough_value
 from bayescorr.data.readers.sheets import as_text
 from bayescorr.data.readers.vocabulary import is_group_of_grades, is_total, words

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescorr.data.doubts import each_of
 from bayescorr.data.grades import agency_rank
-from bayescorr.data.proposing.evidence import Reading
+from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.rows import Rows
 
 _HIGHEST_MEANS = (0.02, 0.02, 0.02, 0.03, 0.1, 0.25)
