@@ -14,32 +14,32 @@ _HOMES = {
     "ConvergenceWarning": "errors",
     "DataError": "errors",
     "DataWarning": "errors",
-    "Fit": "inference.result",
-    "MaximumLikelihood": "inference.likelihood",
-    "Model": "model.spec",
+    "Fit": "results.fit",
+    "MaximumLikelihood": "inference.maximum_likelihood",
+    "Model": "spec.model",
     "ModelError": "errors",
     "Panel": "data.panel",
-    "Prior": "model.prior",
-    "average": "evaluation.averaging",
-    "search": "studies.search",
+    "Prior": "spec.prior",
+    "average": "selection.averaging",
+    "search": "selection.search",
     "build": "inference.sampling",
-    "check": "evaluation.checks",
-    "check_prior": "evaluation.checks",
-    "compare": "evaluation.comparison",
+    "check": "selection.checks",
+    "check_prior": "selection.checks",
+    "compare": "selection.comparison",
     "export": "reporting.export",
-    "hypotheses": "evaluation.hypotheses",
-    "lfo": "evaluation.scoring",
-    "loo": "evaluation.scoring",
-    "predictive": "evaluation.predictive",
+    "hypotheses": "selection.hypotheses",
+    "lfo": "selection.scoring",
+    "loo": "selection.scoring",
+    "predictive": "selection.predictive",
     "report": "reporting.page",
-    "sensitivity": "evaluation.sensitivity",
+    "sensitivity": "selection.sensitivity",
     "cohorts": "data.cohorts",
     "fit": "inference.sampling",
-    "load": "inference.averaged",
-    "mle": "inference.likelihood",
+    "load": "results.average",
+    "mle": "inference.maximum_likelihood",
     "read": "data.reading",
     "to_pymc": "generative.model",
-    "simulate": "model.simulation",
+    "simulate": "simulation.panels",
 }
 _MODULES = {"datasets": "data.datasets", "plots": "reporting.plots"} | {
     name: name for name in ("classical", "distributions", "risk", "studies")
@@ -60,29 +60,29 @@ if TYPE_CHECKING:
     from bayescorr.errors import DataError as DataError
     from bayescorr.errors import DataWarning as DataWarning
     from bayescorr.errors import ModelError as ModelError
-    from bayescorr.evaluation.averaging import average as average
-    from bayescorr.evaluation.checks import check as check
-    from bayescorr.evaluation.checks import check_prior as check_prior
-    from bayescorr.evaluation.comparison import compare as compare
-    from bayescorr.evaluation.hypotheses import hypotheses as hypotheses
-    from bayescorr.evaluation.predictive import predictive as predictive
-    from bayescorr.evaluation.scoring import lfo as lfo
-    from bayescorr.evaluation.scoring import loo as loo
-    from bayescorr.evaluation.sensitivity import sensitivity as sensitivity
     from bayescorr.generative.model import to_pymc as to_pymc
-    from bayescorr.inference.averaged import load as load
-    from bayescorr.inference.likelihood import MaximumLikelihood as MaximumLikelihood
-    from bayescorr.inference.likelihood import mle as mle
-    from bayescorr.inference.result import Fit as Fit
+    from bayescorr.inference.maximum_likelihood import MaximumLikelihood as MaximumLikelihood
+    from bayescorr.inference.maximum_likelihood import mle as mle
     from bayescorr.inference.sampling import build as build
     from bayescorr.inference.sampling import fit as fit
-    from bayescorr.model.prior import Prior as Prior
-    from bayescorr.model.simulation import simulate as simulate
-    from bayescorr.model.spec import Model as Model
     from bayescorr.reporting import plots as plots
     from bayescorr.reporting.export import export as export
     from bayescorr.reporting.page import report as report
-    from bayescorr.studies.search import search as search
+    from bayescorr.results.average import load as load
+    from bayescorr.results.fit import Fit as Fit
+    from bayescorr.selection.averaging import average as average
+    from bayescorr.selection.checks import check as check
+    from bayescorr.selection.checks import check_prior as check_prior
+    from bayescorr.selection.comparison import compare as compare
+    from bayescorr.selection.hypotheses import hypotheses as hypotheses
+    from bayescorr.selection.predictive import predictive as predictive
+    from bayescorr.selection.scoring import lfo as lfo
+    from bayescorr.selection.scoring import loo as loo
+    from bayescorr.selection.search import search as search
+    from bayescorr.selection.sensitivity import sensitivity as sensitivity
+    from bayescorr.simulation.panels import simulate as simulate
+    from bayescorr.spec.model import Model as Model
+    from bayescorr.spec.prior import Prior as Prior
 
 
 def __getattr__(name: str) -> Any:

@@ -18,13 +18,13 @@ import nutpie
 from arviz_stats.base import array_stats
 
 import bayescorr as bc
-from bayescorr.geometry.graph import integration_for
+from bayescorr.engine.geometry.graph import integration_for
+from bayescorr.engine.problem import Problem
+from bayescorr.engine.samplers import Settings
+from bayescorr.engine.whitening import whitened
 from bayescorr.inference import sampling
-from bayescorr.inference.nuts import Settings
-from bayescorr.inference.problem import Problem
-from bayescorr.inference.whitening import whitened
-from bayescorr.model.defaults import defaults_of
-from bayescorr.model.design import settle
+from bayescorr.spec.default_priors import defaults_of
+from bayescorr.spec.design import settle
 from benchmarks import peers
 from benchmarks.tables import show
 from benchmarks.workloads import WORKLOADS

@@ -16,10 +16,10 @@ import psutil
 import pyarrow.csv
 
 import bayescorr as bc
-from bayescorr.execution import interpreter
-from bayescorr.inference.problem import Problem
-from bayescorr.inference.whitening import whitened
-from bayescorr.model.design import settle
+from bayescorr.engine.problem import Problem
+from bayescorr.engine.tape import interpreter
+from bayescorr.engine.whitening import whitened
+from bayescorr.spec.design import settle
 from benchmarks.tables import show
 from benchmarks.waiting import best_of
 from benchmarks.workloads import retail

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 
 import bayescorr as bc
-from bayescorr.geometry.graph import integration_for
-from bayescorr.inference.problem import Problem
-from bayescorr.model.design import settle
-from bayescorr.model.spec import CHOICES
+from bayescorr.engine.geometry.graph import integration_for
+from bayescorr.engine.problem import Problem
+from bayescorr.spec.design import settle
+from bayescorr.spec.model import CHOICES
 from tests import panels
 
 PANELS = {

@@ -2,7 +2,7 @@
 
 import pytensor.tensor as pt
 
-from bayescorr.execution.routine import Routine
+from bayescorr.engine.tape.routine import Routine
 
 
 def tape_of(log_density, size):

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayescorr.data.series import Series
+from bayescorr.data.bucket_rates import Series
 from bayescorr.display import choose_from, listed
 from bayescorr.errors import ModelError
-from bayescorr.model.values import by_label, freeze
+from bayescorr.spec.values import by_label, freeze
 
 
 def one_of(name: str, value: Any, choices: Collection[Any]) -> None:

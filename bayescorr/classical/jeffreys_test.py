@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import betainc
 
 from bayescorr.classical.arguments import per_bucket
+from bayescorr.data.bucket_rates import Series
 from bayescorr.data.panel import Panel
-from bayescorr.data.series import Series
 from bayescorr.findings import Findings
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from bayescorr.classical.arguments import one_of
+from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.data.panel import Panel
-from bayescorr.data.series import Series, masked_mean
 from bayescorr.display import counted, listed
 from bayescorr.errors import DataError, ModelError
-from bayescorr.inference.summary import describe
+from bayescorr.results.summary import describe
 
 _POWERS = {"sd": 0.5, "variance": 1.0, "equal": 0.0}
 

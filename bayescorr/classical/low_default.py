@@ -9,13 +9,13 @@ from scipy.optimize import brentq
 from scipy.special import bdtr, betaincinv, ndtr, ndtri
 
 from bayescorr.classical.arguments import per_bucket
+from bayescorr.data.bucket_rates import Series
 from bayescorr.data.panel import Panel
-from bayescorr.data.series import Series
 from bayescorr.display import listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
-from bayescorr.inference.summary import tails
 from bayescorr.numerics.vasicek import conditional_pd
+from bayescorr.results.summary import tails
 
 _ALIASING = 1e-9
 _FEWEST_TERMS, _AVERAGED_TERMS = 30, 12

@@ -12,13 +12,13 @@ from scipy.special import betaincinv, ndtr, ndtri
 
 from bayescorr.classical.arguments import one_of, per_bucket
 from bayescorr.classical.osfi import mode_matching_pd
+from bayescorr.data.bucket_rates import Series
 from bayescorr.data.panel import Panel
-from bayescorr.data.series import Series
 from bayescorr.display import listed
 from bayescorr.errors import DataError
 from bayescorr.findings import Findings
-from bayescorr.inference.summary import tails
 from bayescorr.numerics.filtering import ar1_factor
+from bayescorr.results.summary import tails
 
 _Estimate = tuple[float, float, float]
 _NOTHING = (np.nan, np.nan, np.nan)

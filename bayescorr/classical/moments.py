@@ -9,12 +9,12 @@ from scipy.special import ndtri
 
 from bayescorr.classical.arguments import one_of
 from bayescorr.classical.rho_interval import rho_interval
+from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.data.panel import Panel
-from bayescorr.data.series import Series, masked_mean
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
-from bayescorr.inference.summary import tails
 from bayescorr.numerics.vasicek import default_covariance
+from bayescorr.results.summary import tails
 
 METHODS = ("gordy", "gordy_asymptotic", "joint", "joint_biased")
 

@@ -9,13 +9,13 @@ from bayescorr.classical.kupiec import kupiec
 from bayescorr.classical.low_default import prudent_bounds
 from bayescorr.classical.miu_ozdemir import long_run_pd
 from bayescorr.classical.moments import METHODS, moments
+from bayescorr.data.bucket_rates import Series
 from bayescorr.data.overlap import series_of
-from bayescorr.data.series import Series
 from bayescorr.errors import DataError, ModelError
 from bayescorr.findings import Findings
-from bayescorr.inference.result import Fit, outcomes_of
-from bayescorr.inference.summary import tails
-from bayescorr.model.outcomes import Outcomes
+from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.summary import tails
+from bayescorr.simulation.outcomes import Outcomes
 
 _KUPIEC_FLOOR = 0.002
 _FEW_DEFAULTS = 100
@@ -28,8 +28,10 @@ def _by_bucket(outcomes: Outcomes, name: str) -> np.ndarray:
 
 
 def _by_likelihood(fit: Fit) -> Iterator[_Column]:
-    from bayescorr.inference.likelihood import mle  # brings in PyMC, which the rest do without
-    from bayescorr.model.marginal import has_marginal_form
+    from bayescorr.inference.maximum_likelihood import (
+        mle,  # brings in PyMC, which the rest do without
+    )
+    from bayescorr.likelihood.marginal import has_marginal_form
 
     if not has_marginal_form(fit._design):
         raise ModelError("this model's factors cannot be integrated out.")

@@ -30,7 +30,7 @@ from bayescorr.cli.shared import (
 )
 
 if TYPE_CHECKING:
-    from bayescorr.inference.result import Fit
+    from bayescorr.results.fit import Fit
 
 
 def _as_json(result: "Fit") -> dict[str, Any]:
@@ -208,7 +208,7 @@ def report(
 @click.argument("name", required=False)
 def models(name: str | None) -> None:
     """List the bundled models, or print the file of the one named."""
-    from bayescorr.model.spec import bundled_models
+    from bayescorr.spec.model import bundled_models
 
     files = bundled_models()
     if name is not None:

@@ -107,7 +107,7 @@ def check_outputs(inputs: list[str], *outputs: Path | None) -> None:
 
 def read_study(path: Path) -> dict[str, Any]:
     """The arguments of `bayescorr.studies.monte_carlo`, from a TOML file."""
-    from bayescorr.model.spec import read_toml
+    from bayescorr.spec.model import read_toml
 
     settings = read_toml(path)
     expected = ("replications", "seed", "scenarios", "estimators")

@@ -20,8 +20,8 @@ _FIRST_ROWS = 6
 @json_option
 def read(data: str, read: Sequence[str], as_json: bool) -> None:
     """Show how a table is read, on what evidence, and the arguments that repeat it."""
+    from bayescorr.data.bucket_rates import outcome_of
     from bayescorr.data.doubts import as_call
-    from bayescorr.data.series import outcome_of
 
     panel = read_panel(data, read)
     first, (header, rates) = panel.to_frame().head(_FIRST_ROWS), panel._overview()

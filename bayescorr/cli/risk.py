@@ -26,7 +26,7 @@ from bayescorr.cli.shared import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayescorr.inference.result import Fit
+    from bayescorr.results.fit import Fit
 
 
 class _NumberOrFile(click.ParamType):

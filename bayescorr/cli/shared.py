@@ -13,7 +13,7 @@ import bayescorr as bc
 from bayescorr.cli.inputs import is_saved_fit, read_panel
 
 if TYPE_CHECKING:
-    from bayescorr.inference.result import Fit
+    from bayescorr.results.fit import Fit
 
 REFUSED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130
 

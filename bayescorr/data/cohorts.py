@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.bucket_rates import outcome_of
 from bayescorr.data.doubts import Choice, Unsettled, warn_of
 from bayescorr.data.flagged import Snapshots
 from bayescorr.data.grades import agency_rank, default_labels, letter_grade, withdrawal_labels
@@ -20,7 +21,6 @@ from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.options import Options, check_months
 from bayescorr.data.readers.sheets import as_labels
 from bayescorr.data.rows import MEASURES, Rows
-from bayescorr.data.series import outcome_of
 from bayescorr.data.tidy import MAX_CELLS, panel_from_rows
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import DataError

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from bayescorr.data.applying import applied
+from bayescorr.data.bucket_rates import outcome_of
 from bayescorr.data.doubts import Choice, Unsettled, warn_of
 from bayescorr.data.horizons import with_horizon
 from bayescorr.data.obligors import read_obligors
@@ -30,7 +31,6 @@ from bayescorr.data.readers.options import ROLES, Options
 from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.sheets import Sheet
 from bayescorr.data.readers.tables import squared
-from bayescorr.data.series import outcome_of
 from bayescorr.data.source import Source
 from bayescorr.errors import DataError
 

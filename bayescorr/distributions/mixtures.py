@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from bayescorr.compat import pm
 from bayescorr.distributions.base import Mixture, filled, merged, normal_cdf
 from bayescorr.distributions.ops import Tensor, ar1_factor, nested_factors, one_factor
-from bayescorr.numerics.laws import NORMAL, SCALE, SKEW_NORMAL, STUDENT
+from bayescorr.numerics.densities import NORMAL, SCALE, SKEW_NORMAL, STUDENT
 
 
 class _Cells:

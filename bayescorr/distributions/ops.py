@@ -15,15 +15,15 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from bayescorr.compat import PortableOp
 from bayescorr.numerics import (
     cells,
-    evidence,
     filtering,
     mixture,
+    period_probability,
     quantile,
-    series,
     shared_grid,
     standardise,
-    steady,
+    tridiagonal,
     two_level,
+    unchanging,
 )
 from bayescorr.numerics.jit import Kernel
 
@@ -114,7 +114,7 @@ class WeightedSums(KernelOp):
     """`weighted_sums`, whose weights are data."""
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
-        reverse = KernelOp(steady.weighted_sums_pullback)
+        reverse = KernelOp(unchanging.weighted_sums_pullback)
         return [reverse(cotangents[0], inputs[1]), DisconnectedType()()]
 
 
@@ -133,14 +133,16 @@ class _LoadJaxForms(GraphRewriter):
 optdb.register("bayescorr_jax_forms", _LoadJaxForms(), "jax", position=100, overwrite_existing=True)
 
 cell_terms = KernelOp(cells.cell_terms, 1)
-steady_cells = KernelOp(steady.steady_cells, 4)
-weighted_sums = WeightedSums(steady.weighted_sums, 1)
+unchanging_cells = KernelOp(unchanging.unchanging_cells, 4)
+weighted_sums = WeightedSums(unchanging.weighted_sums, 1)
 one_factor = KernelOp(mixture.one_factor, 3)
-steady_factor = KernelOp(shared_grid.steady_factor, 5)
+unchanging_factor = KernelOp(shared_grid.unchanging_factor, 5)
 nested_factors = KernelOp(two_level.two_level, 4)
 ar1_factor = KernelOp(filtering.ar1_factor, 3)
 matching_intercept = KernelOp(quantile.matching_intercept, 3)
-period_evidence = KernelOp(evidence.evidence)
+probability_of_period = KernelOp(period_probability.period_probability)
 standardised = Standardise(standardise.standardise, standardise.standardise_pullback)
-standardised_series = Standardise(series.standardise_series, series.standardise_series_pullback)
+standardised_series = Standardise(
+    tridiagonal.standardise_series, tridiagonal.standardise_series_pullback
+)
 lower_inverse = LowerInverse(standardise.lower_inverse, 1)

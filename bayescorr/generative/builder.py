@@ -9,8 +9,8 @@ from bayescorr.compat import pm
 from bayescorr.distributions.ops import Tensor
 from bayescorr.generative import restricted
 from bayescorr.model.builder import Builder, Dims, FromDesign
-from bayescorr.model.design import Design
 from bayescorr.model.parameters import Parameter
+from bayescorr.spec.design import Design
 
 
 class Generative(Builder):

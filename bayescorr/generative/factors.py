@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 from bayescorr.compat import pm
 from bayescorr.distributions.ops import Tensor
 from bayescorr.model.builder import Dims
-from bayescorr.model.design import Design
 from bayescorr.model.structure import Structure
+from bayescorr.spec.design import Design
 
 Draw: TypeAlias = Callable[..., Tensor]
 """``draw(name, family, dims, *arguments, **options)``: a variable, named in a model or not."""

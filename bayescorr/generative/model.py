@@ -9,10 +9,10 @@ from bayescorr.distributions.ops import Tensor
 from bayescorr.generative import outcome, whole_panel
 from bayescorr.generative.builder import Generative
 from bayescorr.generative.factors import Distribution, factor_law, parents
-from bayescorr.model.design import Design, settle
-from bayescorr.model.marginal import require_marginal_form
-from bayescorr.model.spec import Model, as_model
+from bayescorr.likelihood.marginal import require_marginal_form
 from bayescorr.model.structure import Structure, assemble
+from bayescorr.spec.design import Design, settle
+from bayescorr.spec.model import Model, as_model
 
 
 def _data(model: Generative) -> tuple[Tensor, tuple[Tensor, ...]]:

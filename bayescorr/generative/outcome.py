@@ -10,8 +10,8 @@ from bayescorr.distributions.base import normal_cdf, normal_quantile
 from bayescorr.distributions.ops import Tensor
 from bayescorr.generative.factors import Distribution, Draw, factor_law, parents, unnamed
 from bayescorr.model.builder import Dims
-from bayescorr.model.design import Design
 from bayescorr.model.structure import Structure
+from bayescorr.spec.design import Design
 
 _TINY = 1e-300
 

@@ -16,7 +16,7 @@ from bayescorr.distributions.ops import Tensor
 from bayescorr.model import covariates, cuts, loadings, thresholds
 from bayescorr.model.builder import Dims
 from bayescorr.model.parameters import Parameter
-from bayescorr.model.prior_draws import increasing_rows, until_accepted
+from bayescorr.model.truncated_priors import increasing_rows, until_accepted
 
 if TYPE_CHECKING:
     from bayescorr.generative.builder import Generative

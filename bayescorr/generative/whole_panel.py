@@ -16,10 +16,10 @@ from bayescorr.compat import pm
 from bayescorr.distributions.ops import Tensor
 from bayescorr.generative import outcome
 from bayescorr.generative.factors import Distribution, factor_law, unnamed
-from bayescorr.model.design import Design
-from bayescorr.model.likelihoods import Observed, cells_of
-from bayescorr.model.marginal import no_draws, quadrature
+from bayescorr.likelihood.cells import Observed, cells_of
+from bayescorr.likelihood.marginal import no_draws, quadrature
 from bayescorr.model.structure import Structure
+from bayescorr.spec.design import Design
 
 
 def _with_tensors(item: Any, replacement: Callable[[Tensor], Tensor]) -> Any:

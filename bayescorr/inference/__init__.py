@@ -1,1 +1,1 @@
-"""Sampling, geometry, maximum likelihood, and the fit with its file format."""
+"""From a panel and a model to draws from the posterior, or to the maximum of the likelihood."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayescorr.errors import ModelError
-from bayescorr.model.spec import CHOICES, Model
+from bayescorr.spec.model import CHOICES, Model
 
 _SPECIAL_CASES: dict[str, dict[Any, set[Any]]] = {
     "factors": {

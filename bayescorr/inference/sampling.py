@@ -13,20 +13,20 @@ import xarray as xr
 from bayescorr.compat import pm
 from bayescorr.data.panel import Panel
 from bayescorr.display import counted, is_interactive, with_progress
+from bayescorr.engine.geometry.extension import Extend
+from bayescorr.engine.geometry.graph import build_graph, integration_for
+from bayescorr.engine.problem import Problem
+from bayescorr.engine.samplers import Settings, run_compiled, run_on_tape
+from bayescorr.engine.tape.compiled import Compiled
+from bayescorr.engine.whitening import whitened
 from bayescorr.errors import DataWarning, ModelError
-from bayescorr.execution.compiled import Compiled
-from bayescorr.geometry.extension import Extend
-from bayescorr.geometry.graph import build_graph, integration_for
-from bayescorr.inference.diagnostics import MIN_ESS, Diagnostics, diagnose
-from bayescorr.inference.nuts import Settings, run_compiled, run_on_tape
-from bayescorr.inference.problem import Problem
-from bayescorr.inference.record import Draws, as_fit
-from bayescorr.inference.result import Fit, warn_unless_converged
-from bayescorr.inference.whitening import whitened
-from bayescorr.inference.windows import fresh_variates, mix, mixed_densities
-from bayescorr.model.design import Design, settle
-from bayescorr.model.doubts import trending_covariates
-from bayescorr.model.spec import Model, as_model
+from bayescorr.inference.overlapping import fresh_variates, mix, mixed_densities
+from bayescorr.results.diagnostics import MIN_ESS, Diagnostics, diagnose
+from bayescorr.results.fit import Fit, warn_unless_converged
+from bayescorr.results.record import Draws, as_fit
+from bayescorr.spec.design import Design, settle
+from bayescorr.spec.doubts import trending_covariates
+from bayescorr.spec.model import Model, as_model
 
 DRAWS, TUNE, CHAINS = 1000, 300, 4
 _TARGETS = (0.8, 0.95, 0.99)

@@ -1,1 +1,1 @@
-"""The specification, and one file for each of its choices."""
+"""The equations of each choice, as the papers state them."""

@@ -2,7 +2,7 @@
 
 A choice's file says ``model.parameter(...)`` and ``model.normal(...)``, and knows nothing of how
 those are realised. `bayescorr.generative` makes them PyMC random variables,
-`bayescorr.geometry.scope` functions of the sampler's coordinates, and `Known` constants.
+`bayescorr.engine.geometry.scope` functions of the sampler's coordinates, and `Known` constants.
 """
 
 from collections.abc import Callable
@@ -15,9 +15,9 @@ import pytensor.tensor as pt
 from bayescorr.display import listed
 from bayescorr.distributions.ops import Tensor
 from bayescorr.errors import ModelError
-from bayescorr.model.design import Design
 from bayescorr.model.parameters import Parameter, forms_of, parameter_of
-from bayescorr.model.prior import Prior
+from bayescorr.spec.design import Design
+from bayescorr.spec.prior import Prior
 
 Dims: TypeAlias = tuple[str, ...]
 FromDesign: TypeAlias = Callable[[Design], Any]

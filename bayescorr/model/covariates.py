@@ -9,7 +9,7 @@ from scipy.special import polygamma, psi
 from bayescorr.distributions.ops import Tensor
 from bayescorr.errors import ModelError
 from bayescorr.model.builder import Builder, Dims
-from bayescorr.model.design import Design
+from bayescorr.spec.design import Design
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from bayescorr.distributions.ops import Tensor
 from bayescorr.errors import ModelError
 from bayescorr.model import thresholds
 from bayescorr.model.builder import Builder
-from bayescorr.model.design import Design
-from bayescorr.model.values import by_label
+from bayescorr.spec.design import Design
+from bayescorr.spec.values import by_label
 
 _NEVER = 8.2
 """The probit that stands for a probability of zero in a fixed migration matrix (1e-16)."""

@@ -9,10 +9,10 @@ from bayescorr.distributions.ops import Tensor, lower_inverse
 from bayescorr.errors import ModelError
 from bayescorr.model.builder import Builder, Dims
 from bayescorr.model.covariates import Explained, covariates
-from bayescorr.model.defaults import default_for
 from bayescorr.model.loadings import loadings
-from bayescorr.model.prior import Prior
-from bayescorr.model.values import by_label
+from bayescorr.spec.default_priors import default_for
+from bayescorr.spec.prior import Prior
+from bayescorr.spec.values import by_label
 
 _LEAST_OWN_VARIANCE = 1e-9
 """Keeps the nested correlation matrix invertible where rho_inter equals a rho."""

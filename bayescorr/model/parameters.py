@@ -13,13 +13,13 @@ from bayescorr.display import listed
 from bayescorr.distributions.base import normal_cdf, normal_quantile
 from bayescorr.distributions.ops import Tensor
 from bayescorr.errors import ModelError
-from bayescorr.model.catalogue import CATALOGUE
-from bayescorr.model.defaults import default_for
-from bayescorr.model.design import Design
-from bayescorr.model.families import family_of
-from bayescorr.model.prior import Prior
-from bayescorr.model.values import by_label
 from bayescorr.numerics.special import LOG_ROOT_TWO_PI
+from bayescorr.spec.catalogue import CATALOGUE
+from bayescorr.spec.default_priors import default_for
+from bayescorr.spec.design import Design
+from bayescorr.spec.families import family_of
+from bayescorr.spec.prior import Prior
+from bayescorr.spec.values import by_label
 
 
 @dataclass(frozen=True)

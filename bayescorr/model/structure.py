@@ -10,10 +10,10 @@ from bayescorr.model import thresholds
 from bayescorr.model.builder import Builder
 from bayescorr.model.covariates import Explained, covariates
 from bayescorr.model.cuts import cuts
+from bayescorr.model.distribution import Law, law
 from bayescorr.model.drift import drift
 from bayescorr.model.dynamics import Dynamics, dynamics
 from bayescorr.model.factors import Linkage, factors
-from bayescorr.model.laws import Law, law
 from bayescorr.model.loadings import loadings
 from bayescorr.model.noise import noise
 

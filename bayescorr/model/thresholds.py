@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from bayescorr.distributions.ops import Tensor
 from bayescorr.errors import ModelError
 from bayescorr.model.builder import Builder
-from bayescorr.model.design import Design
+from bayescorr.spec.design import Design
 
 
 def standard_ranks(count: int) -> np.ndarray:

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from bayescorr.numerics.densities import NORMAL
 from bayescorr.numerics.grid import MAX_PASSES, inner, normalise, pick, refine
 from bayescorr.numerics.jit import Array, any_integer, compiled, kernel
-from bayescorr.numerics.laws import NORMAL
 from bayescorr.numerics.mixture import evaluate, expect_scores, integrate
 
 MAX_SIZE = 768

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from bayescorr.numerics.cells import evaluate_cells
+from bayescorr.numerics.densities import place_nodes, stiffness_of
 from bayescorr.numerics.grid import (
     FIRST_SIZE,
     FIRST_START,
@@ -23,7 +24,6 @@ from bayescorr.numerics.grid import (
     total,
 )
 from bayescorr.numerics.jit import Array, any_integer, compiled, kernel
-from bayescorr.numerics.laws import place_nodes, stiffness_of
 
 MAX_SIZE = 4096
 

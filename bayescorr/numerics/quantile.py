@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from bayescorr.numerics.densities import SCALE
 from bayescorr.numerics.grid import inner
 from bayescorr.numerics.jit import Array, kernel
-from bayescorr.numerics.laws import SCALE
 from bayescorr.numerics.mixture import expect_scores, integrate
 from bayescorr.numerics.special import log_cdf_and_hazard
 

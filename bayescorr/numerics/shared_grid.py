@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayescorr.numerics.cells import evaluate_cells, log_chances
+from bayescorr.numerics.densities import NORMAL, place_nodes, stiffness_of
 from bayescorr.numerics.grid import (
     FIRST_SIZE,
     FIRST_START,
@@ -23,7 +24,6 @@ from bayescorr.numerics.grid import (
     total,
 )
 from bayescorr.numerics.jit import Array, compiled, kernel
-from bayescorr.numerics.laws import NORMAL, place_nodes, stiffness_of
 from bayescorr.numerics.mixture import MAX_SIZE
 from bayescorr.numerics.special import LOG_ROOT_TWO_PI
 
@@ -141,7 +141,7 @@ def _is_settled(log_mass: Array, start: float, step: float, law: int, wanted: Ar
 
 
 @kernel("(k,b,c),(k,b),(k),(k,t),(k,t),(k,b,s,t),(o)->(k),(k,b,c),(k,b),(k),(k,t),(k,t),(k,t)")
-def steady_factor(
+def unchanging_factor(
     cuts: Array,
     slope: Array,
     shape: Array,

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from bayescorr.numerics.densities import NORMAL, place_nodes, stiffness_of
 from bayescorr.numerics.grid import (
     FIRST_SIZE,
     FIRST_START,
@@ -20,7 +21,6 @@ from bayescorr.numerics.grid import (
     refine,
 )
 from bayescorr.numerics.jit import Array, any_integer, compiled, kernel
-from bayescorr.numerics.laws import NORMAL, place_nodes, stiffness_of
 from bayescorr.numerics.mixture import MAX_SIZE, expect_scores, integrate, shift_cuts
 
 

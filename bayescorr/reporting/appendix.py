@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 
-from bayescorr.inference.summary import IN_PERCENT, NOT_PRINTED
 from bayescorr.reporting import plots
 from bayescorr.reporting.blocks import (
     Block,
@@ -19,6 +18,7 @@ from bayescorr.reporting.equations import MEANINGS, model_blocks
 from bayescorr.reporting.evidence import check_row
 from bayescorr.reporting.results import capital_table, pd_table, validation_table
 from bayescorr.reporting.subject import Judged, Subject
+from bayescorr.results.summary import IN_PERCENT, NOT_PRINTED
 
 _OF_PD = {
     "posterior": "This model",

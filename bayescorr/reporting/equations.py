@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from markupsafe import Markup
 
 from bayescorr.display import listed
-from bayescorr.inference.result import Fit
-from bayescorr.model.design import Design
-from bayescorr.model.values import thaw
 from bayescorr.reporting.blocks import Block, Equations, Table
+from bayescorr.results.fit import Fit
+from bayescorr.spec.design import Design
+from bayescorr.spec.values import thaw
 
 MEANINGS = {
     "pd": "Long-run PD",

@@ -4,7 +4,6 @@ from functools import partial
 
 import pandas as pd
 
-from bayescorr.evaluation.remedies import is_rate
 from bayescorr.reporting import figures, plots
 from bayescorr.reporting.blocks import (
     Block,
@@ -20,6 +19,7 @@ from bayescorr.reporting.blocks import (
 )
 from bayescorr.reporting.results import capital_terms
 from bayescorr.reporting.subject import Subject
+from bayescorr.selection.remedies import is_rate
 
 FEATURES = {
     "worst period": "The worst period",

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bayescorr.findings import Findings
-from bayescorr.inference.storage import replacing
+from bayescorr.results.storage import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

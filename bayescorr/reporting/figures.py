@@ -6,15 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
+from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.data.panel import Panel
-from bayescorr.data.series import Series, masked_mean
-from bayescorr.evaluation.replicates import Replicator
-from bayescorr.inference.result import Fit, outcomes_of
-from bayescorr.inference.summary import entries, tails
-from bayescorr.model.stack import Stack
 from bayescorr.reporting import plots
 from bayescorr.reporting.blocks import Draw
 from bayescorr.reporting.style import MODEL, REFERENCE, axes, percent, rows_axis, text
+from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.summary import entries, tails
+from bayescorr.selection.replicates import Replicator
+from bayescorr.simulation.stack import Stack
 
 _MOST_PANELS = 30
 _BINS = 20

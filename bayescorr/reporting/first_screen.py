@@ -5,13 +5,13 @@ import re
 from dataclasses import dataclass, field
 
 from bayescorr.display import counted, listed, percent
-from bayescorr.evaluation.sensitivity import prior_in_capital
-from bayescorr.inference.informativeness import why_rho_is_unknown
 from bayescorr.reporting.blocks import between
 from bayescorr.reporting.subject import Subject
+from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.risk.averages import on_a_moved_level
 from bayescorr.risk.capital import on_diversification
-from bayescorr.studies.search import as_good_as
+from bayescorr.selection.search import as_good_as
+from bayescorr.selection.sensitivity import prior_in_capital
 
 _MOST_FAILURES = 3
 _DISPUTED_CAPITAL = 1.5

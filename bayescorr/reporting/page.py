@@ -12,9 +12,6 @@ from bayescorr.data.periods import describe_length
 from bayescorr.display import counted, listed
 from bayescorr.errors import ConvergenceWarning
 from bayescorr.held_warnings import held_back
-from bayescorr.inference.averaged import Average
-from bayescorr.inference.result import Fit, warn_unless_converged
-from bayescorr.inference.storage import replacing
 from bayescorr.reporting import evidence, results
 from bayescorr.reporting.appendix import appendix
 from bayescorr.reporting.blocks import Chapter
@@ -22,7 +19,10 @@ from bayescorr.reporting.equations import model_blocks
 from bayescorr.reporting.export import export
 from bayescorr.reporting.first_screen import first_screen
 from bayescorr.reporting.subject import Subject, Terms
-from bayescorr.studies.search import Search
+from bayescorr.results.average import Average
+from bayescorr.results.fit import Fit, warn_unless_converged
+from bayescorr.results.storage import replacing
+from bayescorr.selection.search import Search
 
 
 def _lead(subject: Subject) -> str:

@@ -6,15 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayescorr.data.series import Series, masked_mean
+from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.display import choose_from
 from bayescorr.errors import ModelError
-from bayescorr.evaluation.checks import prior_outcomes
-from bayescorr.evaluation.replicates import Histories, Replicator
-from bayescorr.inference.correlations import correlation_matrix
-from bayescorr.inference.result import Fit, outcomes_of
-from bayescorr.inference.summary import IN_PERCENT, tails
-from bayescorr.model.design import Design
 from bayescorr.numerics.vasicek import basel_correlation
 from bayescorr.reporting.style import (
     DATA,
@@ -29,9 +23,15 @@ from bayescorr.reporting.style import (
     text,
     time_axis,
 )
+from bayescorr.results.correlations import correlation_matrix
+from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.summary import IN_PERCENT, tails
 from bayescorr.risk.headline import capital_rho
 from bayescorr.risk.inputs import require_pd
 from bayescorr.risk.losses import Loss
+from bayescorr.selection.checks import prior_outcomes
+from bayescorr.selection.replicates import Histories, Replicator
+from bayescorr.spec.design import Design
 
 __all__ = [
     "comparison",

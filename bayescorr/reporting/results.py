@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescorr.data.series import Series, masked_mean
+from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.display import percent
 from bayescorr.findings import Findings
-from bayescorr.inference.informativeness import why_rho_is_unknown
-from bayescorr.inference.summary import describe, with_median
 from bayescorr.reporting import figures, plots
 from bayescorr.reporting.blocks import (
     Block,
@@ -24,6 +22,8 @@ from bayescorr.reporting.blocks import (
     table_of,
 )
 from bayescorr.reporting.subject import MOST_ROWS, Subject
+from bayescorr.results.prior_influence import why_rho_is_unknown
+from bayescorr.results.summary import describe, with_median
 from bayescorr.risk.headline import capital_rho
 from bayescorr.risk.inputs import bucket_index
 

@@ -10,22 +10,22 @@ import pandas as pd
 
 from bayescorr import risk
 from bayescorr.classical.overview import baselines_beside
+from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.data.overlap import series_of
 from bayescorr.data.periods import position
-from bayescorr.data.series import Series, masked_mean
 from bayescorr.errors import ModelError
-from bayescorr.evaluation.checks import checked
-from bayescorr.evaluation.comparison import compare, named_fits
-from bayescorr.evaluation.hypotheses import hypotheses
-from bayescorr.evaluation.sensitivity import sensitivity
 from bayescorr.findings import Findings
-from bayescorr.inference.averaged import Average, stack_of
-from bayescorr.inference.result import Fit, outcomes_of
-from bayescorr.model.design import Design
-from bayescorr.model.stack import Stack
+from bayescorr.results.average import Average, stack_of
+from bayescorr.results.fit import Fit, outcomes_of
 from bayescorr.risk.capital import facilities_of
 from bayescorr.risk.headline import Facilities, headline
-from bayescorr.studies.search import Search, stakes
+from bayescorr.selection.checks import checked
+from bayescorr.selection.comparison import compare, named_fits
+from bayescorr.selection.hypotheses import hypotheses
+from bayescorr.selection.search import Search, stakes
+from bayescorr.selection.sensitivity import sensitivity
+from bayescorr.simulation.stack import Stack
+from bayescorr.spec.design import Design
 
 MOST_ROWS = 25
 _MOST_REFITS = 8

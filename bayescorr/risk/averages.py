@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.bucket_rates import Series
 from bayescorr.data.periods import Label, form_of, label_at, parse_period, position
-from bayescorr.data.series import Series
 from bayescorr.display import counted, listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
-from bayescorr.inference.averaged import Average, stack_of
-from bayescorr.inference.result import Fit
-from bayescorr.inference.summary import tails
-from bayescorr.model.design import Design
+from bayescorr.results.average import Average, stack_of
+from bayescorr.results.fit import Fit
+from bayescorr.results.summary import tails
 from bayescorr.risk.bad_years import Indicator, indicator_of, shares_of_bad_years
 from bayescorr.risk.groups import Groups, cohort_weights
 from bayescorr.risk.inputs import require_annual, require_pd, require_probability
 from bayescorr.risk.margins import averages
 from bayescorr.risk.reconstruction import Window
+from bayescorr.spec.design import Design
 
 _RECENT_YEARS = 5
 _MOST_YEARS = 500

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.bucket_rates import Series
 from bayescorr.data.periods import Label, form_of, label_at, parse_period, position
-from bayescorr.data.series import Series
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import ModelError
-from bayescorr.model.covariate_series import covariate_table, trends
-from bayescorr.model.doubts import trending_covariates
-from bayescorr.model.outcomes import Outcomes
 from bayescorr.risk.groups import Groups, cohort_weights
+from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.spec.covariate_series import covariate_table, trends
+from bayescorr.spec.doubts import trending_covariates
 
 _BAD = 0.25
 _FEWEST_SHARED = 4

@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from bayescorr.classical.arguments import one_of
 from bayescorr.errors import DataWarning, ModelError
-from bayescorr.model.mixing import BASEL_LEVEL
 from bayescorr.numerics.vasicek import basel_correlation, conditional_pd
+from bayescorr.simulation.expectations import BASEL_LEVEL
 
 _LONGEST = 5.0
 WHOLESALE = ("corporate", "sme", "financial")

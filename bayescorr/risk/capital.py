@@ -5,25 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescorr.data.series import Series
+from bayescorr.data.bucket_rates import Series
 from bayescorr.display import percent
-from bayescorr.evaluation.sensitivity import prior_in_capital
 from bayescorr.findings import Findings
-from bayescorr.inference.averaged import Average, stack_of
-from bayescorr.inference.informativeness import why_rho_is_unknown
-from bayescorr.inference.result import Fit
-from bayescorr.model.design import Design
-from bayescorr.model.mixing import (
-    BASEL_LEVEL,
-    batch_means,
-    error_of_mean,
-    exceedance,
-    plug_in,
-    rate_quantile,
-    stack_quantile,
-)
-from bayescorr.model.outcomes import Outcomes
-from bayescorr.model.stack import Stack
+from bayescorr.results.average import Average, stack_of
+from bayescorr.results.fit import Fit
+from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.risk.basel import (
     effective_maturity,
     irb_capital,
@@ -46,6 +33,19 @@ from bayescorr.risk.inputs import (
     require_probability,
 )
 from bayescorr.risk.lgd import conditional_lgd, moves_with_defaults, risk_index
+from bayescorr.selection.sensitivity import prior_in_capital
+from bayescorr.simulation.expectations import (
+    BASEL_LEVEL,
+    batch_means,
+    error_of_mean,
+    exceedance,
+    plug_in,
+    rate_quantile,
+    stack_quantile,
+)
+from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.stack import Stack
+from bayescorr.spec.design import Design
 
 _LITTLE_DIVERSIFIED = 0.96
 """Above this share of stand-alone capital, the difference may be the simulation's error."""

@@ -13,11 +13,9 @@ from bayescorr.data.periods import Label, describe_length
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
-from bayescorr.inference.averaged import Average, stack_of
-from bayescorr.inference.result import Fit
-from bayescorr.inference.summary import tails
-from bayescorr.model.design import Design
-from bayescorr.model.values import checked_weights
+from bayescorr.results.average import Average, stack_of
+from bayescorr.results.fit import Fit
+from bayescorr.results.summary import tails
 from bayescorr.risk.inputs import bucket_index
 from bayescorr.risk.projection import Assumptions, Projection, mixture, project
 from bayescorr.risk.scenarios import (
@@ -25,6 +23,8 @@ from bayescorr.risk.scenarios import (
     covariate_scores,
     factor_values,
 )
+from bayescorr.spec.design import Design
+from bayescorr.spec.values import checked_weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.classical.arguments import one_of
-from bayescorr.data.series import Series, masked_mean
+from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.errors import ModelError
 
 PORTFOLIO = "portfolio"

@@ -11,14 +11,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescorr.inference.informativeness import why_rho_is_unknown
-from bayescorr.inference.summary import tails
-from bayescorr.model.mixing import BASEL_LEVEL, Shift, capital_correlation, stack_quantile
-from bayescorr.model.stack import Stack
+from bayescorr.results.prior_influence import why_rho_is_unknown
+from bayescorr.results.summary import tails
 from bayescorr.risk.basel import maturity_adjustment
 from bayescorr.risk.holdings import Holdings
 from bayescorr.risk.lgd import risk_index
 from bayescorr.risk.loss_simulation import SCENARIOS, simulate_losses
+from bayescorr.simulation.expectations import (
+    BASEL_LEVEL,
+    Shift,
+    capital_correlation,
+    stack_quantile,
+)
+from bayescorr.simulation.stack import Stack
 
 LGD, MATURITY, PD_FLOOR = 0.45, 2.5, 0.0005
 

@@ -12,8 +12,8 @@ import pandas as pd
 from bayescorr.data.portfolio import Exposures, is_table, read_exposures
 from bayescorr.display import counted, percent
 from bayescorr.errors import DataWarning, ModelError
-from bayescorr.model.design import Design
 from bayescorr.risk.inputs import amounts
+from bayescorr.spec.design import Design
 
 _LARGE = 0.002
 """The share of all that the portfolio can lose above which an obligor is simulated alone."""

@@ -9,10 +9,10 @@ from bayescorr.data.periods import describe_length
 from bayescorr.data.portfolio import is_table, read_figures
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
-from bayescorr.model.design import Design
-from bayescorr.model.outcomes import Outcomes
-from bayescorr.model.stack import Stack
-from bayescorr.model.values import by_label, freeze
+from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.stack import Stack
+from bayescorr.spec.design import Design
+from bayescorr.spec.values import by_label, freeze
 
 
 def bucket_index(design: Design) -> pd.Index:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from bayescorr.classical.arguments import one_of
-from bayescorr.model.mixing import long_run_probits
-from bayescorr.model.outcomes import Outcomes
+from bayescorr.simulation.expectations import long_run_probits
+from bayescorr.simulation.outcomes import Outcomes
 
 _NO_LOSS = 1e-30
 

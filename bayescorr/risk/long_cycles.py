@@ -9,9 +9,9 @@ whose level, spread and persistence are all unknown, and the last two are summed
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayescorr.data.series import Series
-from bayescorr.model.outcomes import Outcomes
+from bayescorr.data.bucket_rates import Series
 from bayescorr.risk.groups import Groups, cohort_weights, has_sizes
+from bayescorr.simulation.outcomes import Outcomes
 
 _PHI = np.linspace(0, 0.9, 10)
 _PHI_WEIGHT = np.r_[0.5, np.ones(8), 0.5]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescorr.model.mixing import batch_of, error_of_mean
-from bayescorr.model.outcomes import Outcomes
 from bayescorr.risk.holdings import Holdings
 from bayescorr.risk.lgd import conditional_lgd, risk_index
+from bayescorr.simulation.expectations import batch_of, error_of_mean
+from bayescorr.simulation.outcomes import Outcomes
 
 SCENARIOS = 500_000
 MEASURES = ["expected_loss", "value_at_risk", "expected_shortfall"]

@@ -10,16 +10,16 @@ import pandas as pd
 from bayescorr.data.periods import describe_length
 from bayescorr.display import html_card, listed, percent, significant
 from bayescorr.errors import ModelError
-from bayescorr.inference.averaged import Average, stack_of
-from bayescorr.inference.result import Fit
-from bayescorr.model.design import Design
-from bayescorr.model.mixing import error_of_mean, plug_in, rate_quantile
-from bayescorr.model.outcomes import Outcomes
-from bayescorr.model.values import by_label, freeze
+from bayescorr.results.average import Average, stack_of
+from bayescorr.results.fit import Fit
 from bayescorr.risk.holdings import exposures_of, holdings_of
 from bayescorr.risk.inputs import amounts, bucket_index, require_pd, require_probability
 from bayescorr.risk.lgd import moves_with_defaults
 from bayescorr.risk.loss_simulation import MEASURES, SCENARIOS, simulate_losses
+from bayescorr.simulation.expectations import error_of_mean, plug_in, rate_quantile
+from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.spec.design import Design
+from bayescorr.spec.values import by_label, freeze
 
 
 @dataclass(frozen=True, eq=False)

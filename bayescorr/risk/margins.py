@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescorr.data.series import Series
-from bayescorr.model.outcomes import Outcomes
-from bayescorr.model.stack import Stack
+from bayescorr.data.bucket_rates import Series
 from bayescorr.risk.groups import Groups, cohort_weights, has_sizes
 from bayescorr.risk.long_cycles import long_run_rates
+from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.stack import Stack
 
 _HISTORIES = 4000
 

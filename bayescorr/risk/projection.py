@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescorr.model.mixing import mean_cumulative
-from bayescorr.model.outcomes import Economy, Outcomes, by_state
+from bayescorr.simulation.expectations import mean_cumulative
+from bayescorr.simulation.outcomes import Economy, Outcomes, by_state
 
 _PATHS = 20_000
 _MOST_CELLS = 20_000_000

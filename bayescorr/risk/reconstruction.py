@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayescorr.data.bucket_rates import Series
 from bayescorr.data.periods import Label, position
-from bayescorr.data.series import Series
-from bayescorr.model.covariate_series import covariate_table
-from bayescorr.model.outcomes import Economy, Outcomes, correlated_normals
 from bayescorr.risk.groups import Groups, cohort_weights, has_sizes
 from bayescorr.risk.margins import as_counted
+from bayescorr.simulation.outcomes import Economy, Outcomes, correlated_normals
+from bayescorr.spec.covariate_series import covariate_table
 
 
 @dataclass(frozen=True, eq=False)

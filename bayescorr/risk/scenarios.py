@@ -10,10 +10,10 @@ import pandas as pd
 from bayescorr.data.periods import Label, parse_period
 from bayescorr.display import listed
 from bayescorr.errors import DataWarning, ModelError
-from bayescorr.model.covariate_series import covariate_table, term_of
-from bayescorr.model.design import Design
-from bayescorr.model.values import by_label, freeze
 from bayescorr.risk.projection import Assumptions
+from bayescorr.spec.covariate_series import covariate_table, term_of
+from bayescorr.spec.design import Design
+from bayescorr.spec.values import by_label, freeze
 
 _FARTHEST = 6
 """In standard deviations. A scenario beyond it is more likely in other units than severe."""

@@ -7,17 +7,17 @@ import pandas as pd
 
 from bayescorr.classical.arguments import per_bucket
 from bayescorr.classical.jeffreys_test import jeffreys_p_value
+from bayescorr.data.bucket_rates import Series
 from bayescorr.data.periods import describe_length
-from bayescorr.data.series import Series
 from bayescorr.display import listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
-from bayescorr.inference.averaged import Average, stack_of
-from bayescorr.inference.result import Fit
-from bayescorr.model.stack import Stack
+from bayescorr.results.average import Average, stack_of
+from bayescorr.results.fit import Fit
 from bayescorr.risk.groups import Groups, cohort_weights
 from bayescorr.risk.inputs import from_file, require_annual, require_pd, require_probability
 from bayescorr.risk.margins import averages
+from bayescorr.simulation.stack import Stack
 
 _RATES = ("assigned", "posterior", "p_higher", "average", "margin", "average_margin")
 

@@ -11,12 +11,12 @@ from scipy.stats import kstest
 
 from bayescorr.data.panel import Panel
 from bayescorr.display import counted, listed
+from bayescorr.engine.problem import Problem
 from bayescorr.findings import Findings
-from bayescorr.inference.problem import Problem
-from bayescorr.inference.summary import entries, select
-from bayescorr.model.design import settle
-from bayescorr.model.simulation import draw_panel
-from bayescorr.model.spec import Model, as_model
+from bayescorr.results.summary import entries, select
+from bayescorr.simulation.panels import draw_panel
+from bayescorr.spec.design import settle
+from bayescorr.spec.model import Model, as_model
 from bayescorr.studies.estimators import attempt, quick_run
 from bayescorr.studies.executors import Runner, stream
 

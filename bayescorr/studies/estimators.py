@@ -16,11 +16,11 @@ from bayescorr import classical
 from bayescorr.data.panel import Panel
 from bayescorr.errors import ConvergenceWarning
 from bayescorr.held_warnings import held_back
-from bayescorr.inference.likelihood import mle
+from bayescorr.inference.maximum_likelihood import mle
 from bayescorr.inference.sampling import Run, problems_of, sample_quickly
-from bayescorr.inference.summary import describe, entries, select
-from bayescorr.model.design import settle
-from bayescorr.model.spec import Model, as_model
+from bayescorr.results.summary import describe, entries, select
+from bayescorr.spec.design import settle
+from bayescorr.spec.model import Model, as_model
 
 Estimator: TypeAlias = Callable[[Panel, np.random.Generator], Any]
 

@@ -15,9 +15,9 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from bayescorr.cores import available_cores
 from bayescorr.display import with_progress
-from bayescorr.execution.cores import available_cores
-from bayescorr.model.defaults import defaults_of
+from bayescorr.spec.default_priors import defaults_of
 from bayescorr.studies.checkpoints import Checkpoint
 from bayescorr.studies.pools import DaskPool, LocalPool
 

@@ -17,10 +17,28 @@ import pandas as pd
 import xarray as xr
 
 from bayescorr.data.panel import Panel
-from bayescorr.model.spec import Model, as_model
+from bayescorr.spec.model import Model, as_model
 
 Describe = Callable[[Any], Any]
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+_FIRST_HOMES = {
+    f"bayescorr.{now}": f"bayescorr.{first}"
+    for now, first in {
+        "spec.model": "model.spec",
+        "spec.prior": "model.prior",
+        "simulation.panels": "model.simulation",
+        "inference.maximum_likelihood": "inference.likelihood",
+        "results.fit": "inference.result",
+        "results.average": "inference.averaged",
+        "results.estimates": "inference.estimates",
+        "selection.search": "studies.search",
+        **{
+            f"selection.{name}": f"evaluation.{name}"
+            for name in "averaging checks comparison hypotheses predictive scoring sensitivity".split()
+        },
+    }.items()
+}
+"""A checkpoint's hash names each public function by the module in which it was released."""
 
 
 def _is_users(module: str | None) -> bool:
@@ -59,7 +77,7 @@ def _in_depth(value: Any, inner: Describe) -> Any:
         return inner([getattr(value, "fget", None) or getattr(value, "func", None)])
     if isinstance(value, types.FunctionType):
         if not _is_users(value.__module__):
-            return [value.__module__, value.__qualname__]
+            return [_FIRST_HOMES.get(value.__module__, value.__module__), value.__qualname__]
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         defaults = value.__defaults__, value.__kwdefaults__
         return inner([value.__code__, defaults, cells, _references(value)])

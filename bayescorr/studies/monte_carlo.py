@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.panel import Panel
-from bayescorr.model.outcomes import Outcomes
-from bayescorr.model.simulation import draw_panel, true_point
-from bayescorr.model.spec import Model
+from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.panels import draw_panel, true_point
+from bayescorr.spec.model import Model
 from bayescorr.studies.estimators import Estimator, attempt, estimates_of
 from bayescorr.studies.executors import Runner, stream
 

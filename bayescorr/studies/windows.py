@@ -12,9 +12,9 @@ from bayescorr.data.histories import load_history
 from bayescorr.data.panel import Panel
 from bayescorr.display import counted
 from bayescorr.findings import Findings
-from bayescorr.inference.summary import describe, entries, in_percent, select
-from bayescorr.model.design import settle
-from bayescorr.model.spec import Model, as_model
+from bayescorr.results.summary import describe, entries, in_percent, select
+from bayescorr.spec.design import settle
+from bayescorr.spec.model import Model, as_model
 from bayescorr.studies.estimators import Estimator, Posterior, attempt, estimates_of, quick_run
 from bayescorr.studies.executors import Runner, stream
 

@@ -5,15 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from bayescorr.geometry.graph import integration_for
-from bayescorr.inference.nuts import Settings
-from bayescorr.inference.problem import Problem
+from bayescorr.engine.geometry.graph import integration_for
+from bayescorr.engine.problem import Problem
+from bayescorr.engine.samplers import Settings
+from bayescorr.engine.whitening import whitened
 from bayescorr.inference.sampling import sample
-from bayescorr.inference.whitening import whitened
-from bayescorr.model.design import settle
-from bayescorr.model.mixing import rate_quantile
-from bayescorr.model.outcomes import Outcomes
-from bayescorr.model.simulation import cohort_sizes
+from bayescorr.simulation.expectations import rate_quantile
+from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.panels import cohort_sizes
+from bayescorr.spec.design import settle
 from bayescorr.studies.estimators import attempt
 from bayescorr.studies.executors import Runner, stream
 from benchmarks.tables import show

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 import bayescorr as bc
-from bayescorr.model.simulation import draw_panel, true_point
+from bayescorr.simulation.panels import draw_panel, true_point
 
 AR1, ORDERED = bc.Model(dynamics="ar1"), bc.Model(thresholds="ordered")
 CORRELATED, MACRO = bc.Model(factors="correlated"), bc.Model(covariates=["macro"])

@@ -5,10 +5,10 @@ from scipy.special import ndtr, ndtri
 
 import bayescorr as bc
 from bayescorr.data.overlap import overlap_doubt
-from bayescorr.inference.nuts import Settings
+from bayescorr.engine.samplers import Settings
+from bayescorr.engine.whitening import whitened
 from bayescorr.inference.sampling import problems_of, sample_series
-from bayescorr.inference.whitening import whitened
-from bayescorr.model.design import settle
+from bayescorr.spec.design import settle
 from bayescorr.studies.executors import Runner, stream
 from benchmarks.tables import show
 from benchmarks.validation.bank import posterior

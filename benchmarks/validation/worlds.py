@@ -7,13 +7,13 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 import bayescorr as bc
-from bayescorr.evaluation.checks import checked
-from bayescorr.evaluation.rating_scale import MOVING_MIX, ODD_GRADE
 from bayescorr.held_warnings import held_back
-from bayescorr.inference.averaged import stack_of
-from bayescorr.inference.result import outcomes_of
+from bayescorr.results.average import stack_of
+from bayescorr.results.fit import outcomes_of
 from bayescorr.risk.headline import Facilities, headline
-from bayescorr.studies.candidates import changes_to
+from bayescorr.selection.candidates import changes_to
+from bayescorr.selection.checks import checked
+from bayescorr.selection.rating_scale import MOVING_MIX, ODD_GRADE
 from bayescorr.studies.executors import Runner, stream
 from benchmarks.tables import show
 from benchmarks.validation.books import DRIVERS, LAST_YEAR, Bank

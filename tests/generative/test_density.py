@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 import bayescorr as bc
-from bayescorr.execution.routine import Routine
-from bayescorr.model.spec import bundled_models
+from bayescorr.engine.tape.routine import Routine
+from bayescorr.spec.model import bundled_models
 from tests import panels
 from tests.combinations import PANELS, at_random, problem_of, walk
 

@@ -8,7 +8,7 @@ import xarray as xr
 from numba.core.event import install_recorder
 
 import bayescorr as bc
-from bayescorr.inference import problem
+from bayescorr.engine import problem
 from benchmarks.validation import low_default
 from tests import oracles, panels
 

@@ -9,11 +9,11 @@ import pytest
 from scipy import stats
 
 import bayescorr as bc
-from bayescorr.execution.routine import Routine
-from bayescorr.geometry.graph import integration_for
-from bayescorr.inference.problem import Problem
-from bayescorr.inference.whitening import whitened
-from bayescorr.model.design import settle
+from bayescorr.engine.geometry.graph import integration_for
+from bayescorr.engine.problem import Problem
+from bayescorr.engine.tape.routine import Routine
+from bayescorr.engine.whitening import whitened
+from bayescorr.spec.design import settle
 from tests import oracles, panels
 from tests.combinations import PANELS, at_random, problem_of, walk
 

@@ -13,15 +13,15 @@ from scipy import linalg, stats
 from scipy.special import log_ndtr, ndtr, ndtri
 
 import bayescorr
-from bayescorr.inference.diagnostics import convergence_of
-from bayescorr.numerics import laws
+from bayescorr.numerics import densities
 from bayescorr.numerics.cells import cell_terms
-from bayescorr.numerics.evidence import evidence
 from bayescorr.numerics.mixture import one_factor
+from bayescorr.numerics.period_probability import evidence
 from bayescorr.numerics.quantile import matching_intercept
-from bayescorr.numerics.series import standardise_series, standardise_series_pullback
 from bayescorr.numerics.standardise import standardise, standardise_pullback
+from bayescorr.numerics.tridiagonal import standardise_series, standardise_series_pullback
 from bayescorr.numerics.vasicek import default_covariance
+from bayescorr.results.diagnostics import convergence_of
 from tests import oracles
 
 
@@ -106,7 +106,7 @@ def test_draws_follow_the_factors_posterior():
         0 * each[:, 0],
         counts,
         0 * each,
-        [laws.NORMAL],
+        [densities.NORMAL],
         rng.uniform(size=(rows, 2)),
     )[-1]
     x = np.linspace(-8, 8, 8001)
@@ -118,9 +118,9 @@ def test_draws_follow_the_factors_posterior():
 
 @pytest.mark.parametrize("pd", [1e-6, 0.02, 0.5, 0.97])
 def test_matching_intercept_inverts_the_mean_rate(pd):
-    scaled = matching_intercept([ndtri(pd)], [0.0], [5.0], [laws.SCALE])[0][0]
+    scaled = matching_intercept([ndtri(pd)], [0.0], [5.0], [densities.SCALE])[0][0]
     assert oracles.unit_t(5).cdf(scaled) == pytest.approx(pd, rel=1e-6)
-    skewed = matching_intercept([ndtri(pd)], [0.75], [-3.0], [laws.SKEW_NORMAL])[0][0]
+    skewed = matching_intercept([ndtri(pd)], [0.75], [-3.0], [densities.SKEW_NORMAL])[0][0]
     assert oracles.one_factor(
         [1], [1], 0.8 * skewed, 0.6, oracles.unit_skew_normal(-3)
     ) == pytest.approx(np.log(pd), abs=1e-6)

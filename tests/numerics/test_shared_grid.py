@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import gammaln, ndtr
 
-from bayescorr.numerics import laws
+from bayescorr.numerics import densities
 from bayescorr.numerics.mixture import one_factor
-from bayescorr.numerics.shared_grid import steady_factor
+from bayescorr.numerics.shared_grid import unchanging_factor
 from tests import oracles
 
-LAWS = [(laws.NORMAL, 0.0), (laws.STUDENT, 3.5), (laws.SKEW_NORMAL, -4.0)]
+LAWS = [(densities.NORMAL, 0.0), (densities.STUDENT, 3.5), (densities.SKEW_NORMAL, -4.0)]
 
 
 def history(seed, states, rho, law, shape, most=1e7, periods=9, buckets=3):
@@ -25,7 +25,7 @@ def history(seed, states, rho, law, shape, most=1e7, periods=9, buckets=3):
     counts = rng.multinomial(obligors, np.diff(below, prepend=0, append=1)).astype(float)
     counts[0], counts[1, :, 0] = 0, 0
     mean, sd = rng.normal(size=periods), rng.uniform(0.05, 1, periods)
-    if law != laws.NORMAL:
+    if law != densities.NORMAL:
         mean, sd = 0 * mean, sd**0
     return [x[None] for x in (cuts, slope, np.array(shape), mean, sd, counts.transpose(1, 2, 0))]
 
@@ -45,7 +45,7 @@ def test_periods_get_what_their_own_grids_give(seed, states, rho, law):
         [law[0]],
         np.zeros((len(sd), 0)),
     )[0]
-    total, *_, by_period = steady_factor(*inputs, [law[0], 0])
+    total, *_, by_period = unchanging_factor(*inputs, [law[0], 0])
     np.testing.assert_allclose(by_period[0], alone, rtol=1e-12, atol=1e-5, equal_nan=False)
     assert total[0] == pytest.approx(by_period.sum())
 
@@ -54,7 +54,7 @@ def test_periods_get_what_their_own_grids_give(seed, states, rho, law):
 def test_periods_match_brute_force(rho):
     inputs = history(1, 2, rho, *LAWS[0])
     cuts, slope, _, mean, sd, counts = (x[0] for x in inputs)
-    for t, value in enumerate(steady_factor(*inputs, [laws.NORMAL, 0])[-1][0]):
+    for t, value in enumerate(unchanging_factor(*inputs, [densities.NORMAL, 0])[-1][0]):
         defaults, obligors = counts[:, 0, t], counts[..., t].sum(axis=1)
         expected = oracles.log_integral(
             lambda x, t=t, d=defaults, n=obligors: (
@@ -70,11 +70,11 @@ def test_periods_match_brute_force(rho):
 @pytest.mark.parametrize(("law", "shape"), LAWS)
 def test_the_gradient_matches_differences(states, law, shape):
     inputs = history(2, states, 0.2, law, shape, most=3000)
-    gradients = steady_factor(*inputs, [law, 1])[1:]
-    for i in range(5 if law == laws.NORMAL else 3):
+    gradients = unchanging_factor(*inputs, [law, 1])[1:]
+    for i in range(5 if law == densities.NORMAL else 3):
 
         def value(changed, i=i):
-            return steady_factor(*inputs[:i], changed, *inputs[i + 1 :], [law, 0])[0][0]
+            return unchanging_factor(*inputs[:i], changed, *inputs[i + 1 :], [law, 0])[0][0]
 
         expected = oracles.differences(value, inputs[i])
         np.testing.assert_allclose(gradients[i], expected, rtol=1e-5, atol=1e-3)
@@ -86,4 +86,4 @@ def test_a_parameter_that_is_not_finite_gives_no_number(index, broken):
     law = LAWS[index == 2]
     inputs = history(3, 2, 0.2, *law)
     inputs[index] = inputs[index] + broken
-    assert not np.isfinite(steady_factor(*inputs, [law[0], 1])[0][0])
+    assert not np.isfinite(unchanging_factor(*inputs, [law[0], 1])[0][0])

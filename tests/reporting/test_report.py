@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 
 import bayescorr as bc
-from bayescorr.model.spec import bundled_models
 from bayescorr.reporting.blocks import picture
 from bayescorr.reporting.style import heat_map
+from bayescorr.spec.model import bundled_models
 from tests import panels
 
 HOSTILE = {"A": "<script>alert(1)</script>", "B": "=1+1", "C": r"$\frac$"}

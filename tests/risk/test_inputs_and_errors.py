@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayescorr as bc
-from bayescorr.inference.result import Fit
+from bayescorr.results.fit import Fit
 from tests import panels
 
 

@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayescorr as bc
-from bayescorr.execution.cores import quota
+from bayescorr.cores import quota
 from bayescorr.studies import Posterior, Scenario, monte_carlo
 from bayescorr.studies.checkpoints import Checkpoint
 from bayescorr.studies.estimators import attempt

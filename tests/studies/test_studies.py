@@ -12,8 +12,8 @@ import pytest
 from distributed import LocalCluster
 
 import bayescorr as bc
-from bayescorr.geometry import scope
-from bayescorr.inference import problem
+from bayescorr.engine import problem
+from bayescorr.engine.geometry import scope
 from bayescorr.studies import MLE, Moments, Posterior, Scenario, monte_carlo
 from benchmarks.validation import calibration, gordy_heitfield
 from tests import oracles, panels

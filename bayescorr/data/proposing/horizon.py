@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from bayescorr.data.bucket_rates import mean_rate
 from bayescorr.data.doubts import Doubt, Unsettled, each_of
 from bayescorr.data.overlap import overlap_doubt
 from bayescorr.data.panel import Panel
@@ -11,7 +12,6 @@ from bayescorr.data.periods import describe_length
 from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.vocabulary import ANNUALISED, horizon_in, words
-from bayescorr.data.series import mean_rate
 from bayescorr.display import percent
 
 _OF_A_VINTAGE = r"\b(vintage|originat\w+|orig|issued?|booking|disburs\w+|approval)\b"

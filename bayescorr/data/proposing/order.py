@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayescorr.data.bucket_rates import Series
 from bayescorr.data.doubts import Assumption, Doubt
 from bayescorr.data.grades import agency_rank, band_of, looks_like_a_grade, order_by_labels
 from bayescorr.data.panel import Panel
 from bayescorr.data.proposing.decisions import Reading
-from bayescorr.data.series import Series
 from bayescorr.display import listed
 
 _NOMINAL_COHORT = 500

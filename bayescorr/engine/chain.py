@@ -1,0 +1,95 @@
+"""One chain of NUTS on a tape: where it starts, how it is tuned, and its draws."""
+
+import ctypes
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayescorr.engine.tape import interpreter
+from bayescorr.engine.tape.recorder import Tape
+from bayescorr.errors import ModelError
+from bayescorr.numerics import nuts
+from bayescorr.numerics.jit import call_with_arrays
+
+_STARTS = 100
+_WINDOW_ENDS = (0.03, 0.1, 0.3, 0.75, 1.0)
+"""As shares of the tuning. The first window only reaches the posterior, and the last only tunes
+the step; each of the others gives new scales."""
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 10, 500
+
+
+def tuning_windows(tune: int) -> Iterator[tuple[int, bool]]:
+    """The length of each, and whether new scales follow it."""
+    lengths = np.diff([0, *(round(share * tune) for share in _WINDOW_ENDS)]).tolist()
+    for i, length in enumerate(lengths):
+        while length:  # a long one goes in parts, so that tuning needs little memory
+            part = length % _LONGEST_WINDOW or _LONGEST_WINDOW
+            length -= part
+            yield part, 0 < i < len(lengths) - 1 and not length and part >= _SHORTEST_WINDOW
+
+
+class Chain:
+    """The tape's outputs are a log density and its gradient."""
+
+    def __init__(self, tape: Tape, rng: np.random.Generator, target_accept: float) -> None:
+        self._tape, self._rng, self._memory = tape, rng, tape.memory()
+        program, uniforms = tape.program, rng.bit_generator.ctypes
+        self.size = tape.n_inputs
+        self._links = np.zeros(nuts.STOP + 1, np.int64)
+        self._links[nuts.ENTRY_AT] = program[interpreter.MACHINE_AT]
+        self._links[[nuts.INPUT_AT, nuts.SIZE]] = program[interpreter.CONSTANTS], self.size
+        self._links[nuts.UNIFORM_AT] = ctypes.cast(uniforms.next_double, ctypes.c_void_p).value or 0
+        self._links[nuts.GENERATOR_AT] = uniforms.state_address
+        self._tuning = np.zeros(nuts.COUNT + 1)
+        self._tuning[nuts.TARGET] = target_accept
+        self._tuning[[nuts.CENTRE, nuts.LOG_STEP]] = -np.log(self.size) / 4
+        self._scale = np.ones(self.size)
+        self._position = self._start()
+
+    def _start(self) -> np.ndarray:
+        for _ in range(_STARTS):
+            # Wider than the posterior, so that R-hat can tell when the chains have not met.
+            position = self._rng.uniform(-2, 2, self.size)
+            if all(np.isfinite(part).all() for part in self._tape(position).values()):
+                return position
+        raise ModelError(
+            f"The data have no probability at any of {_STARTS} starting values. Check the fixed "
+            "values and priors."
+        )
+
+    def _advance(self, positions: np.ndarray, records: np.ndarray) -> np.ndarray:
+        """Fill a row of both for each transition, and return the gradients."""
+        self._rng.standard_normal(out=positions)
+        program, gradients = self._tape.program, np.empty_like(positions)
+        density = program, self._memory, program[program[interpreter.OUTPUT_LIST] :]
+        state = self._scale, self._tuning, self._position
+        call_with_arrays(
+            nuts.transitions(),
+            len(positions),
+            *(self._links, *density, *state, positions, gradients, records),
+        )
+        self._position = positions[-1].copy()
+        return gradients
+
+    def tune(self, count: int) -> None:
+        for length, rescale in tuning_windows(count):
+            positions = np.empty((length, self.size))
+            gradients = self._advance(positions, np.empty((length, len(nuts.STATISTICS))))
+            if self._links[nuts.STOP]:
+                return
+            if rescale:
+                # Exact for independent normals, from any two draws; nutpie does the same.
+                with np.errstate(all="ignore"):
+                    scale = np.sqrt(positions.std(axis=0) / gradients.std(axis=0))
+                is_known = (np.ptp(positions, axis=0) > 0) & np.isfinite(scale) & (scale > 0)
+                self._scale = np.where(is_known, scale, self._scale)
+
+    def draw(self, positions: np.ndarray, records: np.ndarray) -> None:
+        """Ends the tuning. ``records`` has a column for each of `nuts.STATISTICS`."""
+        self._tuning[[nuts.TARGET, nuts.LOG_STEP]] = 0.0, self._tuning[nuts.MEAN_LOG_STEP]
+        if not self._links[nuts.STOP]:
+            self._advance(positions, records)
+
+    def stop(self) -> None:
+        """From another thread: return after this transition, with the rest unfilled."""
+        self._links[nuts.STOP] = 1

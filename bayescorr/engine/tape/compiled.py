@@ -1,0 +1,85 @@
+"""The second route: PyTensor's own compiler, which is far slower than a tape but knows every op."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.replace import clone_replace, graph_replace
+
+from bayescorr.compat import pm, pytensor_flags
+from bayescorr.distributions.ops import Tensor
+from bayescorr.engine.tape.recorder import Tape
+from bayescorr.engine.tape.routine import Routine
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """A routine with its data. It is called as a `Tape` is."""
+
+    routine: Routine
+    input_shapes: Sequence[tuple[int, ...]]
+    data: Mapping[str, np.ndarray]
+    reason: str
+    """Why there is no tape."""
+
+    @property
+    def size(self) -> int:
+        return sum(map(prod, self.input_shapes))
+
+    def _outputs(self, vector: Tensor) -> list[Tensor]:
+        replacements, first = {}, 0
+        for variable, shape in zip(self.routine.inputs, self.input_shapes, strict=True):
+            replacements[variable] = vector[first : first + prod(shape)].reshape(shape)
+            first += prod(shape)
+        for variable in self.routine.data:
+            replacements[variable] = pt.constant(
+                np.asarray(self.data[variable.name], variable.dtype)
+            )
+        outputs = [pt.as_tensor(output) for output in self.routine.outputs.values()]
+        return clone_replace(outputs, replacements, rebuild_strict=False)
+
+    @cached_property
+    def _function(self) -> Any:
+        # These run a few thousand times at most, which does not repay compiling to machine code.
+        vector = pt.tensor(shape=(self.size,))
+        mode = pytensor.compile.mode.Mode("vm", "merge")
+        with pytensor_flags(cxx=""):
+            return pytensor.function(
+                [vector], self._outputs(vector), mode=mode, on_unused_input="ignore"
+            )
+
+    def __call__(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
+        batch = inputs.shape[:-1]
+        with np.errstate(all="ignore"):
+            rows = [self._function(row) for row in inputs.reshape(prod(batch), self.size)]
+        return {
+            name: np.reshape(values, batch + np.shape(values[0])).astype(float)
+            for name, values in zip(self.routine.outputs, zip(*rows, strict=True), strict=True)
+        }
+
+    def as_model(self) -> "pm.Model":
+        """A model with one vector, ``position``, whose log density is the first output."""
+        vector = pt.tensor(shape=(self.size,))
+        with pm.Model(model=None, check_bounds=False) as model:
+            position = {vector: pm.Flat("position", shape=self.size)}
+            pm.Potential("density", graph_replace(self._outputs(vector)[0], position))
+        return model
+
+    def agrees_with(self, tape: Tape, points: np.ndarray) -> bool:
+        """Whether a tape gives PyTensor's own outputs at these points.
+
+        Where PyTensor's is undefined the tape's may be anything, as it takes 0 times x for 0.
+        """
+        ours = tape(points)
+        for name, theirs in self(points).items():
+            scale = np.abs(theirs[np.isfinite(theirs)]).max(initial=1.0)
+            if ours[name].shape != theirs.shape or not np.all(
+                np.isnan(theirs) | np.isclose(ours[name], theirs, rtol=1e-6, atol=1e-9 * scale)
+            ):
+                return False
+        return True

@@ -1,1 +1,0 @@
-"""Predictive scores, comparison, checks and hypotheses."""

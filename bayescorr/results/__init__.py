@@ -1,0 +1,1 @@
+"""Fits and averages: their summaries, their diagnostics and their saved file."""

@@ -1,0 +1,87 @@
+"""From draws to a `Fit`: its groups, and the record of how it was made."""
+
+import dataclasses
+import platform
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayescorr.data.panel import Panel
+from bayescorr.display import listed
+from bayescorr.engine.problem import Problem
+from bayescorr.results.diagnostics import Diagnostics
+from bayescorr.results.fit import Fit
+from bayescorr.results.prior_influence import prior_driven
+from bayescorr.results.upgrade import in_full, with_independent_priors
+from bayescorr.simulation.outcomes import SAMPLE_DIMS
+from bayescorr.spec.design import Design
+from bayescorr.spec.doubts import doubts_about
+from bayescorr.spec.model import Model
+from bayescorr.version import VERSION
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    posterior: xr.Dataset
+    statistics: xr.Dataset
+    densities: Callable[[], dict[str, np.ndarray]]
+    """Gives ``log_likelihood`` by period, and ``log_prior`` if it is known."""
+    sampler: dict[str, Any]
+    seed: int
+    notes: list[str]
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = ("pymc", "pytensor", "nutpie", "numba", "arviz-stats", "numpy", "scipy", "xarray")
+    found = {name: version(name) for name in libraries}
+    return {"bayescorr": VERSION, "python": platform.python_version(), **found}
+
+
+def _later_groups(design: Design, draws: Draws) -> dict[str, xr.Dataset]:
+    """Those that a summary does without."""
+    observed = design.panel.to_xarray().drop_dims(["covariate", "history_period"], errors="ignore")
+    densities = draws.densities()
+    pointwise = (*SAMPLE_DIMS, "period"), densities["log_likelihood"]
+    groups = {
+        "observed_data": observed.drop_attrs(),
+        "log_likelihood": design.dataset({design.outcome_name: pointwise}),
+    }
+    if "log_prior" in densities:
+        groups["log_prior"] = design.dataset({"parameters": (SAMPLE_DIMS, densities["log_prior"])})
+    return groups
+
+
+def as_fit(panel: Panel, model: Model, problem: Problem, draws: Draws, found: Diagnostics) -> Fit:
+    design, scope, extension = (
+        problem.design.whole or problem.design,
+        problem.routines.scope,
+        problem.routines.extension,
+    )
+    if not design.hierarchical:
+        model = with_independent_priors(panel, model, scope.priors)
+    vague, remarks = prior_driven(design, draws.posterior, scope.estimated.values())
+    notes = [*map(str, doubts_about([design])), *design.notes, *remarks, *draws.notes]
+    record: dict[str, Any] = {
+        "seed": draws.seed,
+        "versions": _versions(),
+        "sampler": draws.sampler,
+        "priors": scope.described_priors(),
+        "priors_in_full": in_full(scope.priors),
+        "prior_driven": vague,
+        "notes": notes,
+    }
+    if extension is not None:
+        notes.append(f"extend= added {listed(extension.names)}, which the model shown leaves out.")
+        record["priors"] |= extension.priors
+        record["extension"] = {"names": extension.names, "uses_factors": extension.uses_factors}
+    groups = {"posterior": draws.posterior, "sample_stats": draws.statistics}
+    result = Fit(panel, model, xr.DataTree.from_dict(groups), record)
+    result._densities = partial(_later_groups, design, draws)
+    result.diagnostics = dataclasses.replace(found, prior_driven=tuple(vague), notes=tuple(notes))
+    return result

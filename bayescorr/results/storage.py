@@ -1,0 +1,138 @@
+"""The file that holds a fit or an average: netCDF4, with no pickle in it. See ``docs/api.md``."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+from bayescorr.data.panel import Panel
+from bayescorr.errors import DataError
+from bayescorr.results.upgrade import from_format_1, from_format_2, in_full
+from bayescorr.spec.model import Model
+
+Stored: TypeAlias = tuple[Panel, Model, xr.DataTree, dict[str, Any]]
+"""A fit's panel, model, groups and record."""
+
+FORMAT_VERSION = 2
+AVERAGE, _AVERAGE_VERSION = "bayescorr average", 1
+_MODEL_FROM = {1: from_format_1, 2: from_format_2}
+_GROUPS = ("posterior", "sample_stats", "log_likelihood", "panel")
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A scratch file that takes the place of ``path`` only once it is complete."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: there is no folder {target.parent}.")
+    if target.is_dir():
+        raise IsADirectoryError(f"Cannot write {path}: it is a folder.")
+    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("r+b") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _as_tree(stored: Stored) -> xr.DataTree:
+    panel, model, idata, record = stored
+    tree = xr.DataTree.from_dict(idata.to_dict())
+    tree["panel"] = xr.DataTree(panel.to_xarray())
+    tree.attrs = {
+        **tree.attrs,
+        "format": "bayescorr fit",
+        "format_version": FORMAT_VERSION,
+        "model": json.dumps(model.to_dict()),
+        "record": json.dumps(record),
+    }
+    return tree
+
+
+def _write(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf")
+
+
+def write_fit(path: str | os.PathLike[str], stored: Stored) -> None:
+    _write(_as_tree(stored), path)
+
+
+def write_average(
+    path: str | os.PathLike[str], fits: Mapping[str, Stored], weights: Mapping[str, float]
+) -> None:
+    tree = xr.DataTree(children={f"fit_{i}": _as_tree(fits[n]) for i, n in enumerate(weights)})
+    tree.attrs = {
+        "format": AVERAGE,
+        "format_version": _AVERAGE_VERSION,
+        "weights": json.dumps(weights),
+    }
+    _write(tree, path)
+
+
+def _plain_labels(data: xr.Dataset) -> xr.Dataset:
+    text = {
+        name: c.values.astype(object) for name, c in data.coords.items() if c.dtype.kind in "OUT"
+    }
+    return data.assign_coords(text).drop_encoding()
+
+
+def read_tree(path: str | os.PathLike[str]) -> tuple[xr.DataTree, str]:
+    """With the file's name, for messages."""
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf") as opened:
+            return opened.load(), file.name
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise DataError(f"{file.name} is not a saved fit, or is damaged: {error}") from None
+
+
+def _version(attrs: dict[Any, Any], latest: int, file: str) -> int:
+    if (version := int(attrs.pop("format_version", 0))) > latest:
+        raise DataError(
+            f"{file} has format version {version}, and this release reads up to {latest}. "
+            "Upgrade bayescorr."
+        )
+    return version
+
+
+def members_of(tree: xr.DataTree, file: str) -> tuple[dict[str, Stored], dict[str, float]]:
+    """An average's fits and weights."""
+    _version(dict(tree.attrs), _AVERAGE_VERSION, file)
+    weights = json.loads(tree.attrs.get("weights", "{}"))
+    if not weights or set(tree.children) != {f"fit_{i}" for i in range(len(weights))}:
+        raise DataError(f"{file} is damaged: its fits do not match its weights.")
+    return {n: fit_from(tree.children[f"fit_{i}"], file) for i, n in enumerate(weights)}, weights
+
+
+def fit_from(tree: xr.DataTree, file: str) -> Stored:
+    attrs = dict(tree.attrs)
+    if attrs.pop("format", None) != "bayescorr fit":
+        raise DataError(f"{file} is a netCDF file, but not a fit saved by bayescorr.")
+    version = _version(attrs, FORMAT_VERSION, file)
+    groups = {name: _plain_labels(node.to_dataset()) for name, node in tree.children.items()}
+    if lacking := [n for n in _GROUPS if n not in groups] + [
+        n for n in ("model", "record") if n not in attrs
+    ]:
+        raise DataError(f"{file} is damaged: it has no {lacking[0]}.")
+    panel = Panel(groups.pop("panel"))
+    if version not in _MODEL_FROM:
+        raise DataError(f"{file} is damaged: it has no format version.")
+    settings, record = (json.loads(attrs.pop(name)) for name in ("model", "record"))
+    model = _MODEL_FROM[version](panel, settings, record)
+    record.setdefault("priors_in_full", in_full(model.priors))
+    idata = xr.DataTree.from_dict(groups)
+    idata.attrs = attrs
+    return panel, model, idata, record

@@ -1,0 +1,1 @@
+"""Choosing among models: scores, checks, comparison, averaging and the search."""

@@ -1,0 +1,297 @@
+"""From the simplest model to the simplest that the data accept, one change at a time."""
+
+import secrets
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescorr.data.panel import Panel
+from bayescorr.display import choose_from, counted, listed, percent
+from bayescorr.errors import ModelError
+from bayescorr.findings import Findings
+from bayescorr.inference.sampling import warn_of_doubts
+from bayescorr.results.fit import Fit, warn_unless_converged
+from bayescorr.selection.candidates import Assessment, Change, Round, assess, changes_to
+from bayescorr.selection.comparison import chance_of_gain
+from bayescorr.spec.design import settle
+from bayescorr.spec.doubts import doubts_about
+from bayescorr.spec.model import CHOICES, Model, as_model
+from bayescorr.studies.estimators import attempt
+from bayescorr.studies.executors import Runner
+
+_LEAST_GAIN, _LEAST_CHANCE = 3.0, 0.95
+"""For clear evidence. The gain rises by the log of the number of changes tried, since the best of
+many looks good by chance."""
+_NEGLIGIBLE = 2.0
+_RATES = ("p_better", "pd", "pd_lower", "pd_upper", "rho", "capital")
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The result of `bayescorr.search`, which `bayescorr.report` takes.
+
+    Attributes
+    ----------
+    best : Fit
+    fits : dict of Fit
+        Every candidate that could be fitted, by name.
+    table : DataFrame
+        A row for each candidate, in the order tried. ``elpd`` is its leave-one-period-out score,
+        ``gain`` that less the score of the model it ``changes``, and ``p_better`` the probability
+        that the gain is real. ``checks`` names those that it fails. ``pd``, ``rho`` and ``capital``
+        are at today's mix: the rho behind capital, and the stand-alone capital that
+        `bayescorr.risk.capital` gives by default. ``decision`` says what became of it, or why it
+        failed. Only a candidate that could be kept gets the refits that make its score and checks
+        ``exact``.
+    verdict : str
+    """
+
+    best: Fit
+    fits: dict[str, Fit]
+    table: Findings
+    verdict: str
+
+    def __repr__(self) -> str:
+        shown = self.table._shown().filter(["gain", "p_better", "checks", "pd", "rho", "capital"])
+        shown["checks"] = shown["checks"].str.split().str[0]
+        shown["decision"] = self.table["decision"].str.split(":").str[0]
+        table = shown.to_string(float_format="{:.1f}".format, na_rep="")
+        return f"{table}\n\n{textwrap.fill(self.verdict, 100)}"
+
+    def _repr_html_(self) -> str:
+        return self.table._repr_html_()
+
+
+@dataclass(eq=False)
+class _Candidate:
+    name: str
+    found: Assessment | None
+    decision: str
+    parent: "_Candidate | None" = None
+    change: Change | None = None
+    gain: float = np.nan
+    chance: float = np.nan
+    mended: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, name: str, outcome: dict[str, Any], parent: "_Candidate | None", change: Change | None
+    ) -> "_Candidate":
+        if (found := outcome.get("value")) is None:
+            return cls(name, None, f"failed: {outcome['error']}", parent, change)
+        if parent is None or parent.found is None or change is None:
+            return cls(name, found, "the start")
+        # Importance sampling errs alike for neighbouring models, so like is compared with like.
+        gains = found.scores - (
+            parent.found.scores if found.is_exact else parent.found.rough_scores
+        )
+        found, before = replace(found, scores=parent.found.scores + gains), parent.found.failed
+        mended = tuple(c for c in before if c in change.mends and c not in found.failed)
+        if len(found.failed) >= len(before) or gains.sum() < -_NEGLIGIBLE:
+            mended = ()
+        decision = "no clear gain" if found.is_reliable else "did not converge"
+        return cls(
+            name, found, decision, parent, change, gains.sum(), chance_of_gain(gains), mended
+        )
+
+    def made_exact(self) -> "_Candidate":
+        if self.found is None or self.found.is_exact:
+            return self
+        outcome = attempt(partial(assess, self.found.fit, is_exact=True))
+        return self.of(self.name, outcome, self.parent, self.change)
+
+    def is_clear(self, tried: int) -> bool:
+        return self.gain >= _LEAST_GAIN + np.log(tried) and self.chance >= _LEAST_CHANCE
+
+    def row(self) -> dict[str, Any]:
+        row = {"changes": self.parent.name if self.parent else "", "elpd": np.nan}
+        row |= {"gain": self.gain, "p_better": self.chance, "checks": ""}
+        row |= dict.fromkeys(_RATES[1:], np.nan) | {
+            "exact": False,
+            "reliable": False,
+            "decision": self.decision,
+        }
+        if found := self.found:
+            row |= {name: found.figures[name] for name in _RATES[1:]}
+            row |= {"elpd": found.scores.sum(), "reliable": found.is_reliable}
+            row["exact"] = found.is_exact
+            row["checks"] = f"fails {listed(found.failed)}" if found.failed else "passes"
+        return row
+
+
+def _winner(rivals: list[_Candidate], tried: int) -> _Candidate | None:
+    """Only a candidate that would be kept is worth the refits that make its score exact."""
+    sound = [each for each in rivals if each.found and each.found.is_reliable]
+    worthy = [each for each in sound if each.is_clear(tried) or each.mended]
+    if not worthy:
+        return None
+    most = max(each.gain for each in worthy)
+    winner = next(each for each in worthy if each.gain >= most - _NEGLIGIBLE)
+    if (exact := winner.made_exact()) is not winner:
+        rivals[rivals.index(winner)] = exact
+        return _winner(rivals, tried)
+    for each in worthy:
+        each.decision = "better, but a rival was kept"
+    reason = "clear gain" if winner.is_clear(tried) else f"mends {listed(winner.mended)}"
+    winner.decision = f"kept: {reason}"
+    return winner
+
+
+def _why(best: _Candidate) -> list[str]:
+    if best.parent is None or best.change is None:
+        return []
+    evidence = f"{best.gain:+.1f} in log score, a real gain with probability {best.chance:.0%}"
+    mends = f"mends the failed check of {listed(best.mended)}"
+    if best.decision == "kept: clear gain":
+        reason = f"predicts unseen periods clearly better ({evidence})"
+        reason += f", and {mends}" if best.mended else ""
+    else:
+        reason = f"{mends}, and predicts about as well or better ({evidence})"
+    return [*_why(best.parent), f"Adding {best.change.name} {reason}."]
+
+
+def as_good_as(best: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The sound rows whose ``elpd`` the data cannot clearly tell from that of ``best``."""
+    is_near = table["elpd"] >= table.loc[best, "elpd"] - 2 * _NEGLIGIBLE
+    return table[is_near & table["reliable"] | (table.index == best)]
+
+
+def stakes(table: pd.DataFrame, best: str) -> str:
+    """How far the choice of model moves the figures."""
+    sound, near = table[table["reliable"] | (table.index == best)], as_good_as(best, table)
+
+    def spread(rows: pd.DataFrame) -> str:
+        words = {"pd": "the PD at today's mix", "rho": "rho", "capital": "stand-alone capital"}
+        return listed(
+            f"{word} from {percent(rows[name].min())} to {percent(rows[name].max())}"
+            for name, word in words.items()
+            if rows[name].notna().all()
+        )
+
+    if len(sound) < 2 or not spread(sound):
+        return ""
+    sentence = f"Over all the candidates, the choice moves {spread(sound)}."
+    if len(near) == 1:
+        return f"{sentence} No other predicts nearly as well."
+    if len(near) < len(sound):
+        sentence += f" Among the {len(near)} that predict about as well, it moves {spread(near)}."
+    return f"{sentence} To count that risk, use bayescorr.average on the search's fits."
+
+
+def _verdict(candidates: list[_Candidate], best: _Candidate, table: pd.DataFrame) -> list[str]:
+    assert best.found is not None
+    sentences = [f"Of {counted(len(candidates), 'candidate')}, the choice is {best.name!r}."]
+    if best.parent is None and len(candidates) > 1:
+        sentences.append("No change predicts clearly better, or mends a failed check.")
+    sentences += _why(best)
+    if not best.found.is_reliable:
+        sentences.insert(
+            0, f"DO NOT RELY ON THIS: the sampling for {best.name!r} did not converge."
+        )
+    if failed := best.found.failed:
+        others = [each.found.failed for each in candidates if each.found]
+        stubborn = [name for name in failed if all(name in each for each in others)]
+        sentences.append(
+            f"No candidate reproduces the {listed(stubborn)}."
+            if stubborn
+            else f"No candidate reproduces the {listed(failed)} without some other loss."
+        )
+        sentences.append(best.found.checks.verdict)
+    else:
+        sentences.append("It passes its checks.")
+    sentences.append(stakes(table, best.name))
+    if lost := [
+        c.name for c in candidates if c is not best and not (c.found and c.found.is_reliable)
+    ]:
+        sentences.append(f"{listed(map(repr, lost))} could not be judged: see the table.")
+    return sentences
+
+
+def _start(model: Model | str | None, fixed: Mapping[str, Any] | None) -> tuple[str, Model]:
+    for choice in fixed or {}:
+        if choice not in CHOICES:
+            raise ModelError(f"fixed has no choice {choice!r}. {choose_from(choice, CHOICES)}")
+    start = as_model(model).replace(**fixed or {})
+    return "plain" if start == Model() else "given", start
+
+
+def search(
+    panel: Panel,
+    model: Model | str | None = None,
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    max_candidates: int = 40,
+    seed: int | None = None,
+    workers: int | None = 1,
+    client: Any = None,
+    progress: bool | None = None,
+) -> Search:
+    """Choose the dynamics, loadings, factors, noise and tails that a panel calls for.
+
+    Each round tries the changes that suit the panel, and keeps one: if it predicts unseen periods
+    clearly better, or if it mends a failed check and predicts no worse. Every other change is tried
+    again in the next round, since one fault of a model can hide another.
+
+    Parameters
+    ----------
+    model : Model or name, optional
+        Where to start; by default the plain model. Its choices, priors, covariates and breaks stay.
+    fixed : dict, optional
+        Choices to hold, such as ``{"dynamics": "iid"}``.
+    max_candidates : int
+        The start included.
+    workers, client : optional
+        As for `bayescorr.studies`. By default the candidates take turns, and each uses every core.
+    """
+    if not isinstance(max_candidates, Integral) or max_candidates < 1:
+        raise ValueError(f"max_candidates is a whole number of at least 1, not {max_candidates!r}.")
+    (first, start), runner = _start(model, fixed), Runner(workers, client, None, progress)
+    warn_of_doubts(design := settle(panel, start))
+    seed = secrets.randbits(32) if seed is None else seed
+
+    def tried(models: dict[str, Model]) -> list[dict[str, Any]]:
+        label = f"Trying {listed(models, 3)}"
+        return runner.run(Round(panel, seed, models), [(name,) for name in models], label=label)
+
+    best = _Candidate.of(first, tried({first: start})[0], None, None).made_exact()
+    if best.found is None:
+        raise ModelError(f"The search could not begin: {start!r} {best.decision}")
+    candidates, untried = [best], 0
+    while best.found is not None:
+        failed, prefix = best.found.failed, "" if best.name == "plain" else f"{best.name} + "
+        open_ = {
+            prefix + change.name: (change, changed)
+            for change, changed in changes_to(panel, best.found.fit.model, fixed or (), failed)
+        }
+        # Under a limit, the remedies for failed checks go first.
+        urgent = sorted(open_, key=lambda name: not set(open_[name][0].mends) & set(failed))
+        names = [name for name in open_ if name in urgent[: max_candidates - len(candidates)]]
+        untried = len(open_) - len(names)
+        outcomes = tried({name: open_[name][1] for name in names}) if names else []
+        rivals = [
+            _Candidate.of(name, outcome, best, open_[name][0])
+            for name, outcome in zip(names, outcomes, strict=True)
+        ]
+        winner = _winner(rivals, len({each.change for each in candidates[1:] + rivals}))
+        candidates += rivals
+        if winner is None:
+            break
+        best = winner
+
+    assert best.found is not None
+    table = pd.DataFrame.from_dict({each.name: each.row() for each in candidates}, orient="index")
+    sentences = [*doubts_about([design]), *_verdict(candidates, best, table)]
+    if untried:
+        sentences.append(f"max_candidates left {counted(untried, 'change')} untried.")
+    if panel._windows > 1:
+        sentences.append("The windows overlap, so scores and checks use the latest series of them.")
+    warn_unless_converged(best.found.fit)
+    fits = {each.name: each.found.fit for each in candidates if each.found}
+    table = Findings.of(table.rename_axis("model"), sentences, _RATES)
+    return Search(best.found.fit, fits, table, table.verdict)

@@ -1,0 +1,70 @@
+"""Draws from one model, or from several models of one panel in proportion to their weights."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bayescorr.data.doubts import Doubt
+from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.spec.design import Design
+from bayescorr.spec.doubts import doubts_about
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    parts: Sequence[Outcomes]
+    _kept: dict[Callable[[Outcomes], np.ndarray], np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, posteriors: Sequence[Outcomes], weights: np.ndarray) -> "Stack":
+        """As many draws as the posteriors can give without repeating one."""
+        sizes = np.array([len(posterior) for posterior in posteriors])
+        total = min((sizes / np.maximum(weights, 1e-12)).min(), sizes.max())
+        counts = np.minimum(np.round(total * weights), sizes).astype(int)
+        pairs = zip(posteriors, counts, strict=True)
+        return cls([each.take(np.arange(n) * len(each) // n) for each, n in pairs if n])
+
+    def __len__(self) -> int:
+        return sum(map(len, self.parts))
+
+    @property
+    def design(self) -> Design:
+        """For what the models share: the panel, its buckets and its states."""
+        return max(self.parts, key=len).design
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        return doubts_about(part.design for part in self.parts)
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.array([len(part) for part in self.parts]) / len(self)
+
+    def joined(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        """Each part's values by draw, interleaved so that any run of them has the whole's mix."""
+        if len(values) == 1:
+            return values[0]
+        places = np.concatenate([(np.arange(len(x)) + 0.5) / len(x) for x in values])
+        return np.concatenate(values)[places.argsort(kind="stable")]
+
+    def each(self, quantity: Callable[[Outcomes], np.ndarray]) -> np.ndarray:
+        return self.joined([quantity(part) for part in self.parts])
+
+    def kept(self, quantity: Callable[[Outcomes], np.ndarray]) -> np.ndarray:
+        """As `each`, for one that is costly and needed again."""
+        if quantity not in self._kept:
+            self._kept[quantity] = self.each(quantity)
+        return self._kept[quantity]
+
+    def by_bucket(self, name: str) -> np.ndarray:
+        """Over ``[draw, bucket]``."""
+        return self.each(lambda part: part.by_bucket(name)).reshape(len(self), -1)
+
+    def thinned(self, most: int) -> "Stack":
+        return Stack([part.take(slice(None, None, -(-len(self) // most))) for part in self.parts])
+
+    def shares_of(self, count: int) -> list[int]:
+        """How many of ``count`` simulations fall to each part."""
+        return np.diff(np.round(count * self.weights.cumsum()), prepend=0).astype(int).tolist()

@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client
+
+import bayescorr as bc
+from bayescorr.display import percent
+from bayescorr.selection import candidates
+from benchmarks.validation.books import Bank
+from tests import panels
+
+
+def simulated(choices, seed=2, **truth):
+    truth = {"pd": panels.PDS, "rho": 0.12} | truth
+    return bc.simulate(bc.Model(**choices), truth, periods=25, obligors=1000, seed=seed)
+
+
+def test_the_plain_model_is_kept_and_a_failure_is_reported(monkeypatch):
+    def fit(panel, model, **options):
+        if model.factors == "nested":
+            raise MemoryError("none left")
+        return bc.fit(panel, model, **options)
+
+    monkeypatch.setattr(candidates, "fit", fit)
+    found = bc.search(simulated({}, seed=3), seed=1)
+    assert found.best is found.fits["plain"]
+    assert found.table.loc["nested factors", "decision"] == "failed: MemoryError: none left"
+    assert "'nested factors' could not be judged" in found.verdict
+    row = found.table.loc["plain"]
+    assert row["elpd"] == pytest.approx(bc.loo(found.best).elpd)
+    assert row["pd"] == pytest.approx(found.best.summary("pd")["mean"].mean())
+    capital = bc.risk.capital(found.best, maturity=1, annual=True)
+    assert row["capital"] == pytest.approx(
+        (capital["estimated"] + capital["parameter_add_on"]).mean()
+    )
+
+
+@pytest.mark.parametrize(
+    ("choices", "truth", "expected"),
+    [
+        ({"dynamics": "ar1"}, {"phi": 0.8, "seed": 3}, {"dynamics": "ar1"}),
+        ({"loading": "free"}, {"rho": [0.3, 0.12, 0.04]}, {"loading": "pooled"}),
+        pytest.param({"factors": "independent"}, {}, {"factors": "nested"}, marks=pytest.mark.slow),
+    ],
+)
+def test_a_strong_effect_is_found(choices, truth, expected):
+    found = bc.search(simulated(choices, **truth), fixed={"distribution": "normal"}, seed=1)
+    assert found.best.model == bc.Model(**expected)
+    assert "Adding" in found.verdict
+
+
+def test_fixed_choices_stay_and_what_none_reproduces_is_said():
+    panel = simulated({"dynamics": "ar1"}, seed=5, phi=0.9)
+    held = {"dynamics": "iid", "factors": "single", "distribution": "normal"}
+    found = bc.search(panel, fixed=held, seed=1)
+    assert list(found.table.index) == ["plain", "pooled loadings"]
+    assert "No candidate reproduces the autocorrelation" in found.verdict
+    with Client(
+        processes=False, n_workers=1, threads_per_worker=2, dashboard_address=None
+    ) as client:
+        remote = bc.search(panel, fixed=held, seed=1, client=client)
+    pd.testing.assert_frame_equal(remote.table, found.table)
+    with pytest.raises(ValueError, match="max_candidates"):
+        bc.search(panel, max_candidates=0)
+
+
+@pytest.fixture(scope="module")
+def segmented():
+    """Under one factor the segments' cycles blur, and AR(1) shows no gain."""
+    bank = Bank(12_000, 12, 1, 6, swing=0.8, persistence=0.7, correlation=0.3)
+    counts = bank.simulate(np.random.default_rng(6)).counts().drop(columns="grade")
+    return bc.search(
+        bc.read(counts), fixed={"distribution": "normal", "loading": "constant"}, seed=1
+    )
+
+
+def test_a_change_without_promise_is_tried_again_on_the_model_that_is_kept(segmented):
+    assert segmented.table.loc["AR(1)", "gain"] < 2
+    assert segmented.best.model == bc.Model(factors="nested", dynamics="ar1")
+
+
+def test_a_report_prices_every_candidate_alike_and_weighs_an_equal_rival(segmented, tmp_path):
+    html = bc.report(segmented, tmp_path / "r.html", lgd=0.3, maturity=4).read_text()
+    first, choice = html.split("<nav>")[0], html.split('id="comparison"')[1].split("<h2")[0]
+    own, usual = (
+        percent(bc.risk.capital(segmented.best, *terms)["stand_alone"].mean())
+        for terms in ((0.3, 4), ())
+    )
+    assert percent(segmented.table.loc["nested factors + AR(1)", "capital"]) == usual
+    assert f">{own}<" in first
+    assert f">{own}<" in choice
+    assert usual not in choice
+
+
+def test_an_equally_good_rival_with_far_more_capital_withholds_a_clean_verdict(tmp_path):
+    truth = {"pd": 0.02, "rho": 0.06}
+    panel = bc.simulate(None, truth, periods=panels.years(6), obligors=200, seed=3)
+    fits = {str(rho): bc.fit(panel, bc.Model(fixed={"rho": rho}), seed=1) for rho in (0.05, 0.2)}
+    html = bc.report(fits, tmp_path / "r.html").read_text()
+    assert "use with care" in html
+    assert "The model &#39;0.2&#39; predicts about as well, and asks for" in html
+    assert "no fault was found" in bc.report(fits["0.05"], tmp_path / "r.html").read_text()
