@@ -32,7 +32,7 @@ _HOMES = {
     "loo": "selection.scoring",
     "predictive": "selection.predictive",
     "report": "reporting.page",
-    "sensitivity": "selection.sensitivity",
+    "sensitivity": "results.sensitivity",
     "cohorts": "data.cohorts",
     "fit": "inference.sampling",
     "load": "results.average",
@@ -70,6 +70,7 @@ if TYPE_CHECKING:
     from bayescorr.reporting.page import report as report
     from bayescorr.results.average import load as load
     from bayescorr.results.fit import Fit as Fit
+    from bayescorr.results.sensitivity import sensitivity as sensitivity
     from bayescorr.selection.averaging import average as average
     from bayescorr.selection.checks import check as check
     from bayescorr.selection.checks import check_prior as check_prior
@@ -79,7 +80,6 @@ if TYPE_CHECKING:
     from bayescorr.selection.scoring import lfo as lfo
     from bayescorr.selection.scoring import loo as loo
     from bayescorr.selection.search import search as search
-    from bayescorr.selection.sensitivity import sensitivity as sensitivity
     from bayescorr.simulation.panels import simulate as simulate
     from bayescorr.spec.model import Model as Model
     from bayescorr.spec.prior import Prior as Prior

@@ -23,8 +23,7 @@ from bayescorr.engine.problem import Problem
 from bayescorr.engine.samplers import Settings
 from bayescorr.engine.whitening import whitened
 from bayescorr.inference import sampling
-from bayescorr.spec.default_priors import defaults_of
-from bayescorr.spec.design import settle
+from bayescorr.spec.design import defaults_of, settle
 from benchmarks import peers
 from benchmarks.tables import show
 from benchmarks.workloads import WORKLOADS

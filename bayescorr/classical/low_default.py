@@ -10,7 +10,7 @@ from scipy.special import bdtr, betaincinv, ndtr, ndtri
 
 from bayescorr.classical.arguments import per_bucket
 from bayescorr.data.bucket_rates import Series
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.display import listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
@@ -112,7 +112,7 @@ def prudent_bounds(
         for array in (series.obligors, series.defaults)
     )
     rows = zip(per_bucket(series, rho, "rho", -1e-300), obligors.T, defaults.T, strict=True)
-    gaps = series.panel._gaps.round()
+    gaps = timeline(series.panel).gaps.round()
     bounds = [
         _bound(own, phi, n, d, gaps, level) if d.sum() <= most_defaults else np.nan
         for own, n, d in rows

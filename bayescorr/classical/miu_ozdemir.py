@@ -13,7 +13,7 @@ from scipy.special import betaincinv, ndtr, ndtri
 from bayescorr.classical.arguments import one_of, per_bucket
 from bayescorr.classical.osfi import mode_matching_pd
 from bayescorr.data.bucket_rates import Series
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.display import listed
 from bayescorr.errors import DataError
 from bayescorr.findings import Findings
@@ -188,7 +188,7 @@ def long_run_pd(
         if name in _FOR_COUNTS:
             series.require_counts(f"The method {name!r}")
     time, rng = (
-        np.r_[0, np.cumsum(series.panel._gaps)],
+        np.r_[0, np.cumsum(timeline(series.panel).gaps)],
         np.random.default_rng(seed),
     )
     rows = []

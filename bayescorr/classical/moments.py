@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from bayescorr.classical.arguments import one_of
 from bayescorr.classical.rho_interval import rho_interval
 from bayescorr.data.bucket_rates import Series, masked_mean
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.numerics.vasicek import default_covariance
@@ -85,8 +85,8 @@ def _adjustment(series: Series, method: str, rho: np.ndarray, lags: int) -> np.n
     if method in ("gordy", "joint"):
         terms = rate * (rate * obligors - 1) / np.where(obligors > 1, obligors - 1, np.nan)
     count = np.maximum((~np.isnan(terms)).sum(axis=0), 1)
-    centred = np.zeros((series.panel._steps[-1] + 1, terms.shape[1]))
-    centred[series.panel._steps] = np.nan_to_num(terms - masked_mean(terms, 0))
+    centred = np.zeros((timeline(series.panel).steps[-1] + 1, terms.shape[1]))
+    centred[timeline(series.panel).steps] = np.nan_to_num(terms - masked_mean(terms, 0))
     half_variance = (centred**2).sum(axis=0) / count / 2
     for lag in range(1, lags + 1):
         autocovariance = (centred[lag:] * centred[:-lag]).sum(axis=0) / count
@@ -104,7 +104,11 @@ def _intervals(
     obligors, tail = np.nan_to_num(series.obligors, nan=np.inf), tails(interval)[0]
     for i in np.flatnonzero(~np.isnan(rho)):
         seen = ~np.isnan(series.rate[:, i])
-        history = series.rate[seen, i], obligors[seen, i].round(), series.panel._steps[seen]
+        history = (
+            series.rate[seen, i],
+            obligors[seen, i].round(),
+            timeline(series.panel).steps[seen],
+        )
         ends[i] = rho_interval(*history, tail, count, rng)
     return ends.T
 

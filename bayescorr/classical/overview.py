@@ -13,7 +13,8 @@ from bayescorr.data.bucket_rates import Series
 from bayescorr.data.overlap import series_of
 from bayescorr.errors import DataError, ModelError
 from bayescorr.findings import Findings
-from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.access import design_of, stack_of
+from bayescorr.results.fit import Fit, require_fit
 from bayescorr.results.summary import tails
 from bayescorr.simulation.outcomes import Outcomes
 
@@ -33,9 +34,11 @@ def _by_likelihood(fit: Fit) -> Iterator[_Column]:
     )
     from bayescorr.likelihood.marginal import has_marginal_form
 
-    if not has_marginal_form(fit._design):
+    if not has_marginal_form(design_of(fit)):
         raise ModelError("this model's factors cannot be integrated out.")
-    point = Outcomes.of(fit._design, mle(fit.panel, fit.model.replace(integration="auto")).params)
+    point = Outcomes.of(
+        design_of(fit), mle(fit.panel, fit.model.replace(integration="auto")).params
+    )
     for name in ("pd", "rho"):
         yield name, "mle", _by_bucket(point, name).ravel()
 
@@ -46,7 +49,7 @@ def beside(fit: Fit, *, interval: float = 0.95) -> Findings:
     The estimators that need a known rho and phi get their posterior means. ``.verdict`` says so,
     and why any baseline is absent.
     """
-    return baselines_beside(fit, outcomes_of(fit), interval)
+    return baselines_beside(fit, stack_of(require_fit(fit)).sole, interval)
 
 
 def baselines_beside(fit: Fit, draws: Outcomes, interval: float, with_mle: bool = True) -> Findings:

@@ -9,6 +9,7 @@ import click
 
 from bayescorr.cli.inputs import as_settings, read_panel, reader_for
 from bayescorr.cli.shared import json_option, read_option, say
+from bayescorr.data.panel import overview_of
 from bayescorr.display import text_table
 
 _FIRST_ROWS = 6
@@ -24,7 +25,7 @@ def read(data: str, read: Sequence[str], as_json: bool) -> None:
     from bayescorr.data.doubts import as_call
 
     panel = read_panel(data, read)
-    first, (header, rates) = panel.to_frame().head(_FIRST_ROWS), panel._overview()
+    first, (header, rates) = panel.to_frame().head(_FIRST_ROWS), overview_of(panel)
     if as_json:
         found: dict[str, Any] = {
             "source": panel.source,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.overlap import series_of
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, labels_of, timeline
 from bayescorr.display import bucket_labels, counted, listed, percent
 from bayescorr.errors import DataError, DataWarning
 
@@ -25,7 +25,7 @@ class Series:
     @classmethod
     def apart(cls, panel: Panel) -> "Series":
         """For a method that needs separate periods: of overlapping windows, the latest series."""
-        if isinstance(panel, Panel) and panel._windows > 1:
+        if isinstance(panel, Panel) and timeline(panel).windows > 1:
             panel = series_of(panel)[-1]
             warnings.warn(
                 "This method needs windows that do not overlap, so it used only those from "
@@ -98,7 +98,7 @@ def outcome_of(panel: Panel) -> str:
     """``62 defaults of 2,505, or 2.48% a year, in 3 periods (2019 to 2021) and 2 grades``."""
     ends = " to ".join(map(str, dict.fromkeys([panel.periods[0], panel.periods[-1]])))
     shape = [f"{counted(len(panel.periods), 'period')} ({ends})"]
-    shape += [counted(len(panel._labels(dim)), dim) for dim in panel.dims[1:]]
+    shape += [counted(len(labels_of(panel, dim)), dim) for dim in panel.dims[1:]]
     if (rate := mean_rate(panel)) is None:
         return f"migrations without a default state, in {listed(shape)}"
     spans = {None: "a period", 1: "a month", 3: "a quarter", 12: "a year"}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.advice import advised
 from bayescorr.data.bucket_rates import outcome_of
 from bayescorr.data.doubts import Choice, Unsettled, warn_of
 from bayescorr.data.flagged import Snapshots
@@ -16,7 +17,6 @@ from bayescorr.data.horizons import with_horizon
 from bayescorr.data.panel import Panel
 from bayescorr.data.periods import label_at
 from bayescorr.data.proposing import order
-from bayescorr.data.proposing.advice import advised
 from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.options import Options, check_months
 from bayescorr.data.readers.sheets import as_labels

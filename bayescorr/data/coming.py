@@ -11,7 +11,7 @@ import pandas as pd
 from bayescorr.data.covariates import by_own_labels, covers_other_months, has_dates
 from bayescorr.data.doubts import Assumption, Unsettled
 from bayescorr.data.macro import MacroSeries, describe_gap, read_series
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, labels_of, timeline
 from bayescorr.data.periods import Label, form_of
 from bayescorr.data.readers.dates import is_calendar_period
 from bayescorr.data.readers.sheets import clean
@@ -35,7 +35,7 @@ class ComingSeries:
 
     def __init__(self, panel: Panel, labels: list[Label]) -> None:
         self.panel, self.labels = panel, labels
-        self.known = list(panel._labels("covariate"))
+        self.known = list(labels_of(panel, "covariate"))
         self._notes: dict[str, None] = {}
 
     @property
@@ -62,7 +62,7 @@ class ComingSeries:
             if isinstance(x, int | str) and form_of(x) == form_of(self.labels[0])
         ]
         if (
-            (windows := self.panel._outcomes)
+            (windows := timeline(self.panel).outcomes)
             and not windows.offset
             and covers_other_months(alike, windows)
         ):
@@ -76,7 +76,7 @@ class ComingSeries:
 
     def _paired(self, series: MacroSeries, what: str) -> pd.DataFrame:
         self._notes |= dict.fromkeys(series.notes)
-        if (windows := self.panel._outcomes) is None:
+        if (windows := timeline(self.panel).outcomes) is None:
             return series.by_label
         table, note = series.paired(windows, self.labels)
         self._notes[f"{note}: {windows.describe(self.labels[0])}."] = None

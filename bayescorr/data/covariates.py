@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from bayescorr.data.advice import advised
 from bayescorr.data.doubts import Assumption, Choice, Unsettled
 from bayescorr.data.macro import MacroSeries, describe_gap, read_series
 from bayescorr.data.pairing import Windows
 from bayescorr.data.periods import Label, form_of, implied_months, parse_period, position
-from bayescorr.data.proposing.advice import advised
 from bayescorr.data.readers.sheets import clean
 from bayescorr.data.readers.vocabulary import role_of
 from bayescorr.data.source import Source

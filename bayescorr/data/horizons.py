@@ -2,7 +2,7 @@
 
 from math import gcd
 
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.data.periods import describe_length, form_of
 from bayescorr.errors import DataError
 
@@ -37,6 +37,6 @@ def with_horizon(panel: Panel, horizon: int | None, annualised: bool | None) -> 
     if step != months and form_of(panel.periods[0]) == "number":
         raise DataError(f"{panel.source}: horizon must be a multiple of {months} months.")
     panel = panel._changed(None, period_months=step, horizon_months=horizon)._without_overlap()
-    if panel._gaps.min(initial=panel._windows) < panel._windows:
+    if timeline(panel).gaps.min(initial=timeline(panel).windows) < timeline(panel).windows:
         return panel._changed(None, f"The {horizon}-month windows overlap.")
     return panel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.data.periods import describe_length
 
 _FEWEST_ROWS = 6
@@ -10,14 +10,14 @@ _FEWEST_ROWS = 6
 
 def interleaved(panel: Panel) -> list[np.ndarray]:
     """The positions of each series of windows that do not overlap. The last ends the panel."""
-    steps = panel._steps
-    phase = (steps - steps[-1] - 1) % panel._windows
+    steps = timeline(panel).steps
+    phase = (steps - steps[-1] - 1) % timeline(panel).windows
     return [np.flatnonzero(phase == each) for each in np.unique(phase)]
 
 
 def series_of(panel: Panel) -> list[Panel]:
     """Those series as panels, without any in which nothing was observed."""
-    if panel._windows == 1:
+    if timeline(panel).windows == 1:
         return [panel]
     seen = panel._observations()["period"].unique()
     labels = ([panel.periods[t] for t in positions] for positions in interleaved(panel))
@@ -68,7 +68,7 @@ def overlap_doubt(panel: Panel) -> str | None:
     months = panel.period_months
     if len(panel.periods) < _FEWEST_ROWS or months not in (1, 2, 3, 4, 6):
         return None
-    steps, (rates, obligors) = panel._steps, _events(panel)
+    steps, (rates, obligors) = timeline(panel).steps, _events(panel)
     if months is None or steps[-1] > 100_000:
         return None
     regular = np.full((2, steps[-1] + 1, rates.shape[1]), np.nan)

@@ -11,18 +11,17 @@ import xarray as xr
 
 from bayescorr.data.covariates import history_of
 from bayescorr.data.doubts import Doubt, warn_of
-from bayescorr.data.pairing import Timing, Windows
+from bayescorr.data.pairing import Timing
 from bayescorr.data.periods import (
     Label,
     describe_length,
-    following,
     form_of,
-    gaps,
     parse_period,
     position,
 )
 from bayescorr.data.readers.options import as_plain
 from bayescorr.data.rows import COVARIATES, DIMS, MEASURES
+from bayescorr.data.timeline import Timeline
 from bayescorr.display import (
     choose_from,
     counted,
@@ -74,37 +73,6 @@ class Panel:
         return self._changed(
             None, notes=list(notes), doubts=doubts, doubt=overlap, arguments=as_plain(arguments)
         )
-
-    @property
-    def _outcomes(self) -> Windows | None:
-        """Which months each period's outcome covers; None if the periods are only numbered."""
-        step, horizon = self.period_months, self.horizon_months
-        if not step or not horizon or form_of(self.periods[0]) == "number":
-            return None
-        return Windows(self.periods[0], step, horizon, Timing(*self._described("timing") or ()))
-
-    @property
-    def _windows(self) -> int:
-        """How many windows are open at once: one, unless they overlap."""
-        return (self.horizon_months or 1) // (self.period_months or 1)
-
-    def _gaps_between(self, labels: Iterable[Label]) -> np.ndarray:
-        """In periods. One series out of numbered windows keeps its numbers, a ``stride`` apart."""
-        return gaps(labels, self.period_months) / (self._described("stride") or 1)
-
-    @property
-    def _gaps(self) -> np.ndarray:
-        return self._gaps_between(self.periods)
-
-    @property
-    def _steps(self) -> np.ndarray:
-        """How many periods each lies after the first."""
-        return np.r_[0, self._gaps.cumsum()].round().astype(int)
-
-    def _following(self, label: Label, count: int) -> list[Label]:
-        """The labels of the next periods, each as long as the horizon."""
-        stride = self._described("stride") or self._windows
-        return following(label, self.horizon_months, count, stride)
 
     def _labels(self, dim: str) -> tuple[Any, ...]:
         return tuple(self._data[dim].values.tolist()) if dim in self._data.dims else ()
@@ -181,12 +149,6 @@ class Panel:
         return self._described("arguments") or {}
 
     @property
-    def _doubts(self) -> tuple[Doubt, ...]:
-        """Among those notes. That of overlapping windows stands apart, as a horizon settles it."""
-        found = [self._described("doubt"), *(self._described("doubts") or ())]
-        return tuple(map(Doubt, filter(None, found)))
-
-    @property
     def covariates(self) -> pd.DataFrame:
         """The per-period series that came with the data, one column each."""
         if COVARIATES not in self._data:
@@ -211,7 +173,7 @@ class Panel:
         """A SHA-256 hash of the observations and their labels, covariates apart."""
         table = self._observations().to_csv(index=False, lineterminator="\n", float_format="%.14g")
         meaning = (self.period_months, self.default_states, self.withdrawn_states)
-        horizon = f" {self.horizon_months}" if self._windows > 1 else ""
+        horizon = f" {self.horizon_months}" if timeline(self).windows > 1 else ""
         return sha256(f"{meaning}{horizon}\n{table}".encode()).hexdigest()
 
     def _observations(self) -> pd.DataFrame:
@@ -245,20 +207,20 @@ class Panel:
         measure = next(name for name in reversed(MEASURES) if name in data)
         if not data[measure].notnull().any():
             raise DataError(f"Nothing is left of the panel after selecting {selection}.")
-        return Panel(data)._without_overlap() if self._windows > 1 else Panel(data)
+        return Panel(data)._without_overlap() if timeline(self).windows > 1 else Panel(data)
 
     def _without_overlap(self) -> "Panel":
         """The same panel; as one of plain periods, if its windows are whole horizons apart."""
-        if (self._gaps % self._windows).any():
+        if (timeline(self).gaps % timeline(self).windows).any():
             return self
         data = self._data
         if HISTORY in data:
             labels = self._labels("history_period")
-            steps = np.r_[0, self._gaps_between(labels).cumsum()]
-            in_step = (steps - steps[labels.index(self.periods[0])]) % self._windows == 0
+            steps = np.r_[0, timeline(self).gaps_between(labels).cumsum()]
+            in_step = (steps - steps[labels.index(self.periods[0])]) % timeline(self).windows == 0
             data = data.isel(history_period=np.flatnonzero(in_step))
-        stride = self._windows if form_of(self.periods[0]) == "number" else None
-        timing = Timing(outcomes.offset) if (outcomes := self._outcomes) else None
+        stride = timeline(self).windows if form_of(self.periods[0]) == "number" else None
+        timing = Timing(outcomes.offset) if (outcomes := timeline(self).outcomes) else None
         return self._changed(
             data,
             period_months=self.horizon_months,
@@ -312,7 +274,7 @@ class Panel:
             ``period``, ``ignore``, ``where``, ``sheet``, ``table``, ``decimal``, ``dayfirst`` and
             ``encoding``, as in `bayescorr.read`.
         """
-        paired = history_of(series, self.periods, self._outcomes, aligned, arguments)
+        paired = history_of(series, self.periods, timeline(self).outcomes, aligned, arguments)
         table, merged = paired.table, self.covariate_history
         periods = sorted({*merged.index, *table.dropna(how="all").index}, key=position)
         merged = merged.reindex(periods)
@@ -351,7 +313,7 @@ class Panel:
         """One line on what the panel holds."""
         first, last = self.periods[0], self.periods[-1]
         length = f"{describe_length(self.period_months)} period"
-        if self._windows > 1:
+        if timeline(self).windows > 1:
             length = f"{describe_length(self.period_months)} {self.horizon_months}-month window"
         parts = [f"{counted(len(self.periods), length)} ({first} to {last})"]
         parts += [counted(len(self._labels(dim)), dim) for dim in self.dims[1:]]
@@ -382,6 +344,40 @@ class Panel:
 
     def _repr_html_(self) -> str:
         return html_card(f"Panel of {self.headline()}", html_table(*self._overview()), self.notes)
+
+
+# The way into a panel for the rest of the package. None of it is public.
+
+
+def timeline(panel: Panel) -> Timeline:
+    stride, timing = panel._described("stride"), Timing(*panel._described("timing") or ())
+    return Timeline(panel.periods, panel.period_months, panel.horizon_months, stride, timing)
+
+
+def on_the_timeline_of(like: Panel, panel: Panel) -> Panel:
+    """A panel with the periods of another, and now its windows too."""
+    described = {key: like._described(key) for key in ("horizon_months", "stride", "timing")}
+    return panel._changed(None, None, **{key: value for key, value in described.items() if value})
+
+
+def labels_of(panel: Panel, dim: str) -> tuple[Any, ...]:
+    """Along any dim, such as ``covariate``."""
+    return panel._labels(dim)
+
+
+def overlap_doubt_of(panel: Panel) -> Doubt | None:
+    """That the rows may be overlapping windows. It stands apart, as a horizon settles it."""
+    return Doubt(found) if (found := panel._described("doubt")) else None
+
+
+def doubts_of(panel: Panel) -> list[Doubt]:
+    others = map(Doubt, panel._described("doubts") or ())
+    return [*filter(None, [overlap_doubt_of(panel)]), *others]
+
+
+def overview_of(panel: Panel) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of the table that a panel prints."""
+    return panel._overview()
 
 
 def labelled(arrays: Mapping[str, Any], labels: Mapping[str, Sequence[Any]]) -> xr.Dataset:

@@ -13,13 +13,13 @@ from typing import Any
 
 import pandas as pd
 
+from bayescorr.data.advice import advised
 from bayescorr.data.applying import applied
 from bayescorr.data.bucket_rates import outcome_of
 from bayescorr.data.doubts import Choice, Unsettled, warn_of
 from bayescorr.data.horizons import with_horizon
 from bayescorr.data.obligors import read_obligors
 from bayescorr.data.panel import Panel
-from bayescorr.data.proposing.advice import advised
 from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.proposing.proposal import propose
 from bayescorr.data.readers import frames

@@ -8,6 +8,7 @@ Use them in a model of your own, as you would any PyMC distribution::
         BinomialMixture("defaults", n=obligors, threshold=threshold, loading=loading, observed=d)
 """
 
+from bayescorr.distributions import backends  # noqa: F401
 from bayescorr.distributions.mixtures import (
     AR1BinomialMixture,
     BinomialMixture,

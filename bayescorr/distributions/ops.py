@@ -1,16 +1,12 @@
 """PyTensor ops over the numba kernels: one thin op, and a derivative rule for each kind."""
 
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Any, TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
-from pytensor.graph.rewriting.basic import GraphRewriter
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from bayescorr.compat import PortableOp
 from bayescorr.numerics import (
@@ -117,20 +113,6 @@ class WeightedSums(KernelOp):
         reverse = KernelOp(unchanging.weighted_sums_pullback)
         return [reverse(cotangents[0], inputs[1]), DisconnectedType()()]
 
-
-@register_funcify_and_cache_key(KernelOp)
-def _numba_version(op: KernelOp, **_: Any) -> tuple[Any, str]:
-    return op.kernel.caller, op.kernel.digest
-
-
-class _LoadJaxForms(GraphRewriter):
-    """Changes nothing. It runs when a graph is prepared for JAX, which is slow to import sooner."""
-
-    def apply(self, fgraph: Any) -> None:
-        import_module("bayescorr.distributions.jax_forms")
-
-
-optdb.register("bayescorr_jax_forms", _LoadJaxForms(), "jax", position=100, overwrite_existing=True)
 
 cell_terms = KernelOp(cells.cell_terms, 1)
 unchanging_cells = KernelOp(unchanging.unchanging_cells, 4)

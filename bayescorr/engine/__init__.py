@@ -1,1 +1,32 @@
-"""x"""
+"""All that only makes a fit fast. Nothing here can change a posterior.
+
+The rest of the package imports these names, and none of the modules behind them.
+"""
+
+from bayescorr.engine.geometry.extension import Extend
+from bayescorr.engine.geometry.graph import build_graph, integration_for
+from bayescorr.engine.optimise import Objective, Peak, curvature_at, maximise
+from bayescorr.engine.problem import Problem
+from bayescorr.engine.samplers import Settings, run_compiled, run_on_tape
+from bayescorr.engine.tape.compiled import Compiled
+from bayescorr.engine.tape.recorder import Tape
+from bayescorr.engine.tape.routine import Routine
+from bayescorr.engine.whitening import whitened
+
+__all__ = [
+    "Compiled",
+    "Extend",
+    "Objective",
+    "Peak",
+    "Problem",
+    "Routine",
+    "Settings",
+    "Tape",
+    "build_graph",
+    "curvature_at",
+    "integration_for",
+    "maximise",
+    "run_compiled",
+    "run_on_tape",
+    "whitened",
+]

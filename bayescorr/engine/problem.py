@@ -19,8 +19,7 @@ from bayescorr.engine.geometry.prior_draws import draw_primitives
 from bayescorr.engine.tape.compiled import Compiled
 from bayescorr.engine.tape.recorder import Tape
 from bayescorr.engine.tape.routine import Routine
-from bayescorr.simulation.outcomes import SAMPLE_DIMS, Outcomes
-from bayescorr.spec.design import Design
+from bayescorr.spec.design import SAMPLE_DIMS, Design
 
 _KEPT = 64
 _TRIAL_POINTS = 3
@@ -209,14 +208,14 @@ class Problem:
     def latent_size(self) -> int:
         return sum(int(np.prod(latent.type.shape)) for latent in self.routines.scope.latents)
 
-    def draw_prior(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Outcomes]:
-        """Independent draws from the prior: the primitives, and the parameters that follow."""
+    def draw_prior(
+        self, count: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, dict[str, np.ndarray], dict[str, tuple[str, ...]]]:
+        """Independent draws from the prior: the primitives, and the parameters with their dims."""
         scope = self.routines.scope
         primitives = draw_primitives(scope, self.lower(self.routines.margins), count, rng)
         values = self.lower(self.routines.from_primitives)(primitives)
-        return primitives, Outcomes(
-            self.design, values, {n: item.dims for n, item in scope.reported.items()}
-        )
+        return primitives, values, {name: item.dims for name, item in scope.reported.items()}
 
     def posterior_at(self, inputs: np.ndarray) -> xr.Dataset:
         """From positions and the random numbers that complete them, over ``[chain, draw, :]``."""

@@ -7,7 +7,6 @@ import pytensor.tensor as pt
 
 from bayescorr.compat import pm
 from bayescorr.distributions.ops import Tensor
-from bayescorr.generative import restricted
 from bayescorr.model.builder import Builder, Dims, FromDesign
 from bayescorr.model.parameters import Parameter
 from bayescorr.spec.design import Design
@@ -64,10 +63,6 @@ class Generative(Builder):
             if np.isfinite(end).all():
                 bounds.setdefault(bound, _simplest(end, shape))
         return pm.Truncated(name, family.dist(**arguments), **bounds, **options)
-
-    def _prepare(self, name: str) -> None:
-        if name not in self.joint:
-            restricted.prepare(self, name)
 
     def _sample(self, parameter: Parameter) -> Tensor:
         if parameter.quantity in self.joint:

@@ -9,6 +9,7 @@ from bayescorr.distributions.ops import Tensor
 from bayescorr.generative import outcome, whole_panel
 from bayescorr.generative.builder import Generative
 from bayescorr.generative.factors import Distribution, factor_law, parents
+from bayescorr.generative.restricted import WithJointPriors
 from bayescorr.likelihood.marginal import require_marginal_form
 from bayescorr.model.structure import Structure, assemble
 from bayescorr.spec.design import Design, settle
@@ -51,7 +52,7 @@ def _given_factors(
 
 def generative_model(design: Design) -> "pm.Model":
     design.require_separate_periods("A generative model")
-    model = Generative(design)
+    model = WithJointPriors(design)
     with model.pymc:
         structure, (observed, data) = assemble(model), _data(model)
         if design.model.integration == "marginal":

@@ -6,26 +6,24 @@ default priors are built so as to need none.
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
 from bayescorr.compat import pm
 from bayescorr.distributions.ops import Tensor
+from bayescorr.generative.builder import Generative
 from bayescorr.model import covariates, cuts, loadings, thresholds
 from bayescorr.model.builder import Dims
 from bayescorr.model.parameters import Parameter
 from bayescorr.model.truncated_priors import increasing_rows, until_accepted
 
-if TYPE_CHECKING:
-    from bayescorr.generative.builder import Generative
-
 _transforms = pm.distributions.transforms
 
 
 def _custom(
-    model: "Generative",
+    model: Generative,
     name: str,
     dims: Dims,
     logp: Callable[[Tensor], Tensor],
@@ -64,7 +62,7 @@ def _only_where(holds: Tensor, log_density: Tensor) -> Tensor:
     return pt.switch(holds.all(), log_density, -np.inf)
 
 
-def _ordered_thresholds(model: "Generative") -> None:
+def _ordered_thresholds(model: Generative) -> None:
     design, dims = model.design, model.design.bucket_dims
     given, shape = model.given("threshold", dims), design.shape_of(dims)
 
@@ -77,7 +75,7 @@ def _ordered_thresholds(model: "Generative") -> None:
     model.joint["threshold"] = _custom(model, name, dims, logp, draw, rising, start)
 
 
-def _cut_points(model: "Generative") -> None:
+def _cut_points(model: Generative) -> None:
     design, dims = model.design, model.design.bucket_dims
     default, inner = model.given("threshold", dims), model.given("cut", (*dims, "step"))
     shape = design.shape_of((*dims, "boundary"))
@@ -101,7 +99,7 @@ def _cut_points(model: "Generative") -> None:
     model.joint |= {"threshold": every[..., -1], "cut": above}
 
 
-def _beta(model: "Generative") -> None:
+def _beta(model: Generative) -> None:
     dims, matrix = covariates.beta_dims(model.design), model.design.covariate_series.correlation
     given, shape = model.given("beta", dims), model.design.shape_of(dims)
 
@@ -119,7 +117,7 @@ def _beta(model: "Generative") -> None:
     model.joint["beta"] = _custom(model, "beta", dims, logp, draw, interval, np.zeros(shape))
 
 
-def _nested(model: "Generative") -> None:
+def _nested(model: Generative) -> None:
     """Each rho above a rho_inter that is fixed; or rho_inter below the smallest rho."""
     rho, inter = model.given("rho", model.design.by_dims), model.given("rho_inter")
     if not inter.free.all():
@@ -162,15 +160,18 @@ def _nested(model: "Generative") -> None:
     model.joint["rho_inter"] = model.from_prior(inter, upper=upper)
 
 
-def prepare(model: "Generative", quantity: str) -> None:
-    """If a quantity is among those whose priors are truncated together, add them all."""
-    design, choices = model.design, model.design.model
-    if quantity == "threshold" and choices.likelihood == "multinomial":
-        if "step" in design.coords and not cuts.has_steps(design):
-            _cut_points(model)
-    elif quantity == "threshold" and choices.thresholds == "ordered" and design.buckets[1] > 1:
-        _ordered_thresholds(model)
-    elif quantity == "beta" and len(choices.covariates) > 1:
-        _beta(model)
-    elif quantity in ("rho", "rho_inter") and loadings.is_restricted_nesting(model):
-        _nested(model)
+class WithJointPriors(Generative):
+    def _prepare(self, name: str) -> None:
+        """If a quantity is among those whose priors are truncated together, add them all."""
+        design, choices = self.design, self.design.model
+        if name in self.joint:
+            return
+        if name == "threshold" and choices.likelihood == "multinomial":
+            if "step" in design.coords and not cuts.has_steps(design):
+                _cut_points(self)
+        elif name == "threshold" and choices.thresholds == "ordered" and design.buckets[1] > 1:
+            _ordered_thresholds(self)
+        elif name == "beta" and len(choices.covariates) > 1:
+            _beta(self)
+        elif name in ("rho", "rho_inter") and loadings.is_restricted_nesting(self):
+            _nested(self)

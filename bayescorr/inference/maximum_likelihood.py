@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 from scipy.special import chdtrc
 
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.display import html_card, html_table, listed, text_table
-from bayescorr.engine.problem import Problem
+from bayescorr.engine import Problem
 from bayescorr.errors import ModelError
 from bayescorr.inference.nesting import require_nested
 from bayescorr.inference.profiles import Surface
 from bayescorr.likelihood.marginal import require_marginal_form
+from bayescorr.results.access import design_of
 from bayescorr.results.estimates import Estimates
 from bayescorr.results.summary import entries, in_percent, printed, select, tails
 from bayescorr.spec.design import Design, settle
@@ -82,7 +83,7 @@ class MaximumLikelihood(Estimates):
                 name for name in names if not name.startswith(("threshold", "loading[", "cut"))
             ]
             notes += [sentence.format(listed(plain or names))] * bool(names)
-        if self.panel._windows > 1:
+        if timeline(self.panel).windows > 1:
             notes.append(
                 "The windows overlap, so this is the mean log-likelihood of the series that do "
                 "not. Standard errors and tests are those of one series, so err on the wide side."
@@ -121,7 +122,7 @@ class MaximumLikelihood(Estimates):
         if self.panel.digest != other.panel.digest:
             raise ModelError("A likelihood-ratio test needs two fits to the same panel.")
         small, large = sorted((self, other), key=lambda result: result.n_parameters)
-        require_nested(small._design.model, large._design.model, len(self.panel.dims) < 3)
+        require_nested(design_of(small).model, design_of(large).model, len(self.panel.dims) < 3)
         statistic, df = 2 * (large.loglik - small.loglik), large.n_parameters - small.n_parameters
         if df == 0 or statistic < -1e-3:
             raise ModelError(

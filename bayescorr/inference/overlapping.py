@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayescorr.engine.problem import Problem
-from bayescorr.simulation.outcomes import SAMPLE_DIMS
-from bayescorr.spec.design import Design
+from bayescorr.engine import Problem
+from bayescorr.spec.design import SAMPLE_DIMS, Design
 
 
 def _joined(groups: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri, expit
 
-from bayescorr.engine.optimise import Objective, Peak, curvature_at, maximise
-from bayescorr.engine.problem import Problem
+from bayescorr.engine import Objective, Peak, Problem, curvature_at, maximise
 from bayescorr.errors import ModelError
 from bayescorr.spec.catalogue import CATALOGUE
 

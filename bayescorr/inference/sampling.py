@@ -11,19 +11,25 @@ import numpy as np
 import xarray as xr
 
 from bayescorr.compat import pm
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, overlap_doubt_of
 from bayescorr.display import counted, is_interactive, with_progress
-from bayescorr.engine.geometry.extension import Extend
-from bayescorr.engine.geometry.graph import build_graph, integration_for
-from bayescorr.engine.problem import Problem
-from bayescorr.engine.samplers import Settings, run_compiled, run_on_tape
-from bayescorr.engine.tape.compiled import Compiled
-from bayescorr.engine.whitening import whitened
+from bayescorr.engine import (
+    Compiled,
+    Extend,
+    Problem,
+    Settings,
+    build_graph,
+    integration_for,
+    run_compiled,
+    run_on_tape,
+    whitened,
+)
 from bayescorr.errors import DataWarning, ModelError
 from bayescorr.inference.overlapping import fresh_variates, mix, mixed_densities
+from bayescorr.results.access import design_of, state_of
 from bayescorr.results.diagnostics import MIN_ESS, Diagnostics, diagnose
-from bayescorr.results.fit import Fit, warn_unless_converged
-from bayescorr.results.record import Draws, as_fit
+from bayescorr.results.fit import Fit, fit_of, warn_unless_converged
+from bayescorr.results.record import Draws, recorded
 from bayescorr.spec.design import Design, settle
 from bayescorr.spec.doubts import trending_covariates
 from bayescorr.spec.model import Model, as_model
@@ -185,19 +191,19 @@ def run_behind(fit: Fit) -> tuple[Run, float] | None:
 
     A file does not hold the sampler's positions, so a loaded fit's run is made again.
     """
-    recorded, run, found = fit.sampler, fit._run, fit.diagnostics
-    if not found.ok or "tune" not in recorded:
+    used, run, found = fit.sampler, state_of(fit).run, fit.diagnostics
+    if not found.ok or "tune" not in used:
         return None
     if run is None:
-        problems = problems_of(fit._design, recorded.pop("integration"), fit._extend)
+        problems = problems_of(design_of(fit), used.pop("integration"), state_of(fit).extend)
         rng = np.random.default_rng(fit.seed)
-        run, found, _ = sample_until_sound(problems, Settings(**recorded), set(), rng)
+        run, found, _ = sample_until_sound(problems, Settings(**used), set(), rng)
     return (run, found.min_ess) if found.ok else None
 
 
 def warn_of_doubts(design: Design) -> None:
     """Of those that an argument would settle."""
-    for doubt in filter(None, [design.panel._described("doubt"), *trending_covariates(design)]):
+    for doubt in filter(None, [overlap_doubt_of(design.panel), *trending_covariates(design)]):
         warnings.warn(f"{design.panel.source}: {doubt}", DataWarning, stacklevel=3)
 
 
@@ -283,9 +289,9 @@ def fit(
     sampler = dataclasses.asdict(run.settings) | {"integration": problems[0].integration}
     del sampler["progress"]
     draws_made = Draws(run.posterior, run.statistics, run.densities, sampler, seed, notes)
-    result = as_fit(panel, model, problems[0], draws_made, found)
-    result._extend, result._run = extend, run if isinstance(run, Run) else None
-    warn_unless_converged(result)
+    state = recorded(panel, model, problems[0], draws_made, found)
+    state.extend, state.run = extend, run if isinstance(run, Run) else None
+    warn_unless_converged(result := fit_of(panel, state))
     return result
 
 

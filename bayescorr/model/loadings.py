@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
 
 import pytensor.tensor as pt
 
@@ -113,8 +112,6 @@ _STRUCTURES: dict[str, Callable[[Builder], Loadings]] = {
 
 
 def loadings(model: Builder) -> Loadings:
-    """The model's loading structure: one of these, or that of the file of its name."""
+    """The model's loading structure."""
     choices = model.design.model
-    if structure := nested if choices.factors == "nested" else _STRUCTURES.get(choices.loading):
-        return structure(model)
-    return import_module(f"bayescorr.model.{choices.loading}").loadings(model)
+    return nested(model) if choices.factors == "nested" else _STRUCTURES[choices.loading](model)

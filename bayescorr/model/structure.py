@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescorr.distributions.ops import Tensor
-from bayescorr.model import thresholds
+from bayescorr.model import smooth, thresholds
 from bayescorr.model.builder import Builder
 from bayescorr.model.covariates import Explained, covariates
 from bayescorr.model.cuts import cuts
@@ -17,6 +17,12 @@ from bayescorr.model.factors import Linkage, factors
 from bayescorr.model.loadings import loadings
 from bayescorr.model.noise import noise
 
+_THRESHOLDS = {
+    "free": thresholds.free,
+    "ordered": thresholds.ordered,
+    "pooled": thresholds.pooled,
+    "smooth": smooth.thresholds,
+}
 _ORDER = (
     "rho_inter loading_level loading_spread loading_slope loading_curvature noise threshold_level "
     "threshold_spread rho loading beta factor_correlation rho_conditional nu skew pd threshold "
@@ -49,7 +55,7 @@ def _probits(model: Builder) -> Tensor:
     design = model.design
     if design.model.likelihood == "multinomial":
         return cuts(model).transpose(2, 0, 1)
-    return thresholds.thresholds(model).reshape((1, *design.buckets))
+    return _THRESHOLDS[design.model.thresholds](model).reshape((1, *design.buckets))
 
 
 def _report_cuts(model: Builder, values: Tensor) -> Tensor:

@@ -1,7 +1,5 @@
 """The default thresholds (Gordy and Heitfield 2002, eq. 6), over the dims of the buckets."""
 
-from importlib import import_module
-
 import numpy as np
 import pytensor.tensor as pt
 
@@ -167,11 +165,3 @@ def ordered(model: Builder) -> Tensor:
     model.keep(variable_name(model), threshold, dims)
     model.restrict("order", threshold[..., 1:] - threshold[..., :-1])
     return threshold
-
-
-def thresholds(model: Builder) -> Tensor:
-    """The model's threshold structure: one of these, or that of the file of its name."""
-    name = model.design.model.thresholds
-    if structure := {"free": free, "ordered": ordered, "pooled": pooled}.get(name):
-        return structure(model)
-    return import_module(f"bayescorr.model.{name}").thresholds(model)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from bayescorr.data.panel import overview_of
 from bayescorr.reporting import plots
 from bayescorr.reporting.blocks import (
     Block,
@@ -99,7 +100,7 @@ def _long_tables(subject: Subject) -> Iterator[Block]:
 
 
 def _record(subject: Subject) -> Iterator[Block]:
-    fit, (header, rows) = subject.main.fit, subject.panel._overview()
+    fit, (header, rows) = subject.main.fit, overview_of(subject.panel)
     yield Points("How the data were read", subject.panel.notes)
     header = [*(name.capitalize() for name in header[:-1]), "Average default rate"]
     rows = [[*row[:-1], "" if row[-1] == "n/a" else f"{row[-1]}%"] for row in rows]

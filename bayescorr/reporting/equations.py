@@ -6,6 +6,7 @@ from markupsafe import Markup
 
 from bayescorr.display import listed
 from bayescorr.reporting.blocks import Block, Equations, Table
+from bayescorr.results.access import design_of
 from bayescorr.results.fit import Fit
 from bayescorr.spec.design import Design
 from bayescorr.spec.values import thaw
@@ -195,6 +196,6 @@ def model_blocks(fit: Fit, name: str = "") -> list[Block]:
     )
     return [
         *filter(None, [fit.model.description]),
-        Equations([(words, _markup(formula)) for words, formula in _lines(fit._design)]),
+        Equations([(words, _markup(formula)) for words, formula in _lines(design_of(fit))]),
         Table(title, reading, header, rows, 1, (), {1, 2}),
     ]

@@ -11,7 +11,8 @@ from bayescorr.data.panel import Panel
 from bayescorr.reporting import plots
 from bayescorr.reporting.blocks import Draw
 from bayescorr.reporting.style import MODEL, REFERENCE, axes, percent, rows_axis, text
-from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.access import design_of, posterior_of, stack_of
+from bayescorr.results.fit import Fit, require_fit
 from bayescorr.results.summary import entries, tails
 from bayescorr.selection.replicates import Replicator
 from bayescorr.simulation.stack import Stack
@@ -45,8 +46,10 @@ def pds_by_segment(stack: Stack, panel: Panel) -> list[Draw]:
 
 def rates_by_label(fit: Fit) -> list[Draw]:
     """The whole portfolio, then each segment, or each grade if there are no segments."""
-    design, source = fit._design, Replicator(fit._design)
-    replicated = source.draw(outcomes_of(fit).thinned(500), np.random.default_rng(fit.seed))
+    design, source = design_of(fit), Replicator(design_of(fit))
+    replicated = source.draw(
+        stack_of(require_fit(fit)).sole.thinned(500), np.random.default_rng(fit.seed)
+    )
 
     def draw(dim: str | None, label: str | None, ax: Axes) -> None:
         chosen = {"grade": None, "segment": None} | ({dim: label} if dim else {})
@@ -73,7 +76,7 @@ def ranks(fit: Fit) -> list[Draw]:
             )
 
     def draw(name: str, ax: Axes) -> None:
-        labels, values = entries(fit._parameters, [name.split("[")[0]])
+        labels, values = entries(posterior_of(fit), [name.split("[")[0]])
         chains = values[..., labels.index(name)]
         rank = chains.ravel().argsort().argsort().reshape(chains.shape) / chains.size
         edges = np.linspace(0, 1, _BINS + 1)

@@ -8,10 +8,10 @@ from bayescorr.display import counted, listed, percent
 from bayescorr.reporting.blocks import between
 from bayescorr.reporting.subject import Subject
 from bayescorr.results.prior_influence import why_rho_is_unknown
+from bayescorr.results.sensitivity import prior_in_capital
 from bayescorr.risk.averages import on_a_moved_level
 from bayescorr.risk.capital import on_diversification
 from bayescorr.selection.search import as_good_as
-from bayescorr.selection.sensitivity import prior_in_capital
 
 _MOST_FAILURES = 3
 _DISPUTED_CAPITAL = 1.5

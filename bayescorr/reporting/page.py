@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+from bayescorr.data.panel import labels_of, timeline
 from bayescorr.data.periods import describe_length
 from bayescorr.display import counted, listed
 from bayescorr.errors import ConvergenceWarning
@@ -28,14 +29,14 @@ from bayescorr.selection.search import Search
 def _lead(subject: Subject) -> str:
     panel = subject.panel
     kind = {"counts": "Defaults", "rates": "Default rates", "migrations": "Rating migrations"}
-    parts = [counted(len(panel._labels(dim)), dim) for dim in panel.dims[1:]]
+    parts = [counted(len(labels_of(panel, dim)), dim) for dim in panel.dims[1:]]
     unit = (
         subject.period
         if subject.period == "year"
         else f"{describe_length(panel.period_months)} period"
     )
     bucket = f"; a bucket is one {' of one '.join(panel.dims[:0:-1])}" if parts else ""
-    if panel._windows > 1:
+    if timeline(panel).windows > 1:
         unit = f"overlapping {subject.horizon} window"
     return (
         f"{kind[panel.kind]}{f' of {listed(parts)}' if parts else ''} in "

@@ -23,8 +23,9 @@ from bayescorr.reporting.style import (
     text,
     time_axis,
 )
+from bayescorr.results.access import design_of, posterior_of, stack_of
 from bayescorr.results.correlations import correlation_matrix
-from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.fit import Fit, require_fit
 from bayescorr.results.summary import IN_PERCENT, tails
 from bayescorr.risk.headline import capital_rho
 from bayescorr.risk.inputs import require_pd
@@ -117,8 +118,10 @@ def rate_bands(
 
 def rates(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any = None) -> Axes:
     """Observed rates, pooled or of one grade or segment, in the bands that fresh factors give."""
-    ax, source = axes(ax), Replicator(fit._design)
-    replicated = source.draw(outcomes_of(fit).thinned(1000), np.random.default_rng(fit.seed))
+    ax, source = axes(ax), Replicator(design_of(fit))
+    replicated = source.draw(
+        stack_of(require_fit(fit)).sole.thinned(1000), np.random.default_rng(fit.seed)
+    )
     rate_bands(ax, source, replicated, grade, segment)
     ax.set_ylabel("mean states moved down" if source.is_migrations else "default rate")
     ax.set_title(
@@ -132,7 +135,7 @@ def rates(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any =
 
 def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
     """The factor through time, with a 95% band. Of several, one ``label`` or all of them."""
-    ax, draws, design = axes(ax), outcomes_of(fit), fit._design
+    ax, draws, design = axes(ax), stack_of(require_fit(fit)).sole, design_of(fit)
     paths, times = (
         draws.values["factor"].reshape(len(draws), design.n_periods, -1),
         time_axis(ax, fit.panel.periods),
@@ -158,7 +161,7 @@ def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
 
 def pds(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any = None) -> Axes:
     """Long-run PDs with 95% intervals, beside the plain average, on a log scale."""
-    draws, chosen = outcomes_of(fit), _buckets(fit._design, grade, segment)
+    draws, chosen = stack_of(require_fit(fit)).sole, _buckets(design_of(fit), grade, segment)
     require_pd(draws)
     ax = axes(ax, (7, 1.5 + 0.22 * chosen.sum()))
     values, series = draws.values["pd"].reshape(len(draws), -1)[:, chosen], Series.of(fit.panel)
@@ -182,9 +185,9 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
 
     It is the correlation behind capital, so it counts any noise and fat tails.
     """
-    ax, draws = axes(ax), outcomes_of(fit)
+    ax, draws = axes(ax), stack_of(require_fit(fit)).sole
     require_pd(draws)
-    at, values = draws.by_bucket("pd").mean(axis=0).ravel(), capital_rho(fit._stack)
+    at, values = draws.by_bucket("pd").mean(axis=0).ravel(), capital_rho(stack_of(fit, warn=False))
     grid = np.geomspace(at.min() / 3, min(3 * at.max(), 1), 100)
     if fit.panel.horizon_months == 12:
         ax.plot(grid, basel_correlation(grid), color=REFERENCE, label="Basel, corporate", zorder=1)
@@ -213,7 +216,7 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
         ylim=(0, None),
     )
     if 1 < len(at) <= 22:
-        label_above(ax, fit._design.bucket_labels, at, upper)
+        label_above(ax, design_of(fit).bucket_labels, at, upper)
     percent(ax.xaxis, log=True)
     percent(ax.yaxis)
     ax.legend(frameon=False, fontsize=8, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.17))
@@ -222,14 +225,14 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
 
 def prior_posterior(fit: Fit, ax: Axes | None = None, *, name: str | None = None) -> Axes:
     """The prior and posterior of one scalar, such as ``pd[BB]``; by default a rho."""
-    ax, draws = axes(ax), outcomes_of(fit)
+    ax, draws = axes(ax), stack_of(require_fit(fit)).sole
     prior = prior_outcomes(fit.panel, fit.model, 20_000, np.random.default_rng(fit.seed))
     scalars = {
         entry: (base, i)
         for base, dims in prior.dims.items()
-        for i, entry in enumerate(fit._design.entry_names(base, dims))
+        for i, entry in enumerate(design_of(fit).entry_names(base, dims))
     }
-    name = name or fit._design.entry_names("rho", prior.dims["rho"])[-1]
+    name = name or design_of(fit).entry_names("rho", prior.dims["rho"])[-1]
     _position(name, tuple(scalars), "parameter")
     base, index = scalars[name]
     before, after = (
@@ -272,14 +275,14 @@ def correlation(
     _position(kind, ("asset", "default"), "kind")
     ax, chosen, posterior = (
         axes(ax, (7, 5.5)),
-        _buckets(fit._design, grade, segment),
-        fit._parameters,
+        _buckets(design_of(fit), grade, segment),
+        posterior_of(fit),
     )
     thinned = posterior.isel(draw=slice(None, None, max(posterior.sizes["draw"] // 100, 1)))
-    values = correlation_matrix(fit._design, thinned, kind).values.mean(axis=(0, 1))[
+    values = correlation_matrix(design_of(fit), thinned, kind).values.mean(axis=(0, 1))[
         np.ix_(chosen, chosen)
     ]
-    labels = np.array(fit._design.bucket_labels)[chosen]
+    labels = np.array(design_of(fit).bucket_labels)[chosen]
     heat_map(ax, values, labels, labels, values)
     ax.set_title(f"{kind.capitalize()} correlation, %", loc="left")
     return _marked(ax, fit)

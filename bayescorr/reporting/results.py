@@ -22,6 +22,7 @@ from bayescorr.reporting.blocks import (
     table_of,
 )
 from bayescorr.reporting.subject import MOST_ROWS, Subject
+from bayescorr.results.access import posterior_of
 from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.results.summary import describe, with_median
 from bayescorr.risk.headline import capital_rho
@@ -106,7 +107,7 @@ def _pictures(subject: Subject) -> list[Block]:
         draw = partial(plots.correlation, fit, **one_grade)
         caption = f"Asset correlation between obligors of each two {design.model.by}s.{whose}"
         blocks.append(picture(caption, draw, (6.4, 4.8)))
-    if "migration" in fit._parameters:
+    if "migration" in posterior_of(fit):
         caption = f"Where each grade's obligors end an average {subject.period}, withdrawals apart."
         blocks.append(picture(caption + whose, partial(plots.migration, fit), (6.4, 4)))
     caption = f"The credit cycle that the data imply. Below zero is a bad {subject.period}.{whose}"

@@ -15,15 +15,16 @@ from bayescorr.data.overlap import series_of
 from bayescorr.data.periods import position
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
-from bayescorr.results.average import Average, stack_of
-from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.access import design_of, stack_of
+from bayescorr.results.average import Average
+from bayescorr.results.fit import Fit
+from bayescorr.results.sensitivity import sensitivity
 from bayescorr.risk.capital import facilities_of
 from bayescorr.risk.headline import Facilities, headline
 from bayescorr.selection.checks import checked
 from bayescorr.selection.comparison import compare, named_fits
 from bayescorr.selection.hypotheses import hypotheses
 from bayescorr.selection.search import Search, stakes
-from bayescorr.selection.sensitivity import sensitivity
 from bayescorr.simulation.stack import Stack
 from bayescorr.spec.design import Design
 
@@ -52,7 +53,7 @@ class Judged:
     @cached_property
     def checks(self) -> Findings:
         judge = partial(
-            checked, self.fit, outcomes_of(self.fit), None, self.progress, self.most_refits
+            checked, self.fit, stack_of(self.fit).sole, None, self.progress, self.most_refits
         )
         return _or_reason(judge, ["tail"])
 
@@ -66,16 +67,16 @@ class Judged:
 
     @cached_property
     def classical(self) -> Findings | None:
-        design = self.fit._design
+        design = design_of(self.fit)
         if not design.has_pd:
             return None
         is_small = len(design.bucket_labels) <= MOST_ROWS
-        return baselines_beside(self.fit, outcomes_of(self.fit), 0.95, with_mle=is_small)
+        return baselines_beside(self.fit, stack_of(self.fit).sole, 0.95, with_mle=is_small)
 
     @cached_property
     def windows(self) -> pd.DataFrame | None:
         """The plain average of all overlapping windows, and of each series by its first period."""
-        if not (self.fit._design.overlaps and self.fit._design.has_pd):
+        if not (design_of(self.fit).overlaps and design_of(self.fit).has_pd):
             return None
         panels = {"overlapping": self.fit.panel}
         for panel in sorted(series_of(self.fit.panel), key=lambda each: position(each.periods[0])):
@@ -131,7 +132,7 @@ class Subject:
         self.main = self.models[0]
         self.result: Fit | Average = self.average or self.main.fit
         self.stack: Stack = stack_of(self.result)
-        self.design: Design = self.main.fit._design
+        self.design: Design = design_of(self.main.fit)
         self.panel = self.main.fit.panel
 
     @property

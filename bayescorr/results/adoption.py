@@ -9,18 +9,16 @@ from scipy.special import ndtri
 from bayescorr.compat import ancestors
 from bayescorr.data.panel import Panel
 from bayescorr.display import listed
-from bayescorr.engine.geometry.graph import integration_for
-from bayescorr.engine.problem import Problem
-from bayescorr.engine.tape.routine import Routine
+from bayescorr.engine import Problem, Routine, integration_for
 from bayescorr.errors import ModelError
 from bayescorr.likelihood.marginal import has_marginal_form
 from bayescorr.model.builder import Dims
 from bayescorr.results.diagnostics import diagnose
-from bayescorr.results.fit import Fit
-from bayescorr.results.record import Draws, as_fit
-from bayescorr.simulation.outcomes import SAMPLE_DIMS, Outcomes
+from bayescorr.results.record import Draws, recorded
+from bayescorr.results.state import FitState
+from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.spec.catalogue import is_auxiliary
-from bayescorr.spec.design import Design, settle
+from bayescorr.spec.design import SAMPLE_DIMS, Design, settle
 from bayescorr.spec.model import Model
 
 _DECISIVE = (
@@ -160,7 +158,7 @@ def _complete(
     return problem, found.assign({n: x.variable for n, x in extra.items()}), densities
 
 
-def adopt(panel: Panel, model: Model, idata: Any, seed: int) -> Fit:
+def adopt(panel: Panel, model: Model, idata: Any, seed: int) -> FitState:
     """See `Fit.from_idata`."""
     if (given := _group_of(idata, "posterior")) is None:
         raise TypeError(f"Expected draws with a posterior group, not {type(idata).__name__}.")
@@ -185,4 +183,4 @@ def adopt(panel: Panel, model: Model, idata: Any, seed: int) -> Fit:
         "integration": for_refits,
     }
     draws = Draws(posterior, statistics, lambda: densities, sampler, seed, notes)
-    return as_fit(panel, model, problem, draws, diagnose(posterior, statistics))
+    return recorded(panel, model, problem, draws, diagnose(posterior, statistics))

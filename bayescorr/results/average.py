@@ -11,11 +11,17 @@ import xarray as xr
 
 from bayescorr.display import html_card, html_table, listed, text_table
 from bayescorr.results.diagnostics import Diagnostics
-from bayescorr.results.fit import Fit, require_fit, warn_unless_converged
-from bayescorr.results.storage import AVERAGE, fit_from, members_of, read_tree, write_average
+from bayescorr.results.fit import Fit, warn_unless_converged
+from bayescorr.results.storage import (
+    AVERAGE,
+    fit_from,
+    members_of,
+    read_tree,
+    write_average,
+)
 from bayescorr.results.summary import describe, entries, in_percent, printed, select, with_median
-from bayescorr.simulation.outcomes import SAMPLE_DIMS
 from bayescorr.simulation.stack import Stack
+from bayescorr.spec.design import SAMPLE_DIMS
 
 
 class Average:
@@ -38,7 +44,7 @@ class Average:
 
     @cached_property
     def _stack(self) -> Stack:
-        posteriors = [fit._stack.parts[0] for fit in self.fits.values()]
+        posteriors = [fit._stack.sole for fit in self.fits.values()]
         return Stack.of(posteriors, self.weights.to_numpy())
 
     @cached_property
@@ -119,11 +125,3 @@ def load(path: str | os.PathLike[str]) -> Fit | Average:
         result = Fit(*fit_from(tree, name))
     warn_unless_converged(result)
     return result
-
-
-def stack_of(fit: Fit | Average) -> Stack:
-    """The draws of a fit or an average, ready to run forwards; for a public function to call."""
-    if not isinstance(fit, Fit | Average):
-        require_fit(fit)
-    warn_unless_converged(fit, stacklevel=4)
-    return fit._stack

@@ -7,8 +7,8 @@ from scipy.special import ndtr
 from bayescorr.errors import ModelError
 from bayescorr.numerics.vasicek import default_covariance
 from bayescorr.simulation.expectations import gaussian_nodes
-from bayescorr.simulation.outcomes import SAMPLE_DIMS, Outcomes
-from bayescorr.spec.design import Design
+from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.spec.design import SAMPLE_DIMS, Design
 
 _PAIRS_AT_ONCE = 200_000
 

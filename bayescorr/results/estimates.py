@@ -11,8 +11,8 @@ from bayescorr.data.panel import Panel
 from bayescorr.errors import ModelError
 from bayescorr.numerics.vasicek import basel_correlation, curve_loading
 from bayescorr.results.correlations import correlation_matrix
-from bayescorr.simulation.outcomes import SAMPLE_DIMS, Outcomes
-from bayescorr.spec.design import Design, settle
+from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.spec.design import SAMPLE_DIMS, Design, settle
 from bayescorr.spec.model import Model
 from bayescorr.spec.values import by_label, freeze
 

@@ -3,7 +3,7 @@
 import os
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -11,17 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from bayescorr.data.panel import Panel
-from bayescorr.display import html_card, html_table, listed, text_table
+from bayescorr.display import html_card, html_table, text_table
 from bayescorr.errors import ConvergenceWarning
 from bayescorr.results.diagnostics import Diagnostics, convergence_table, diagnose
 from bayescorr.results.estimates import Estimates
+from bayescorr.results.state import FitState
 from bayescorr.results.storage import Stored, write_fit
 from bayescorr.results.summary import describe, entries, in_percent, printed, select, with_median
 from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.simulation.stack import Stack
 from bayescorr.spec.catalogue import is_auxiliary
 from bayescorr.spec.model import Model, as_model
-from bayescorr.spec.prior import Prior
 
 
 class Fit(Estimates):
@@ -33,16 +33,10 @@ class Fit(Estimates):
     model : Model
     """
 
-    _run: Any = None
-    """The sampler's own positions, while they are at hand."""
-
     def __init__(
         self, panel: Panel, model: Model, idata: xr.DataTree, record: dict[str, Any]
     ) -> None:
-        self.panel, self.model, self._groups, self._record = panel, model, idata, record
-        self._densities: Callable[[], dict[str, xr.Dataset]] | None = None
-        """Makes the groups that are still to come."""
-        self._extend: Callable[[Any], Any] | None = None
+        self.panel, self.model, self._state = panel, model, FitState(model, idata, record)
 
     @classmethod
     def from_idata(
@@ -60,43 +54,16 @@ class Fit(Estimates):
         """
         from bayescorr.results.adoption import adopt  # imports PyMC
 
-        fit = adopt(panel, as_model(model), idata, seed)
+        fit = fit_of(panel, adopt(panel, as_model(model), idata, seed))
         warn_unless_converged(fit)
         return fit
 
     def __getstate__(self) -> dict[str, Any]:
-        # Neither a user's function nor a graph need pickle.
-        dropped = dict.fromkeys(("_extend", "_densities", "_run"))
-        state = {**self.__dict__, "_groups": self._tree, **dropped}
-        state.pop("_stack", None)
-        return state
+        return {name: value for name, value in self.__dict__.items() if name != "_stack"}
 
     @cached_property
     def _stack(self) -> Stack:
         return Stack([Outcomes.of(self._design, self._parameters)])
-
-    @property
-    def _tree(self) -> xr.DataTree:
-        """With each period's log-likelihood, which can cost more than the sampling did."""
-        if (densities := self._densities) is not None:
-            self._groups.update({name: xr.DataTree(group) for name, group in densities().items()})
-            self._densities = None
-        return self._groups
-
-    def _obstacle_to_refits(self) -> str | None:
-        """A sentence, if the fit was extended in a way that forbids leaving periods out."""
-        extension = self._record.get("extension")
-        if extension and extension["uses_factors"]:
-            return (
-                "This fit's extension depends on the factors, which a period's log-likelihood "
-                "integrates out without it, so no period can be left out."
-            )
-        if extension and self._extend is None:
-            return (
-                f"A refit needs the function that added {listed(extension['names'])}, which a "
-                "saved fit does not hold. Fit again with extend=."
-            )
-        return None
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -107,44 +74,39 @@ class Fit(Estimates):
         """
         from bayescorr.compat import for_arviz  # imports ArviZ, which a summary does without
 
-        self._groups = for_arviz(self._tree)
-        return self._groups
+        self._state.groups = for_arviz(self._state.all_groups)
+        return self._state.groups
 
     @property
     def seed(self) -> int:
         """The seed that reproduces these draws; chosen at random if none was given."""
-        return self._record["seed"]
+        return self._state.record["seed"]
 
     @property
     def versions(self) -> dict[str, str]:
         """Of Python and the libraries that made the draws."""
-        return dict(self._record["versions"])
+        return dict(self._state.record["versions"])
 
     @property
     def sampler(self) -> dict[str, Any]:
         """The integration, draws, tune, chains and target_accept behind the draws."""
-        return dict(self._record["sampler"])
+        return dict(self._state.record["sampler"])
 
     @property
     def priors(self) -> dict[str, str]:
         """The prior of each estimated parameter, defaults included."""
-        return dict(self._record["priors"])
-
-    @property
-    def _priors_in_full(self) -> dict[str, Prior]:
-        recorded = self._record["priors_in_full"].items()
-        return {name: Prior.from_dict(prior) for name, prior in recorded if isinstance(prior, dict)}
+        return dict(self._state.record["priors"])
 
     @property
     def _parameters(self) -> xr.Dataset:
-        return self._groups["posterior"].to_dataset()
+        return self._state.groups["posterior"].to_dataset()
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The verdict on convergence, and the parameters that rest on the prior."""
-        statistics = self._groups["sample_stats"].to_dataset()
-        return diagnose(
-            self._parameters, statistics, self._record["prior_driven"], self._record["notes"]
+        record, statistics = self._state.record, self._state.groups["sample_stats"].to_dataset()
+        return self._state.diagnostics or diagnose(
+            self._parameters, statistics, record["prior_driven"], record["notes"]
         )
 
     def summary(
@@ -169,7 +131,7 @@ class Fit(Estimates):
 
     @property
     def _stored(self) -> Stored:
-        return self.panel, self.model, self._tree, self._record
+        return self.panel, self.model, self._state.all_groups, self._state.record
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one netCDF file. An interrupted save leaves any old file whole."""
@@ -201,20 +163,20 @@ class Fit(Estimates):
         )
 
 
+def fit_of(panel: Panel, state: FitState) -> Fit:
+    fit = Fit(panel, state.model, state.groups, state.record)
+    fit._state = state
+    return fit
+
+
 def warn_unless_converged(fit: Any, stacklevel: int = 3) -> None:
     """For a public function to call on a fit that it is about to use."""
     if not fit.diagnostics.ok:
         warnings.warn(fit.diagnostics.verdict, ConvergenceWarning, stacklevel=stacklevel)
 
 
-def require_fit(fit: Any) -> None:
+def require_fit(fit: Any) -> Fit:
     if not isinstance(fit, Fit):
         remedy = "take one of its .fits" if hasattr(fit, "fits") else "use bayescorr.fit"
         raise TypeError(f"Expected a Fit, not {type(fit).__name__}: {remedy}.")
-
-
-def outcomes_of(fit: Fit) -> Outcomes:
-    """A fit's draws, ready to run forwards; for a public function to call."""
-    require_fit(fit)
-    warn_unless_converged(fit, stacklevel=4)
-    return fit._stack.parts[0]
+    return fit

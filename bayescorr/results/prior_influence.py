@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import xarray as xr
 
+from bayescorr.data.panel import timeline
 from bayescorr.display import counted, listed, percent
 from bayescorr.model.parameters import Parameter
 from bayescorr.results.summary import NOT_PRINTED
@@ -40,7 +41,7 @@ def why_rho_is_unknown(design: Design) -> str | None:
         cause = "Every obligor had the same outcome" if outcomes[0] else "Without a default"
         cause += ", so" if outcomes[0] else ","
         return f"{cause} the data cannot tell rho: its figures come from the prior."
-    if seen.present.any(axis=(1, 2)).sum() <= design.panel._windows:
+    if seen.present.any(axis=(1, 2)).sum() <= timeline(design.panel).windows:
         return (
             "One period cannot tell rho, which is how much periods differ: its figures come from "
             "the prior, and so does most of the PDs' uncertainty. Add periods, or fix rho."

@@ -1,4 +1,4 @@
-"""From draws to a `Fit`: its groups, and the record of how it was made."""
+"""From draws to what a `Fit` holds: its groups, and the record of how it was made."""
 
 import dataclasses
 import platform
@@ -13,13 +13,12 @@ import xarray as xr
 
 from bayescorr.data.panel import Panel
 from bayescorr.display import listed
-from bayescorr.engine.problem import Problem
+from bayescorr.engine import Problem
 from bayescorr.results.diagnostics import Diagnostics
-from bayescorr.results.fit import Fit
 from bayescorr.results.prior_influence import prior_driven
+from bayescorr.results.state import FitState
 from bayescorr.results.upgrade import in_full, with_independent_priors
-from bayescorr.simulation.outcomes import SAMPLE_DIMS
-from bayescorr.spec.design import Design
+from bayescorr.spec.design import SAMPLE_DIMS, Design
 from bayescorr.spec.doubts import doubts_about
 from bayescorr.spec.model import Model
 from bayescorr.version import VERSION
@@ -57,7 +56,9 @@ def _later_groups(design: Design, draws: Draws) -> dict[str, xr.Dataset]:
     return groups
 
 
-def as_fit(panel: Panel, model: Model, problem: Problem, draws: Draws, found: Diagnostics) -> Fit:
+def recorded(
+    panel: Panel, model: Model, problem: Problem, draws: Draws, found: Diagnostics
+) -> FitState:
     design, scope, extension = (
         problem.design.whole or problem.design,
         problem.routines.scope,
@@ -81,7 +82,10 @@ def as_fit(panel: Panel, model: Model, problem: Problem, draws: Draws, found: Di
         record["priors"] |= extension.priors
         record["extension"] = {"names": extension.names, "uses_factors": extension.uses_factors}
     groups = {"posterior": draws.posterior, "sample_stats": draws.statistics}
-    result = Fit(panel, model, xr.DataTree.from_dict(groups), record)
-    result._densities = partial(_later_groups, design, draws)
-    result.diagnostics = dataclasses.replace(found, prior_driven=tuple(vague), notes=tuple(notes))
-    return result
+    return FitState(
+        model,
+        xr.DataTree.from_dict(groups),
+        record,
+        later_groups=partial(_later_groups, design, draws),
+        diagnostics=dataclasses.replace(found, prior_driven=tuple(vague), notes=tuple(notes)),
+    )

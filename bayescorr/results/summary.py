@@ -9,8 +9,8 @@ import xarray as xr
 from bayescorr.display import choose_from, entry_names, significant
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings, median_beside_mean
-from bayescorr.simulation.outcomes import SAMPLE_DIMS
 from bayescorr.spec.catalogue import is_auxiliary
+from bayescorr.spec.design import SAMPLE_DIMS
 
 IN_PERCENT = ("pd", "rho", "rho_conditional", "rho_inter", "migration")
 _LEADING = ("pd", "rho", "rho_conditional", "rho_inter")

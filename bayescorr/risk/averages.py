@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.bucket_rates import Series
+from bayescorr.data.panel import timeline
 from bayescorr.data.periods import Label, form_of, label_at, parse_period, position
 from bayescorr.display import counted, listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
-from bayescorr.results.average import Average, stack_of
+from bayescorr.results.access import stack_of
+from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.summary import tails
 from bayescorr.risk.bad_years import Indicator, indicator_of, shares_of_bad_years
@@ -49,9 +51,9 @@ def _periods_of(design: Design, window: Any) -> list[Label]:
         raise ModelError(f"window is a first and a last period, as in {example}, not {window!r}.")
     length = {"year": 12, "quarter": 3}.get(form_of(labels[1]), 1)
     first, last = position(labels[0]), position(labels[1]) + length - 1
-    step = (panel._described("stride") or 1) if form == "number" else panel.period_months or 12
+    step = (timeline(panel).stride or 1) if form == "number" else panel.period_months or 12
     first += (position(panel.periods[0]) - first) % step
-    if not 0 <= (last - first) // step < _MOST_YEARS * panel._windows:
+    if not 0 <= (last - first) // step < _MOST_YEARS * timeline(panel).windows:
         raise ModelError(
             f"The window {labels[0]} to {labels[1]} must run forwards over some periods."
         )
@@ -61,7 +63,10 @@ def _periods_of(design: Design, window: Any) -> list[Label]:
 def _last_five(series: Series, groups: Groups) -> np.ndarray:
     """Of the windows that lie within the last five years."""
     panel = series.panel
-    recent = panel._steps >= panel._steps[-1] - (_RECENT_YEARS - 1) * panel._windows
+    recent = (
+        timeline(panel).steps
+        >= timeline(panel).steps[-1] - (_RECENT_YEARS - 1) * timeline(panel).windows
+    )
     return groups.average(series.rate[recent], cohort_weights(series)[recent])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.bucket_rates import Series
+from bayescorr.data.panel import labels_of
 from bayescorr.data.periods import Label, form_of, label_at, parse_period, position
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import ModelError
@@ -89,8 +90,8 @@ def indicator_of(draws: Outcomes, series: Series, given: Any) -> Indicator | Non
     if isinstance(given, str):
         if given in rates:
             return Indicator(f"the default rate of {given}", rates[given].dropna())
-        known = (*panel.segments, *panel._labels("covariate"))
-        if not any(name in given for name in panel._labels("covariate")):
+        known = (*panel.segments, *labels_of(panel, "covariate"))
+        if not any(name in given for name in labels_of(panel, "covariate")):
             raise ModelError(f"No segment or covariate is {given!r}. {choose_from(given, known)}")
         return _oriented(given, covariate_table(panel, [given])[given], series)
     if given is not None:

@@ -8,9 +8,11 @@ import pandas as pd
 from bayescorr.data.bucket_rates import Series
 from bayescorr.display import percent
 from bayescorr.findings import Findings
-from bayescorr.results.average import Average, stack_of
+from bayescorr.results.access import stack_of
+from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.prior_influence import why_rho_is_unknown
+from bayescorr.results.sensitivity import prior_in_capital
 from bayescorr.risk.basel import (
     effective_maturity,
     irb_capital,
@@ -33,7 +35,6 @@ from bayescorr.risk.inputs import (
     require_probability,
 )
 from bayescorr.risk.lgd import conditional_lgd, moves_with_defaults, risk_index
-from bayescorr.selection.sensitivity import prior_in_capital
 from bayescorr.simulation.expectations import (
     BASEL_LEVEL,
     batch_means,

@@ -9,11 +9,13 @@ import xarray as xr
 
 from bayescorr.data.coming import ComingSeries
 from bayescorr.data.doubts import warn_of
+from bayescorr.data.panel import timeline
 from bayescorr.data.periods import Label, describe_length
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
-from bayescorr.results.average import Average, stack_of
+from bayescorr.results.access import stack_of
+from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.summary import tails
 from bayescorr.risk.inputs import bucket_index
@@ -141,7 +143,7 @@ def forecast(
             "Today's factor has no effect under a stress, or without dynamics='ar1'. "
             "Use stress= alone."
         )
-    labels = fit.panel._following(fit.panel.periods[-1], periods)
+    labels = timeline(fit.panel).following(fit.panel.periods[-1], periods)
     each, has_covariates = None, any(part.design.model.covariates for part in draws.parts)
 
     def projected(scenario: Any, name: str | None = None, share: float = 1.0) -> Projection:

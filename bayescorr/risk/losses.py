@@ -10,7 +10,8 @@ import pandas as pd
 from bayescorr.data.periods import describe_length
 from bayescorr.display import html_card, listed, percent, significant
 from bayescorr.errors import ModelError
-from bayescorr.results.average import Average, stack_of
+from bayescorr.results.access import stack_of
+from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.risk.holdings import exposures_of, holdings_of
 from bayescorr.risk.inputs import amounts, bucket_index, require_pd, require_probability

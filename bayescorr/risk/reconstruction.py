@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescorr.data.bucket_rates import Series
+from bayescorr.data.panel import timeline
 from bayescorr.data.periods import Label, position
 from bayescorr.risk.groups import Groups, cohort_weights, has_sizes
 from bayescorr.risk.margins import as_counted
@@ -22,7 +23,13 @@ class Window:
     @property
     def _steps(self) -> np.ndarray:
         panel = self.draws.design.panel
-        return panel._gaps_between([panel.periods[0], *self.periods]).cumsum().round().astype(int)
+        return (
+            timeline(panel)
+            .gaps_between([panel.periods[0], *self.periods])
+            .cumsum()
+            .round()
+            .astype(int)
+        )
 
     @property
     def _rows(self) -> np.ndarray:
@@ -65,7 +72,7 @@ class Window:
         """A missing cell has the obligors of the nearest period in which it is not."""
         own = Window(self.draws, list(series.panel.periods))
         known, weights = ~own.missing(series, whole_cells), cohort_weights(series)
-        distance = np.abs(self._steps[:, None] - series.panel._steps)
+        distance = np.abs(self._steps[:, None] - timeline(series.panel).steps)
         found = self._of_panel(weights, 0.0)
         for bucket in np.flatnonzero(missing.any(axis=0)):
             nearest = np.where(known[:, bucket], distance, np.inf).argmin(axis=1)
@@ -77,19 +84,19 @@ class Window:
     def _states_beyond(self, chunk: Outcomes, rng: np.random.Generator) -> np.ndarray:
         """The unexplained factors: fitted in the panel, and elsewhere given their neighbours."""
         panel, fitted = chunk.design.panel, chunk.fitted_state()
-        known = {int(step): fitted[:, t] for t, step in enumerate(panel._steps)}
+        known = {int(step): fitted[:, t] for t, step in enumerate(timeline(panel).steps)}
         phi = chunk.values.get("phi", np.zeros(len(chunk)))[:, None]
         shape = (len(chunk), len(self.periods), chunk.design.n_factors)
         shocks = correlated_normals(rng, chunk.residual_covariance, shape)
         for t, step in enumerate(self._steps.tolist()):
             if step in known:
                 continue
-            in_step = [other for other in known if (other - step) % panel._windows == 0]
+            in_step = [other for other in known if (other - step) % timeline(panel).windows == 0]
             before = max((other for other in in_step if other < step), default=None)
             after = min((other for other in in_step if other > step), default=None)
             precision, pull = np.ones(phi.shape), np.zeros(1)
             for other in (each for each in (before, after) if each is not None):
-                carry = phi ** (abs(other - step) // panel._windows)
+                carry = phi ** (abs(other - step) // timeline(panel).windows)
                 precision = precision + carry**2 / (1 - carry**2)
                 pull = pull + carry / (1 - carry**2) * known[other]
             known[step] = pull / precision + shocks[:, t] / np.sqrt(precision)
@@ -117,7 +124,7 @@ class Window:
         The posterior has each series of overlapping windows apart, as if their errors were
         unrelated. They are nearly the same, so each draw takes those of one series.
         """
-        steps, windows = self._steps, self.draws.design.panel._windows
+        steps, windows = self._steps, timeline(self.draws.design.panel).windows
         _, pattern = np.unique(missing, axis=0, return_inverse=True)
         distance = np.where(
             pattern.reshape(-1, 1) == pattern.ravel(), abs(steps[:, None] - steps), np.inf

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.panel import labels_of
 from bayescorr.data.periods import Label, parse_period
 from bayescorr.display import listed
 from bayescorr.errors import DataWarning, ModelError
@@ -90,7 +91,7 @@ def assumptions_of(
         scores = None if ignores_covariates else covariate_scores(design, scenario, labels, what)
         return Assumptions(today, scores=scores)
     if isinstance(scenario, pd.Series):
-        if scenario.name in design.panel._labels("covariate"):
+        if scenario.name in labels_of(design.panel, "covariate"):
             return assumptions_of(
                 design, name, scenario.to_frame(), labels, today, ignores_covariates
             )

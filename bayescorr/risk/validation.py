@@ -12,7 +12,8 @@ from bayescorr.data.periods import describe_length
 from bayescorr.display import listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
-from bayescorr.results.average import Average, stack_of
+from bayescorr.results.access import stack_of
+from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.risk.groups import Groups, cohort_weights
 from bayescorr.risk.inputs import from_file, require_annual, require_pd, require_probability

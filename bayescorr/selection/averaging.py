@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescorr.data.panel import timeline
 from bayescorr.errors import ModelError
 from bayescorr.held_warnings import held_back
 from bayescorr.results.average import Average
@@ -23,7 +24,7 @@ def _by_score(fits: dict[str, Fit], method: str, progress: bool | None) -> np.nd
     """Importance sampling flatters a fit, so one that gets no weight by it needs no refits."""
     with held_back(UserWarning):
         scores = {name: loo(fit, refit=False, progress=progress) for name, fit in fits.items()}
-    rough, windows = set(fits), next(iter(fits.values())).panel._windows
+    rough, windows = set(fits), timeline(next(iter(fits.values())).panel).windows
     while True:
         found = model_weights(
             {n: by_horizon(x.elpd_i.values, windows) for n, x in scores.items()}, method

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.held_warnings import held_back
 from bayescorr.inference.sampling import fit
-from bayescorr.results.average import stack_of
-from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.access import stack_of
+from bayescorr.results.fit import Fit
 from bayescorr.risk.headline import headline
 from bayescorr.selection import stability
 from bayescorr.selection.checks import checked
@@ -65,7 +65,7 @@ def _suits(change: Change, design: Design, failed: Collection[str]) -> bool:
     has_factors = model.by == "segment" or labels <= _MOST_GRADE_FACTORS
     is_crossed = min(segments, grades) > 1
     if change.value == "ar1":
-        return design.n_periods >= _FEWEST_PERIODS * design.panel._windows
+        return design.n_periods >= _FEWEST_PERIODS * timeline(design.panel).windows
     if change.choice == "priors":
         return model.dynamics == "ar1" and not {"phi", "annual_phi"} & {*model.priors, *model.fixed}
     if change.value == "linear":  # where the pooled loadings are by segment
@@ -121,11 +121,15 @@ class Assessment:
 
 def assess(fitted: Fit, is_exact: bool) -> Assessment:
     """Unless it ``is_exact``, no period is refitted."""
-    judged = fits_by_series(fitted, only_latest=True)[0] if fitted.panel._windows > 1 else fitted
+    judged = (
+        fits_by_series(fitted, only_latest=True)[0]
+        if timeline(fitted.panel).windows > 1
+        else fitted
+    )
     with held_back(UserWarning):  # the assessment says whether it is reliable
         rough = loo(judged, refit=False, progress=False)
         scored = loo(judged, progress=False) if is_exact else rough
-        checks = checked(fitted, outcomes_of(fitted), None, False, np.inf if is_exact else 0)
+        checks = checked(fitted, stack_of(fitted).sole, None, False, np.inf if is_exact else 0)
         figures = headline(stack_of(fitted))
     is_reliable = fitted.diagnostics.ok and judged.diagnostics.ok
     is_reliable &= not (is_exact and scored.warning)

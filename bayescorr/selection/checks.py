@@ -12,7 +12,8 @@ from bayescorr.data.overlap import series_of
 from bayescorr.data.panel import Panel
 from bayescorr.display import listed
 from bayescorr.findings import Findings
-from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.access import design_of, stack_of, state_of
+from bayescorr.results.fit import Fit, require_fit
 from bayescorr.selection import rating_scale
 from bayescorr.selection.interleaved import fits_by_series
 from bayescorr.selection.refits import Refit
@@ -111,7 +112,7 @@ def _each_period(
     fit: Fit, shared: Histories, step: int, refits: dict[int, Refit], rng: np.random.Generator
 ) -> Iterator[dict[str, Any]]:
     """``shared`` is from every ``step``-th draw, with each period's factors given the others'."""
-    state, design = LeaveOneOut.of(fit), fit._design
+    state, design = LeaveOneOut.of(fit), design_of(fit)
     for t in np.flatnonzero(design.observations.present.any(axis=(1, 2))).tolist():
         source = Replicator(design, period := slice(t, t + 1))
         if t in refits:
@@ -155,7 +156,7 @@ def check(fit: Fit, *, seed: int | None = None, progress: bool | None = None) ->
     share of replicates below the observed; a ``tail`` probability; and ``flagged``.
     ``docs/comparison.md`` describes the checks, and how often each flags a true model.
     """
-    return checked(fit, outcomes_of(fit), seed, progress)
+    return checked(fit, stack_of(require_fit(fit)).sole, seed, progress)
 
 
 def checked(
@@ -166,16 +167,16 @@ def checked(
     most_refits: float = np.inf,
 ) -> Findings:
     """If more periods would need a refit, each is set against the fit that saw it instead."""
-    if fit._design.overlaps:
+    if design_of(fit).overlaps:
         (latest,) = fits_by_series(fit, only_latest=True)
-        result = checked(latest, outcomes_of(latest), seed, progress, most_refits)
+        result = checked(latest, stack_of(latest).sole, seed, progress, most_refits)
         periods = listed(latest.panel.periods, 4)
         result.verdict += f" The windows overlap, so this checks one series of them: {periods}."
         return result
-    source = Replicator(fit._design)
+    source = Replicator(design_of(fit))
     rng = np.random.default_rng(fit.seed if seed is None else seed)
-    obstacle, rows, refit = fit._obstacle_to_refits(), [], True
-    step, own = -(-len(outcomes) // _replicates(fit._design)), rng.spawn(1)[0]
+    obstacle, rows, refit = state_of(fit).obstacle_to_refits, [], True
+    step, own = -(-len(outcomes) // _replicates(design_of(fit))), rng.spawn(1)[0]
     outcomes = outcomes.take(slice(None, None, step))
     with ThreadPoolExecutor(1) as aside:
         fresh = aside.submit(source.draw, outcomes, rng)
@@ -197,10 +198,11 @@ def checked(
 
 
 def prior_outcomes(panel: Panel, model: Model, count: int, rng: np.random.Generator) -> Outcomes:
-    from bayescorr.engine.problem import Problem  # PyMC, which a posterior check does without
+    from bayescorr.engine import Problem  # PyMC, which a posterior check does without
 
     design = settle(panel, model)
-    drawn = Problem.of(design.series[-1], "latent").draw_prior(count, rng)[1]
+    latest = design.series[-1]
+    drawn = Outcomes(latest, *Problem.of(latest, "latent").draw_prior(count, rng)[1:])
     return Outcomes(design, drawn.values, drawn.dims)
 
 

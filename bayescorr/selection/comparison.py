@@ -5,9 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.panel import timeline
 from bayescorr.display import counted, listed
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
+from bayescorr.results.access import design_of
 from bayescorr.results.fit import Fit
 from bayescorr.selection.elpd_data import model_weights
 from bayescorr.selection.scoring import by_horizon, lfo, loo, standard_error
@@ -45,12 +47,14 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
             raise ModelError(
                 f"{first!r} and {name!r} were fitted to different data, so cannot be compared."
             )
-        if fit._design.model.likelihood != base._design.model.likelihood:
+        if design_of(fit).model.likelihood != design_of(base).model.likelihood:
             raise ModelError(
                 f"Of {first!r} and {name!r}, one gives a density of rates and the other a "
                 "probability of counts. They are on different scales, so cannot be compared."
             )
-        if not np.array_equal(fit._design.observations.probit, base._design.observations.probit):
+        if not np.array_equal(
+            design_of(fit).observations.probit, design_of(base).observations.probit
+        ):
             raise ModelError(
                 f"{first!r} and {name!r} censor zeros at different bounds, so they "
                 "predict different events."
@@ -121,7 +125,7 @@ def compare(
     if len(named) < 2 or method not in ("loo", "lfo"):
         raise ModelError("A comparison takes at least two fits, and method 'loo' or 'lfo'.")
     require_comparable(named)
-    windows, pointwise, details = next(iter(named.values())).panel._windows, {}, {}
+    windows, pointwise, details = timeline(next(iter(named.values())).panel).windows, {}, {}
     for name, fit in named.items():
         if method == "loo":
             result = loo(fit, progress=progress)
@@ -166,7 +170,7 @@ def compare(
             **details[name],
         }
     table = pd.DataFrame.from_dict(rows, orient="index")
-    trending = (doubt for fit in named.values() for doubt in trending_covariates(fit._design))
+    trending = (doubt for fit in named.values() for doubt in trending_covariates(design_of(fit)))
     if doubts := list[str](dict.fromkeys(trending)):
         doubts.insert(0, "A score within the history says nothing of the long run.")
     return Findings.of(table, [_verdict(table, periods), *doubts], ["p_worse", "weight"])

@@ -11,7 +11,8 @@ from bayescorr.display import choose_from, listed
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.numerics.vasicek import basel_correlation
-from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.access import stack_of
+from bayescorr.results.fit import Fit, require_fit
 from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.results.summary import describe
 from bayescorr.simulation.expectations import capital_correlation
@@ -155,12 +156,14 @@ def hypotheses(
     groups : dict of lists of grades, optional
         By default investment and speculative grades, or else the two halves of the scale.
     """
-    draws = outcomes_of(fit)
+    draws = stack_of(require_fit(fit)).sole
     claims, notes = list(_ordered(draws)) if "pd" in draws.values else [], []
     if unknown := why_rho_is_unknown(draws.design):
         notes.append(unknown)
     else:
-        claims += _of_correlations(draws, fit._stack.kept(capital_correlation), groups, notes)
+        claims += _of_correlations(
+            draws, stack_of(fit, warn=False).kept(capital_correlation), groups, notes
+        )
 
     index = pd.MultiIndex.from_tuples(
         [claim[:2] for claim in claims], names=["hypothesis", "label"]

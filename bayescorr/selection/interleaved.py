@@ -10,6 +10,7 @@ from bayescorr.data.panel import Panel
 from bayescorr.data.periods import position
 from bayescorr.errors import ConvergenceWarning, ModelError
 from bayescorr.held_warnings import held_back
+from bayescorr.results.access import state_of
 from bayescorr.results.fit import Fit
 
 _FITTED: "WeakKeyDictionary[Fit, dict[int, Fit]]" = WeakKeyDictionary()
@@ -18,7 +19,7 @@ _FITTED: "WeakKeyDictionary[Fit, dict[int, Fit]]" = WeakKeyDictionary()
 def _fit_alone(fit: Fit, panel: Panel, index: int) -> Fit:
     from bayescorr.inference.sampling import fit as sample  # brings in PyMC
 
-    if obstacle := fit._obstacle_to_refits():
+    if obstacle := state_of(fit).obstacle_to_refits:
         raise ModelError(obstacle)
     first, last = position(panel.periods[0]), position(panel.periods[-1])
     model = fit.model
@@ -26,7 +27,12 @@ def _fit_alone(fit: Fit, panel: Panel, index: int) -> Fit:
         model = model.replace(breaks=[b for b in model.breaks or () if first < position(b) <= last])
     with held_back(ConvergenceWarning):  # whatever uses the fit warns of it
         return sample(
-            panel, model, seed=fit.seed + index, chains=2, progress=False, extend=fit._extend
+            panel,
+            model,
+            seed=fit.seed + index,
+            chains=2,
+            progress=False,
+            extend=state_of(fit).extend,
         )
 
 

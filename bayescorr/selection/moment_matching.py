@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from bayescorr.engine.tape.recorder import Tape
+from bayescorr.engine import Tape
 from bayescorr.numerics.pareto import highest_reliable_k, smoothed
 from bayescorr.results.diagnostics import MIN_ESS
 

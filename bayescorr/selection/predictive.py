@@ -3,9 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.access import posterior_of, stack_of, state_of
+from bayescorr.results.fit import Fit, require_fit
 from bayescorr.selection.checks import prior_outcomes
-from bayescorr.simulation.outcomes import SAMPLE_DIMS, Economy, Outcomes
+from bayescorr.simulation.outcomes import Economy, Outcomes
+from bayescorr.spec.design import SAMPLE_DIMS
 
 _PRIOR_DRAWS = 1000
 _CELLS_AT_ONCE = 2_000_000
@@ -38,7 +40,10 @@ def predictive(fit: Fit, *, seed: int | None = None) -> xr.DataTree:
     """
     from bayescorr.compat import for_arviz  # imports PyMC
 
-    draws, rng = outcomes_of(fit), np.random.default_rng(fit.seed if seed is None else seed)
+    draws, rng = (
+        stack_of(require_fit(fit)).sole,
+        np.random.default_rng(fit.seed if seed is None else seed),
+    )
     design, prior = draws.design, prior_outcomes(fit.panel, fit.model, _PRIOR_DRAWS, rng)
     economy, dims = (
         prior.fresh_economy(rng),
@@ -55,15 +60,18 @@ def predictive(fit: Fit, *, seed: int | None = None) -> xr.DataTree:
     observed = (
         observed if design.is_asymptotic or np.isnan(observed).any() else observed.astype(int)
     )
-    by_period = fit._tree["log_likelihood"][design.outcome_name]
+    by_period = state_of(fit).all_groups["log_likelihood"][design.outcome_name]
     cells = {dim: list(design.coords[dim]) for dim in design.outcome_dims[1:]}
     by_cell = by_period.expand_dims(cells).transpose(*SAMPLE_DIMS, *design.outcome_dims)
     log_likelihood = {design.outcome_name: by_cell} | ({"by_period": by_period} if cells else {})
-    groups = {name: xr.DataTree.to_dataset(node) for name, node in fit._tree.children.items()} | {
+    groups = {
+        name: xr.DataTree.to_dataset(node)
+        for name, node in state_of(fit).all_groups.children.items()
+    } | {
         "log_likelihood": xr.Dataset(log_likelihood),
         "prior": design.dataset(parameters),
         "prior_predictive": _as_group(prior, _outcome(prior, economy, rng), 1),
-        "posterior_predictive": _as_group(draws, replicated, fit._parameters.sizes["chain"]),
+        "posterior_predictive": _as_group(draws, replicated, posterior_of(fit).sizes["chain"]),
         "observed_data": design.dataset({design.outcome_name: (design.outcome_dims, observed)}),
     }
     return for_arviz(xr.DataTree.from_dict(groups))

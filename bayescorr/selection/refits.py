@@ -12,11 +12,12 @@ from scipy.special import expit
 from bayescorr.cores import on_every_core
 from bayescorr.display import with_progress
 from bayescorr.errors import ModelError
+from bayescorr.results.access import design_of, state_of
 from bayescorr.results.fit import Fit
 from bayescorr.simulation.outcomes import Outcomes
 
 if TYPE_CHECKING:  # these bring in PyMC, which a score without refits does without
-    from bayescorr.engine.problem import Problem
+    from bayescorr.engine import Problem
     from bayescorr.selection.moment_matching import Moved
 
 _DRAWS = 750
@@ -42,7 +43,7 @@ class Refit:
 
 
 def _require_refits(fit: Fit) -> None:
-    if obstacle := fit._obstacle_to_refits():
+    if obstacle := state_of(fit).obstacle_to_refits:
         raise ModelError(obstacle)
 
 
@@ -50,18 +51,18 @@ def sampled(
     fit: Fit, masks: Iterable[np.ndarray], progress: bool | None, with_previous: bool = False
 ) -> Iterator[Sampled]:
     """A run of NUTS for each mask of the periods that are kept."""
-    from bayescorr.engine.problem import Problem
+    from bayescorr.engine import Problem
     from bayescorr.inference.sampling import sample_quickly
 
     _require_refits(fit)
-    problem = Problem.of(fit._design, fit.sampler["integration"], fit._extend)
+    problem = Problem.of(design_of(fit), fit.sampler["integration"], state_of(fit).extend)
     for mask in with_progress(list(masks), "Refitting", progress):
         rng = np.random.default_rng([fit.seed, *np.flatnonzero(~mask)])
         run, found = sample_quickly([problem.with_data(included=mask.astype(float))], rng, _DRAWS)
         first = np.argmin(mask)
         scored = np.isin(np.arange(len(mask)), [first, first - with_previous])
         pointwise = run.densities(scored)["log_likelihood"].reshape(-1, len(mask))
-        yield Sampled(Outcomes.of(fit._design, run.posterior), pointwise, found.ok)
+        yield Sampled(Outcomes.of(design_of(fit), run.posterior), pointwise, found.ok)
 
 
 def log_predictive(without: np.ndarray, given: np.ndarray) -> float:
@@ -103,7 +104,7 @@ def _outcomes(problem: "Problem", moved: "Moved") -> Outcomes:
 
 def by_moving(fit: Fit, periods: list[int], progress: bool | None) -> dict[int, Refit]:
     """Of those periods for which it works."""
-    from bayescorr.engine.tape.recorder import Tape
+    from bayescorr.engine import Tape
     from bayescorr.inference.sampling import run_behind
     from bayescorr.selection.moment_matching import Mover
 

@@ -10,21 +10,23 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
+from bayescorr.data.panel import timeline
 from bayescorr.display import counted, listed
 from bayescorr.errors import ConvergenceWarning, ModelError
 from bayescorr.findings import Findings
 from bayescorr.numerics.pareto import highest_reliable_k, smoothed
+from bayescorr.results.access import state_of
 from bayescorr.results.fit import Fit, require_fit, warn_unless_converged
 from bayescorr.selection.elpd_data import elpd_data
 from bayescorr.selection.interleaved import fits_by_series
 from bayescorr.selection.refits import Refit, by_moving, by_sampling, log_predictive, sampled
-from bayescorr.simulation.outcomes import SAMPLE_DIMS
+from bayescorr.spec.design import SAMPLE_DIMS
 
 _INFLUENTIAL_K = 0.5
 
 
 def _pointwise(fit: Fit) -> np.ndarray:
-    (values,) = fit._tree["log_likelihood"].data_vars.values()
+    (values,) = state_of(fit).all_groups["log_likelihood"].data_vars.values()
     return values.values.reshape(-1, values.shape[-1])
 
 
@@ -52,8 +54,8 @@ class LeaveOneOut:
     def __init__(self, fit: Fit) -> None:
         if len(fit.panel.periods) < 2:
             raise ModelError("Leaving a period out needs at least two periods.")
-        if fit._record.get("extension", {}).get("uses_factors"):
-            raise ModelError(str(fit._obstacle_to_refits()))
+        if state_of(fit).extension_uses_factors:
+            raise ModelError(str(state_of(fit).obstacle_to_refits))
         pointwise = np.ascontiguousarray(_pointwise(fit).T)
         draws = pointwise.shape[1]
         self.constant = np.ptp(pointwise, axis=1) < 1e-10  # an empty period, or nothing estimated
@@ -118,8 +120,10 @@ def _loo_of_windows(fit: Fit, refit: bool | str, progress: bool | None) -> Any:
 def _lfo_of_windows(fit: Fit, start: int | None, progress: bool | None) -> Findings:
     count = len(fit.panel.periods)
     start = count // 2 if start is None else start
-    if not fit.panel._windows <= start < count:
-        raise ModelError(f"start must be from {fit.panel._windows} to {count - 1} windows.")
+    if not timeline(fit.panel).windows <= start < count:
+        raise ModelError(
+            f"start must be from {timeline(fit.panel).windows} to {count - 1} windows."
+        )
     tables, parts = [], fits_by_series(fit)
     for part in parts:
         before = len(set(part.panel.periods) & set(fit.panel.periods[:start]))
@@ -155,7 +159,7 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
         raise ValueError(f"refit is True, False or 'all', not {refit!r}.")
     require_fit(fit)
     warn_unless_converged(fit)
-    if fit.panel._windows > 1:
+    if timeline(fit.panel).windows > 1:
         return _loo_of_windows(fit, refit, progress)
     state, periods, chosen = LeaveOneOut.of(fit), fit.panel.periods, {}
     if refit == "all":
@@ -172,7 +176,7 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
             f"The Pareto k of {listed(left)} is too high to trust. Use refit=True.", stacklevel=2
         )
 
-    (values,) = fit._tree["log_likelihood"].data_vars.values()
+    (values,) = state_of(fit).all_groups["log_likelihood"].data_vars.values()
     by_period = values.isel(chain=0, draw=0, drop=True)
     by_draw = values.transpose("period", *SAMPLE_DIMS)
     result = elpd_data(
@@ -201,7 +205,7 @@ def lfo(fit: Fit, *, start: int | None = None, progress: bool | None = None) -> 
     """
     require_fit(fit)
     warn_unless_converged(fit)
-    if fit.panel._windows > 1:
+    if timeline(fit.panel).windows > 1:
         return _lfo_of_windows(fit, start, progress)
     periods = fit.panel.periods
     start = len(periods) // 2 if start is None else start

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.display import choose_from, counted, listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
@@ -289,7 +289,7 @@ def search(
     sentences = [*doubts_about([design]), *_verdict(candidates, best, table)]
     if untried:
         sentences.append(f"max_candidates left {counted(untried, 'change')} untried.")
-    if panel._windows > 1:
+    if timeline(panel).windows > 1:
         sentences.append("The windows overlap, so scores and checks use the latest series of them.")
     warn_unless_converged(best.found.fit)
     fits = {each.name: each.found.fit for each in candidates if each.found}

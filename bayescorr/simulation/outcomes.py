@@ -13,10 +13,10 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, stdtr
 
+from bayescorr.data.panel import timeline
 from bayescorr.spec.catalogue import is_model_variable
-from bayescorr.spec.design import Design
+from bayescorr.spec.design import SAMPLE_DIMS, Design
 
-SAMPLE_DIMS = ("chain", "draw")
 _CELLS_AT_ONCE = 2_000_000
 
 
@@ -196,7 +196,7 @@ class Outcomes:
 
     def _overlapping_state(self, rng: np.random.Generator) -> np.ndarray:
         """Each series of windows has the model's own law, and their shocks share their months."""
-        windows, steps = self.design.panel._windows, self.design.steps
+        windows, steps = timeline(self.design.panel).windows, self.design.steps
         shape = (len(self), steps[-1] + windows, self.design.n_factors)
         state = moving_sums(correlated_normals(rng, self.residual_covariance, shape), windows)
         phi = self.values.get("phi", np.zeros(len(self)))[:, None]

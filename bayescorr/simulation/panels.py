@@ -10,11 +10,11 @@ from scipy.special import ndtr
 
 from bayescorr.data.grades import default_labels
 from bayescorr.data.horizons import with_horizon
-from bayescorr.data.panel import Panel, labelled, make_panel
+from bayescorr.data.panel import Panel, labelled, make_panel, on_the_timeline_of, timeline
 from bayescorr.data.periods import implied_months, parse_period, position
 from bayescorr.data.readers.options import check_months
 from bayescorr.display import listed
-from bayescorr.engine.tape.routine import Routine
+from bayescorr.engine import Routine
 from bayescorr.errors import ModelError
 from bayescorr.model.builder import Known
 from bayescorr.model.structure import assemble
@@ -226,7 +226,7 @@ def _shared_counts(
     """Multinomial counts whose chance errors overlap as their windows do."""
     from scipy.stats import binom  # slow to import
 
-    windows, counts, left = design.panel._windows, [], obligors
+    windows, counts, left = timeline(design.panel).windows, [], obligors
     shape = (rates.shape[-1], design.steps[-1] + windows, *design.buckets)
     chances = ndtr(moving_sums(rng.standard_normal(shape), windows)[:, design.steps])
     remaining = np.maximum(rates[..., ::-1].cumsum(axis=-1)[..., ::-1], 1e-300)
@@ -271,7 +271,4 @@ def draw_panel(point: Outcomes, economy: Economy, rng: np.random.Generator) -> P
         period_months=like.period_months,
         default=states[-1:] if like.default_states else (),
     )
-    timing = {
-        key: like._described(key) for key in ("horizon_months", "stride") if like._described(key)
-    }
-    return panel._changed(None, None, **timing) if timing else panel
+    return on_the_timeline_of(like, panel)

@@ -34,6 +34,12 @@ class Stack:
         """For what the models share: the panel, its buckets and its states."""
         return max(self.parts, key=len).design
 
+    @property
+    def sole(self) -> Outcomes:
+        """The draws of a stack that has one model."""
+        (part,) = self.parts
+        return part
+
     @cached_property
     def doubts(self) -> list[Doubt]:
         return doubts_about(part.design for part in self.parts)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, labels_of, timeline
 from bayescorr.data.periods import position
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import ModelError
@@ -30,7 +30,7 @@ class Term(NamedTuple):
 
 
 def term_of(panel: Panel, name: str) -> Term:
-    known, source, form, lag = panel._labels("covariate"), name, "level", 0
+    known, source, form, lag = labels_of(panel, "covariate"), name, "level", 0
     if source not in known and (match := re.fullmatch(r"(.+?) ?\(-(\d{1,2})\)", source)):
         source, lag = match[1], int(match[2])
     if source not in known and (match := re.fullmatch(r"(growth|change)\((.+)\)", source)):
@@ -45,7 +45,9 @@ def term_of(panel: Panel, name: str) -> Term:
 
 
 def _later(panel: Panel, series: pd.Series, horizons: int) -> pd.Series:
-    return series.set_axis([panel._following(label, horizons)[-1] for label in series.index])
+    return series.set_axis(
+        [timeline(panel).following(label, horizons)[-1] for label in series.index]
+    )
 
 
 def _in_form(panel: Panel, series: pd.Series, term: Term) -> pd.Series:
@@ -68,7 +70,9 @@ def trends(series: pd.Series, panel: Panel) -> bool:
     series = series.dropna()
     if len(series) < _FEWEST_FOR_A_TREND:
         return False
-    carry = _CYCLE_PHI ** (panel._gaps_between(series.index) * (panel.period_months or 12) / 12)
+    carry = _CYCLE_PHI ** (
+        timeline(panel).gaps_between(series.index) * (panel.period_months or 12) / 12
+    )
     cycles = np.random.default_rng(0).standard_normal((len(series), 2000))
     for t, kept in enumerate(carry, 1):
         cycles[t] = kept * cycles[t - 1] + np.sqrt(1 - kept**2) * cycles[t]
@@ -128,7 +132,7 @@ class CovariateSeries:
                 "others, so its effect is not identified."
             )
         span = f"{counted(len(history), 'period')} ({history.index[0]} to {history.index[-1]})"
-        adjacent = panel._gaps_between(history.index.tolist()) == 1
+        adjacent = timeline(panel).gaps_between(history.index.tolist()) == 1
         return cls(values, history.to_numpy(dtype=float), adjacent, span)
 
     def standard_scores(self, values: np.ndarray) -> np.ndarray:

@@ -5,15 +5,10 @@ such as the thresholds' common level, which only the number of periods pins, and
 by default each family of parameters has one prior for what it shares, and a learned spread.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
+from bayescorr.spec.design import Design
 from bayescorr.spec.prior import Prior
-
-if TYPE_CHECKING:
-    from bayescorr.spec.design import Design
 
 Default: TypeAlias = Prior | float | None
 """A prior; a value that is fixed unless the model says otherwise; or flat within the range."""
@@ -65,25 +60,13 @@ _HIERARCHICAL: dict[str, Default] = INDEPENDENT | {
     "covariate_spread": Prior("Gamma", alpha=2, beta=5),
 }
 
-earlier_defaults = ContextVar[str | None]("earlier_defaults", default=None)
 
-
-@contextmanager
-def defaults_of(version: str) -> Iterator[None]:
-    """Within it, every model takes the defaults of "0.2" or "0.5", as a study begun then must."""
-    token = earlier_defaults.set(version)
-    try:
-        yield
-    finally:
-        earlier_defaults.reset(token)
-
-
-def _per_covariate(design: "Design", scale: float) -> float:
+def _per_covariate(design: Design, scale: float) -> float:
     """So that any number of covariates share the same prior on the variance that they explain."""
     return scale / max(len(design.model.covariates), 1) ** 0.5
 
 
-def _for_this_shape(design: "Design") -> dict[str, Default]:
+def _for_this_shape(design: Design) -> dict[str, Default]:
     model, factors = design.model, design.n_factors
     found: dict[str, Default] = {
         # A tighter prior would shrink the effects of a short history, and with them every stress.
@@ -103,7 +86,7 @@ def _for_this_shape(design: "Design") -> dict[str, Default]:
     return found
 
 
-def default_for(design: "Design", name: str) -> Default:
+def default_for(design: Design, name: str) -> Default:
     """What holds for a parameter of which the model says nothing."""
     if not design.hierarchical:
         return INDEPENDENT.get(name)

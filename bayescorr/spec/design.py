@@ -1,5 +1,8 @@
 """A model settled against a panel: defaults resolved, and the data as the likelihood needs it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,22 +12,33 @@ import xarray as xr
 
 from bayescorr.data.bucket_rates import Series
 from bayescorr.data.overlap import interleaved
-from bayescorr.data.panel import Panel, labelled
+from bayescorr.data.panel import Panel, labelled, timeline
 from bayescorr.data.periods import Label, form_of, position
 from bayescorr.display import bucket_labels, choose_from, entry_names, listed
 from bayescorr.errors import ModelError
 from bayescorr.spec.covariate_series import CovariateSeries
-from bayescorr.spec.default_priors import earlier_defaults
 from bayescorr.spec.implied_counts import recover_counts
 from bayescorr.spec.model import Model
 from bayescorr.spec.observations import Observations, grid, observe
 from bayescorr.spec.refusals import check_combination
 
+SAMPLE_DIMS = ("chain", "draw")
 _LIKELIHOODS = {
     "counts": ("binomial", "asymptotic"),
     "rates": ("asymptotic",),
     "migrations": ("multinomial",),
 }
+earlier_defaults = ContextVar[str | None]("earlier_defaults", default=None)
+
+
+@contextmanager
+def defaults_of(version: str) -> Iterator[None]:
+    """Within it, every model takes the defaults of "0.2" or "0.5", as a study begun then must."""
+    token = earlier_defaults.set(version)
+    try:
+        yield
+    finally:
+        earlier_defaults.reset(token)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +65,7 @@ class Design:
 
     @property
     def overlaps(self) -> bool:
-        return self.panel._windows > 1
+        return timeline(self.panel).windows > 1
 
     @cached_property
     def series(self) -> list["Design"]:
@@ -78,7 +92,8 @@ class Design:
         if self.overlaps:
             raise ModelError(
                 f"{what} needs windows that do not overlap. Take one series of them, as in "
-                f"panel.sel(period=slice(None, None, {self.panel._windows})), or use bayescorr.fit."
+                f"panel.sel(period=slice(None, None, {timeline(self.panel).windows})), or use "
+                "bayescorr.fit."
             )
 
     @property
@@ -186,12 +201,12 @@ class Design:
 
     @cached_property
     def gaps(self) -> np.ndarray:
-        return self.panel._gaps
+        return timeline(self.panel).gaps
 
     @property
     def steps(self) -> np.ndarray:
         """How many periods each lies after the first."""
-        return self.panel._steps
+        return timeline(self.panel).steps
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -220,7 +235,7 @@ class Design:
         first = (self.whole or self).times[0] if start is None or start is True else position(start)
         a_year = 12.0
         if form_of(self.panel.periods[0]) == "number":
-            stride = self.panel._described("stride") or 1
+            stride = timeline(self.panel).stride or 1
             a_year = 12 / (self.panel.period_months or 12) * stride
         return ((self.whole or self).times[-1] - np.maximum(times, first)) / a_year
 

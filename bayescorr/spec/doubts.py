@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from bayescorr.data.doubts import Doubt
+from bayescorr.data.panel import doubts_of
 from bayescorr.display import percent
 from bayescorr.spec.covariate_series import covariate_table, term_of, trends
 from bayescorr.spec.design import Design
@@ -53,5 +54,5 @@ def doubts_about(designs: Iterable[Design]) -> list[Doubt]:
     """Of one model, or of several on one panel; each doubt once."""
     found = []
     for design in designs:
-        found += [*design.panel._doubts, *_withdrawals(design), *trending_covariates(design)]
+        found += [*doubts_of(design.panel), *_withdrawals(design), *trending_covariates(design)]
     return list(dict.fromkeys(found))

@@ -11,9 +11,10 @@ from scipy.stats import kstest
 
 from bayescorr.data.panel import Panel
 from bayescorr.display import counted, listed
-from bayescorr.engine.problem import Problem
+from bayescorr.engine import Problem
 from bayescorr.findings import Findings
 from bayescorr.results.summary import entries, select
+from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.simulation.panels import draw_panel
 from bayescorr.spec.design import settle
 from bayescorr.spec.model import Model, as_model
@@ -34,7 +35,9 @@ class _Ranks:
         return attempt(lambda: self._ranks(stream(self.seed, number)))
 
     def _ranks(self, rng: np.random.Generator) -> dict[str, float]:
-        primitives, truth = Problem.of(settle(self.like, self.model), "latent").draw_prior(1, rng)
+        design = settle(self.like, self.model)
+        primitives, values, dims = Problem.of(design, "latent").draw_prior(1, rng)
+        truth = Outcomes(design, values, dims)
         economy = truth.fresh_economy(rng)
         run = quick_run(draw_panel(truth, economy, rng), self.model, rng, 500)
         thinning = slice(None, None, max(run.inputs.shape[1] * len(run.inputs) // _KEPT, 1))

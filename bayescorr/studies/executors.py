@@ -17,7 +17,7 @@ import numpy as np
 
 from bayescorr.cores import available_cores
 from bayescorr.display import with_progress
-from bayescorr.spec.default_priors import defaults_of
+from bayescorr.spec.design import defaults_of
 from bayescorr.studies.checkpoints import Checkpoint
 from bayescorr.studies.pools import DaskPool, LocalPool
 

@@ -31,10 +31,11 @@ _FIRST_HOMES = {
         "results.fit": "inference.result",
         "results.average": "inference.averaged",
         "results.estimates": "inference.estimates",
+        "results.sensitivity": "evaluation.sensitivity",
         "selection.search": "studies.search",
         **{
             f"selection.{name}": f"evaluation.{name}"
-            for name in "averaging checks comparison hypotheses predictive scoring sensitivity".split()
+            for name in "averaging checks comparison hypotheses predictive scoring".split()
         },
     }.items()
 }

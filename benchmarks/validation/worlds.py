@@ -8,8 +8,7 @@ from scipy.special import ndtr, ndtri
 
 import bayescorr as bc
 from bayescorr.held_warnings import held_back
-from bayescorr.results.average import stack_of
-from bayescorr.results.fit import outcomes_of
+from bayescorr.results.access import stack_of
 from bayescorr.risk.headline import Facilities, headline
 from bayescorr.selection.candidates import changes_to
 from bayescorr.selection.checks import checked
@@ -55,7 +54,7 @@ def _fit(panel, model, rng):
 
 def _flagged(fit):
     """The check and label of each row that fails."""
-    table = checked(fit, outcomes_of(fit), None, False, most_refits=0)
+    table = checked(fit, stack_of(fit).sole, None, False, most_refits=0)
     return table.index[table["flagged"]]
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 import bayescorr as bc
 from bayescorr.results.upgrade import with_independent_priors
 from bayescorr.spec import default_priors
-from bayescorr.spec.default_priors import defaults_of
+from bayescorr.spec.design import defaults_of
 from tests import oracles, panels
 from tests.combinations import problem_of
 

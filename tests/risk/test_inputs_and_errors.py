@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayescorr as bc
+from bayescorr.results.access import state_of
 from bayescorr.results.fit import Fit
 from tests import panels
 
@@ -75,7 +76,10 @@ def test_standard_errors_match_the_spread_between_independent_runs():
     found = []
     for start in range(0, 24_000, 1000):
         part = Fit(
-            long.panel, long.model, long._tree.isel(draw=slice(start, start + 1000)), long._record
+            long.panel,
+            long.model,
+            long.idata.isel(draw=slice(start, start + 1000)),
+            state_of(long).record,
         )
         part.diagnostics = long.diagnostics
         loss = bc.risk.loss(part, 1.0, 1.0, scenarios=200_000, seed=start).summary

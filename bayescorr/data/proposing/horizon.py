@@ -7,7 +7,7 @@ import numpy as np
 from bayescorr.data.bucket_rates import mean_rate
 from bayescorr.data.doubts import Doubt, Unsettled, each_of
 from bayescorr.data.overlap import overlap_doubt
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.data.periods import describe_length
 from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.records import Records
@@ -84,7 +84,7 @@ def _of_short_rows(draft: Panel, records: Records, reading: Reading, months: int
 
 
 def _of_long_rows(draft: Panel, records: Records, reading: Reading, months: int) -> None:
-    apart = months * int(np.gcd.reduce(draft._gaps.round().astype(int), initial=0))
+    apart = months * int(np.gcd.reduce(timeline(draft).gaps.round().astype(int), initial=0))
     taken = f"Each row was taken to cover {months} months"
     settles = f"Pass horizon={months} to confirm that, or the months that it does cover."
     if over_years := [h for h in records.headers if re.search(r"\b(cum|lifetime)", words(h))]:

@@ -1,6 +1,7 @@
 """The decisions of a reading, in the order in which each needs the last."""
 
 from bayescorr.data.applying import arranged, labelled_rows, parsed_rows
+from bayescorr.data.panel import labels_of
 from bayescorr.data.proposing import horizon, order, states, totals, unit
 from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.dates import day_comes_first
@@ -41,7 +42,7 @@ def propose(records: Records, reading: Reading) -> None:
         if "count" in rows:
             states.propose(rows, reading)
         draft = arranged(rows, records, reading.options)
-    reading.found(covariates=[*draft._labels("covariate")] or None)
+    reading.found(covariates=[*labels_of(draft, "covariate")] or None)
     horizon.propose(draft, records, reading)
     known = next((each for each in records.scales if set(draft.grades) <= set(each[0])), None)
     order.propose(draft, reading, not records.is_summed, known)

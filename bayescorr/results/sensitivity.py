@@ -12,11 +12,13 @@ from bayescorr.display import listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.held_warnings import held_back
-from bayescorr.results.fit import Fit, outcomes_of
+from bayescorr.results.access import design_of, posterior_of, stack_of, state_of
+from bayescorr.results.fit import Fit, require_fit
 from bayescorr.results.summary import NOT_PRINTED, entries, select
 from bayescorr.simulation.expectations import BASEL_LEVEL, exceedance, rate_quantile
-from bayescorr.simulation.outcomes import SAMPLE_DIMS, Outcomes
+from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.spec.catalogue import CATALOGUE
+from bayescorr.spec.design import SAMPLE_DIMS
 from bayescorr.spec.prior import Prior
 
 _SENSITIVE = 0.05
@@ -37,18 +39,18 @@ def _log_prior(fit: Fit) -> np.ndarray:
     A flat density is the same at any power, yet says as much as any other: that the parameter is
     not very near either end. On the logit scale that shows.
     """
-    if "log_prior" not in fit._tree.children:
+    if "log_prior" not in state_of(fit).all_groups.children:
         raise ModelError(
             "These adopted draws lack some of the variables that the priors are on, so the priors "
             "cannot be scaled. Keep every variable of bayescorr.to_pymc."
         )
-    total = np.array(fit._tree["log_prior/parameters"])
-    for name, prior in fit._priors_in_full.items():
+    total = np.array(state_of(fit).all_groups["log_prior/parameters"])
+    for name, prior in state_of(fit).priors.items():
         variable = next(
-            (v for v in (f"free_{name}", f"{name}_level", name) if v in fit._parameters), ""
+            (v for v in (f"free_{name}", f"{name}_level", name) if v in posterior_of(fit)), ""
         )
         if isinstance(prior, Prior) and _is_flat(prior) and variable:
-            draws = fit._parameters[variable].values.reshape(*total.shape, -1)
+            draws = posterior_of(fit)[variable].values.reshape(*total.shape, -1)
             ends = [prior.arguments.get(end) for end in ("lower", "upper")]
             limits = CATALOGUE[name]
             low = max(ends[0], limits.low) if isinstance(ends[0], float) else limits.low
@@ -79,7 +81,7 @@ def _centred(log_prior: np.ndarray) -> np.ndarray:
 def _on_capital(fit: Fit, change: float) -> Doubt:
     remedy = "Justify the priors behind capital, or state your own."
     is_stated = {*fit.model.priors, *fit.model.fixed} & {"rho", "loading", "loading_level"}
-    if not is_stated and np.median(fit._stack.by_bucket("rho")) < _RETAIL_RHO:
+    if not is_stated and np.median(stack_of(fit, warn=False).by_bucket("rho")) < _RETAIL_RHO:
         remedy += " For retail loans, the bundled model 'retail' has priors that suit them."
     return Doubt(
         "Capital rests on the priors, the assumptions made before seeing the data: if they were "
@@ -90,9 +92,9 @@ def _on_capital(fit: Fit, change: float) -> Doubt:
 
 def prior_in_capital(fit: Fit) -> Doubt | None:
     """Says so, if the priors decide the portfolio's capital and can be scaled."""
-    if not fit._design.has_pd or "log_prior" not in fit._tree.children:
+    if not design_of(fit).has_pd or "log_prior" not in state_of(fit).all_groups.children:
         return None
-    change = float(_centred(_log_prior(fit)) @ _capital(fit._stack.parts[0]))
+    change = float(_centred(_log_prior(fit)) @ _capital(stack_of(fit, warn=False).sole))
     return _on_capital(fit, change) if abs(change) > _MATERIAL else None
 
 
@@ -123,25 +125,29 @@ def sensitivity(fit: Fit, var_names: str | Iterable[str] | None = None) -> Findi
     ``shift`` is the change in its logarithm, its ``sensitivity`` the size of that, and it is
     flagged above 0.1. Of a hierarchy, only the priors at the top are scaled.
     """
-    outcomes, wanted = outcomes_of(fit), [var_names] if isinstance(var_names, str) else var_names
+    outcomes, wanted = (
+        stack_of(require_fit(fit)).sole,
+        [var_names] if isinstance(var_names, str) else var_names,
+    )
     wanted = None if wanted is None else list(wanted)
     with_capital = "pd" in outcomes.values and (wanted is None or "capital" in wanted)
     names = select(
-        fit._parameters, wanted and [n for n in wanted if n != "capital" or not with_capital]
+        posterior_of(fit), wanted and [n for n in wanted if n != "capital" or not with_capital]
     )
     log_prior, change = _log_prior(fit), 0.0
     centred = _centred(log_prior)
     table = pd.DataFrame(columns=["sensitivity", "shift"], dtype=float)
     if names:
-        labels, draws = entries(fit._parameters, names)
+        labels, draws = entries(posterior_of(fit), names)
         draws = draws.reshape(-1, len(labels))
         moving = np.ptp(draws, axis=0) > 1e-13 * np.abs(draws[0])
         table = pd.DataFrame(0.0, pd.Index(labels)[moving], table.columns)
         if moving.any() and np.ptp(log_prior) > 1e-9:
             priors = xr.Dataset(
-                {"parameters": (SAMPLE_DIMS, log_prior)}, fit._tree["log_prior"].coords
+                {"parameters": (SAMPLE_DIMS, log_prior)},
+                state_of(fit).all_groups["log_prior"].coords,
             )
-            tree = xr.DataTree.from_dict({"posterior": fit._parameters, "log_prior": priors})
+            tree = xr.DataTree.from_dict({"posterior": posterior_of(fit), "log_prior": priors})
             with held_back(FutureWarning), np.errstate(all="ignore"):  # fixed ones have no spread
                 found = psense(tree, var_names=names, group="prior")
             table["sensitivity"] = entries(found, names)[1][moving]
