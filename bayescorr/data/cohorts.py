@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayescorr.data.advice import advised
 from bayescorr.data.bucket_rates import outcome_of
-from bayescorr.data.doubts import Choice, Unsettled, warn_of
+from bayescorr.data.doubts import Assumption, Choice, Unsettled, warn_of
 from bayescorr.data.flagged import Snapshots
 from bayescorr.data.grades import agency_rank, default_labels, letter_grade, withdrawal_labels
-from bayescorr.data.histories import LAPSED, History, load_history
+from bayescorr.data.histories import IN_DEFAULT, LAPSED, History, load_history
 from bayescorr.data.horizons import with_horizon
 from bayescorr.data.panel import Panel
 from bayescorr.data.periods import label_at
@@ -65,7 +65,7 @@ def _states(
                 f"{history.source}: {name}={given!r} is not among {listed(ratings, 30)}."
             )
         ended.append(guess(ratings) if labels is None else [r for r in ratings if r in labels])
-    defaults = ended[0]
+    defaults = [r for r in ratings if r in ended[0] or r == IN_DEFAULT]
     withdrawals = [r for r in ratings if (r in ended[1] and r not in defaults) or r == LAPSED]
     rated = [rating for rating in ratings if rating not in defaults + withdrawals]
     if not rated:
@@ -92,11 +92,16 @@ def _states(
     marks = defaults + [
         f"what {history.flag!r} marks" for flags in [history.flagged] if flags is not None
     ]
-    note = f"Default is {listed(marks) or 'never recorded (pass default= if it is)'}"
+    note = f"Default is {listed(marks) or 'never recorded'}"
     note += f"; withdrawal is {listed(withdrawals)}." if withdrawals else "."
     note += f" {len(rated)} ratings were folded into {len(grades)} grades." * (
         len(grades) < len(rated)
     )
+    if not marks and default is None:
+        note = Assumption(
+            f"{note} Name a rating that means default with default=, or a column of default flags "
+            "with defaults=. If there was none, pass default=[]."
+        )
     return np.array([states.index(state_of[rating]) for rating in ratings], np.int16), states, note
 
 
@@ -261,7 +266,8 @@ def _of_snapshots(
     for at, start in enumerate(starts):
         counts[at] = snapshots.count_moves(state, n_states, start, length, looks_ahead)[:, :-2]
     absent = "An obligor that is not flagged, and is not in the snapshot at the end, is withdrawn."
-    return _Moves(counts, _labels(history, starts, schedule), span, [note, absent])
+    notes = [note, absent, *snapshots.doubts(looks_ahead)]
+    return _Moves(counts, _labels(history, starts, schedule), span, notes)
 
 
 def _moves(history: History, state: np.ndarray, n_states: int, schedule: _Schedule) -> _Moves:

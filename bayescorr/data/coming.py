@@ -101,7 +101,15 @@ class ComingSeries:
         if is_named or (isinstance(given, Mapping) and set(given) & set(self.known)):
             given = pd.DataFrame(given)
         if isinstance(given, pd.DataFrame):
-            if not set(given) & set(self.known) or self._is_unlabelled(given):
+            if not set(given) & set(self.known):
+                return given
+            if self._is_unlabelled(given):
+                if len(given) > len(self.labels):
+                    note = Assumption(
+                        f"Its {len(given)} rows have no dates, so the first were taken for "
+                        f"{listed(self.labels, 4)}. If they are shorter periods, date them."
+                    )
+                    self._notes[note] = None
                 return given
             if (own := self._as_labelled(given)) is not None:
                 return own

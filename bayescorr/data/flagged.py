@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescorr.data.doubts import Assumption
+from bayescorr.data.doubts import Assumption, Doubt
 from bayescorr.data.histories import History
 from bayescorr.data.obligors import repeated_flags
 from bayescorr.data.readers.vocabulary import horizon_in
@@ -68,6 +68,20 @@ class Snapshots:
                 f"{note}, it was assumed. Head it as in 'default_{months}m' to say so."
             )
         return months, f"{note}, since {share:.0%} of the defaulters are flagged on several dates."
+
+    def doubts(self, looks_ahead: int) -> list[Doubt]:
+        """One default is flagged only in the snapshots from which it is in sight."""
+        times = np.unique(self.history.obligor[self.flagged], return_counts=True)[1]
+        too_often = times > -(-looks_ahead // (self.spacing or 1))
+        if too_often.sum() < max(2, len(times) / 4):
+            return []
+        return [
+            Doubt(
+                f"{too_often.mean():.0%} of the defaulters are flagged on more dates than one "
+                f"default explains, and were counted again. If {self.history.flag!r} marks being "
+                "in default, head it 'in_default'; otherwise the PDs are too high."
+            )
+        ]
 
     def count_moves(
         self, state: np.ndarray, n_states: int, start: int, horizon: int, looks_ahead: int

@@ -20,6 +20,8 @@ from bayescorr.errors import DataError
 
 LAPSED = "(lapsed)"
 """The rating of a record that ends another: a withdrawal."""
+IN_DEFAULT = "(in default)"
+"""The rating of a record that a column marks as being in default."""
 _ISO_DATE = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
 _NEEDED = ("obligor", "date", "rating")
 
@@ -60,6 +62,9 @@ def _header(
             candidates[r] if given.get(r) is None else words(given[r]) in plain for r in _NEEDED
         ):
             candidates["defaults"] = obligor_columns.default_flags(names)
+            candidates["status"] = obligor_columns.status_flags(names)
+            if obligor_columns.status_flags([given.get("defaults")]):
+                given = given | {"defaults": None, "status": given["defaults"]}
             roles = obligor_columns.choose(names, given, candidates, source)
             if roles.keys() >= set(_NEEDED):
                 return number, roles
@@ -107,7 +112,7 @@ def _settle_blanks(
         )
     kept, notes = np.logical_or.reduce([column >= 0 for column in codes.values()]), []
     for role, column in codes.items():
-        if role in ("valid_to", "defaults") or not (empty := kept & (column < 0)).any():
+        if role in ("valid_to", "defaults", "status") or not (empty := kept & (column < 0)).any():
             continue
         rows = counted(empty.sum(), "row")
         if role != "rating" or blank is None:
@@ -125,9 +130,8 @@ def _settle_blanks(
     return kept, notes
 
 
-def _flags(records: LongTable, codes: np.ndarray, values: Any, notes: list[str]) -> np.ndarray:
+def _flags(name: str, codes: np.ndarray, values: Any, notes: list[str]) -> np.ndarray:
     """Each record's default flag, as 0 or 1. A column that holds no flags marks none."""
-    name = records.names["defaults"]
     flags = np.array([obligor_columns.flag_of(as_text(value)) for value in values[:100]] + [0])
     if flags.min() < 0 or len(values) > 100:
         notes.append(
@@ -168,8 +172,8 @@ def load_history(
             records.frame[role] = column if is_day else column.dt.normalize()
     codes, values = encode_all(records.frame)
     kept, notes = _settle_blanks(records, codes, blank)
-    if "defaults" in codes:
-        codes["defaults"] = _flags(records, codes["defaults"], values["defaults"], notes)
+    for role in (role for role in ("defaults", "status") if role in codes):
+        codes[role] = _flags(records.names[role], codes[role], values[role], notes)
     numbered = _numbers(values["date"]) is not None
     for role in codes.keys() & {"date", "valid_to"}:
         days = _numbers(values[role]) if numbered else None
@@ -191,6 +195,10 @@ def load_history(
     ratings, segments = (
         [as_text(value) for value in values.get(role, ())] for role in ("rating", "segment")
     )
+    if "status" in codes and (is_in_default := codes.pop("status") > 0).any():
+        codes["rating"] = np.where(is_in_default, len(ratings), codes["rating"].astype(np.int32))
+        ratings.append(IN_DEFAULT)
+        notes.append(f"{records.names['status']!r} marks those in default on its row's date.")
     if "valid_to" in codes:
         if (early := codes["valid_to"] < codes["date"]).any():
             place = records.place(int(np.flatnonzero(kept)[early.argmax()]))
@@ -207,7 +215,7 @@ def load_history(
         ratings.append(LAPSED)  # which a code of -1 then reaches
     segment = codes.get("segment", np.zeros(len(codes["obligor"]), np.int32))
     columns = codes["obligor"], codes["date"], codes["rating"]
-    names = {role: as_text(clean(name)) for role, name in records.names.items()}
+    names = {role: as_text(clean(name)) for role, name in records.names.items() if role in given}
     flagged = codes["defaults"] > 0 if "defaults" in codes else None
     notes = records.notes + notes
     return History(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.doubts import Assumption, Unsettled, each_of
-from bayescorr.data.long_tables import LongTable, encode_all, load_table, numbers_in
+from bayescorr.data.long_tables import LongTable, encode, encode_all, load_table, numbers_in
 from bayescorr.data.readers import obligor_columns
 from bayescorr.data.readers.dates import day_comes_first
 from bayescorr.data.readers.numbers import SCALES
@@ -42,6 +42,7 @@ def _header(options: Options, rows: list[list[Any]], source: str) -> tuple[int, 
         candidates["grade"] = []
     elif candidates["grade"] or "grade" in given:
         candidates["score"] = []
+    candidates["status"] = obligor_columns.status_flags(names)
     filters = {f"where {name}": name for name in options.where}
     candidates |= {role: [] for role in filters}
     named = {role: (given | filters).get(role) for role in candidates}
@@ -289,10 +290,28 @@ def _judge_repeats(records: Records, codes: Codes, labels: Labels, defaulted: np
     records.ends_at_default = share is not None and share < 0.1 and are_followed
 
 
+def _doubt_rows_in_default(table: LongTable) -> list[str]:
+    """A cohort holds performing obligors only. The column leaves the table."""
+    codes, values = encode(table.frame.pop("status"))
+    name, texts = as_text(clean(table.names["status"])), [*map(as_text, values)]
+    flags = np.array([*map(obligor_columns.flag_of, texts), 0])
+    if not (count := (flags[codes] == 1).sum()):
+        return []
+    performing = [text for text in texts if obligor_columns.flag_of(text) != 1]
+    return [
+        Assumption(
+            f"By {name!r}, {counted(count, 'row')} of the cohorts may be in default already, which "
+            f"distorts the PDs. Pass where={ {name: performing}!r} to leave them out, or "
+            f"ignore={[name]!r} to keep them."
+        )
+    ]
+
+
 def read_obligors(source: Any, name: str, options: Options) -> Records:
     """The cohorts of a path, a DataFrame or a sheet."""
     table = load_table(source, partial(_header, options), options.encoding, name)
-    roles = {role: column for role, column in table.names.items() if not role.startswith("where ")}
+    roles = {r: c for r, c in table.names.items() if r != "status" and not r.startswith("where ")}
+    in_default = _doubt_rows_in_default(table) if "status" in table.frame else []
     arguments: dict[str, Any] = {role: as_text(clean(column)) for role, column in roles.items()}
     score = table.frame.pop("score") if "score" in table.frame else None
     (codes, labels), notes = encode_all(table.frame), table.notes
@@ -319,7 +338,7 @@ def read_obligors(source: Any, name: str, options: Options) -> Records:
     records = Records(
         {role: column.tolist() for role, column in cohorts.items()},
         f"{counted(len(defaulted), 'row')}, one for each obligor and date ({origins})",
-        notes=[*periods.notes, *notes, *chosen, *left_out],
+        notes=[*periods.notes, *notes, *chosen, *left_out, *in_default],
         arguments=arguments,
         source=table.source,
         unused=options.ignore,

@@ -335,7 +335,9 @@ class Panel:
             sums = [f"{part[name].sum():,}" for name in totals]
             mean = significant(100 * part["default_rate"].mean())
             rows.append([label, str(part["period"].nunique()), *sums, mean])
-        return [dim, "periods", *totals, "mean rate, %"], rows
+        header = [dim, "periods", *totals, "mean rate, %"]
+        shown = 3 if self.kind == "migrations" and not self.default_states else None
+        return header[:shown], [row[:shown] for row in rows]
 
     def __repr__(self) -> str:
         return "\n".join(

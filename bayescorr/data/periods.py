@@ -50,6 +50,8 @@ def parse_period(value: Any) -> Label | dt.date | None:
             return f"{match['year']}-{int(match['month']):02d}"
     if re.fullmatch(r"[12][ ,.']\d{3}(e\+0?3)?", text):  # a year formatted like any other number
         return int(text[0] + text[2:5])
+    if match := re.fullmatch(r"((?:19|20)\d\d) ?[aefp]", text):  # actual, estimate or forecast
+        return int(match[1])
     match = re.fullmatch(r"(?:fy ?)?(-?\d{1,5})(?:[.,]0+)?", text)
     return int(match[1]) if match else None
 

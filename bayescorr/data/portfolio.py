@@ -11,9 +11,10 @@ import pandas as pd
 
 from bayescorr.data.doubts import Doubt, warn_of
 from bayescorr.data.loans import Axes, Loans, columns_of
+from bayescorr.data.readers.obligor_columns import identifiers
 from bayescorr.data.readers.sheets import as_text, clean
 from bayescorr.data.readers.vocabulary import words
-from bayescorr.display import listed
+from bayescorr.display import counted, listed
 from bayescorr.errors import DataError
 
 
@@ -49,6 +50,21 @@ def _doubt_currencies(loans: Loans) -> list[Doubt]:
     return doubts
 
 
+def _doubt_repeated_loans(loans: Loans) -> list[Doubt]:
+    """A tape may list each loan once for each scenario, or have been pasted twice."""
+    codes = loans.codes("loan")
+    if codes is None or "loan" not in identifiers([name := clean(loans.table.names["loan"])]):
+        return []
+    if not (again := np.maximum(np.bincount(codes[codes >= 0]) - 1, 0).sum()):
+        return []
+    return [
+        Doubt(
+            f"Exposures were added up, though {name!r} repeats an earlier one in "
+            f"{counted(again, 'row')}. Unless those are parts of one loan, keep one row for each."
+        )
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class Exposures:
     """A portfolio row by row."""
@@ -73,7 +89,7 @@ def read_exposures(source: Any, axes: Axes, with_lgd: bool) -> Exposures:
     bucket = np.zeros(len(loans), int)
     for dim, labels in axes.items():
         bucket = bucket * len(labels) + loans.labels.get(dim, 0)
-    notes, obligor = [*loans.notes, *_doubt_currencies(loans)], None
+    notes, obligor = [*loans.notes, *_doubt_currencies(loans), *_doubt_repeated_loans(loans)], None
     if (named := loans.codes("obligor")) is not None:
         own = loans.groups("obligor", *axes)
         obligor = np.where(named < 0, len(loans) + np.arange(len(loans)), own)

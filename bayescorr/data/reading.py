@@ -178,7 +178,7 @@ def read(
         Which of several tables, from 1.
     across : {"grade", "segment", "period"}, optional
         What the columns of a wide table are.
-    unit : {"fraction", "percent", "bp", "count"}, optional
+    unit : {"fraction", "percent", "permille", "bp", "count"}, optional
         Of rates whose cells carry no unit; or "count" for migrations that look like percentages.
     decimal : {".", ","}, optional
     dayfirst : bool, optional

@@ -173,6 +173,7 @@ def forecast(
     if named is None:
         found = projected(None)
     else:
+        weights = [1.0] if weights is None and len(named) == 1 else weights
         chances, share = checked_weights(list(named), weights, "scenario"), min(3 / len(named), 1)
         parts = [projected(scenario, name, share) for name, scenario in named.items()]
         tables = [_table(design, part, labels, interval) for part in parts]

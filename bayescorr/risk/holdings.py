@@ -86,7 +86,7 @@ def _are_loans(rows: Exposures, obligors: np.ndarray | None) -> bool:
 def _of_loans(rows: Exposures, at_stake: np.ndarray, obligors: np.ndarray | None) -> Holdings:
     """``at_stake`` is the most that each bucket can lose."""
     owner = np.arange(len(rows.bucket)) if rows.obligor is None else rows.obligor
-    first, owner = np.unique(owner, return_inverse=True)
+    _, first, owner = np.unique(owner, return_index=True, return_inverse=True)
     size = np.bincount(owner, rows.amount * (1 if rows.lgd is None else rows.lgd))
     bucket = rows.bucket[first]
     count = np.ones(len(first)) if rows.obligors is None else np.maximum(rows.obligors[first], 1)

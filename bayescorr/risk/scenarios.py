@@ -42,6 +42,21 @@ def _by_period(table: pd.DataFrame, labels: list[Label]) -> pd.DataFrame:
     return table.reindex(labels)
 
 
+def _doubt_fractions(history: pd.DataFrame, scenario: pd.DataFrame, what: str) -> None:
+    """Growth of -0.05 for -5% is no distance from a history in percent, and looks like calm."""
+    for name, values in scenario.dropna().astype(float).items():
+        past = history[name]
+        is_tiny = 0 < values.abs().max() < 0.03 * np.sqrt((past**2).mean())
+        if is_tiny and ((100 * values - past.mean()).abs() < _FARTHEST * past.std()).all():
+            warnings.warn(
+                f"{what} has {name} between {values.min():.3g} and {values.max():.3g}, and its "
+                f"history between {past.min():.3g} and {past.max():.3g}. Check that it is not in "
+                "fractions where the history is in percent.",
+                DataWarning,
+                stacklevel=3,
+            )
+
+
 def covariate_scores(
     design: Design, given: Any, labels: list[Label], what: str = "The scenario"
 ) -> np.ndarray | None:
@@ -55,7 +70,8 @@ def covariate_scores(
         raise ModelError(
             f"{what} must give the model's covariates: {listed(sources) or 'it has none'}."
         )
-    acting = covariate_table(design.panel, names, _by_period(table, labels)).reindex(labels)
+    table = _by_period(table, labels)
+    acting = covariate_table(design.panel, names, table).reindex(labels)
     values = acting.to_numpy(dtype=float)
     if (lacking := ~np.isfinite(values).all(axis=1)).any():
         raise ModelError(
@@ -71,6 +87,8 @@ def covariate_scores(
             DataWarning,
             stacklevel=2,
         )
+    else:
+        _doubt_fractions(design.panel.covariate_history, table[sources], what)
     return scores
 
 

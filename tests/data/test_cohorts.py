@@ -192,3 +192,16 @@ def test_flags_of_one_quarter_add_up_over_the_year():
     assert bc.cohorts(table).to_frame()[["obligors", "defaults"]].to_numpy().tolist() == [[20, 8]]
     with pytest.raises(bc.DataError, match="horizon=24"):
         bc.cohorts(table.rename(columns={"default_flag": "default_24m"}))
+
+
+def test_being_in_default_counts_once():
+    years = range(2019, 2023)
+    rows = [(i, year, "B", int(i < 6 and year > 2019 + i % 2)) for i in range(50) for year in years]
+    table = pd.DataFrame(rows, columns=["id", "year", "grade", "in_default"])
+    for arguments in ({}, {"defaults": "in_default"}):
+        found = bc.cohorts(table, **arguments).to_frame()
+        assert (found["obligors"].tolist(), found["defaults"].tolist()) == ([50, 47, 44], [3, 3, 0])
+    with pytest.warns(bc.DataWarning, match="flagged on more dates than one default explains"):
+        bc.cohorts(table.rename(columns={"in_default": "default_flag"}))
+    with pytest.warns(bc.DataWarning, match="never recorded.*defaults="):
+        bc.cohorts(table.rename(columns={"in_default": "target"}))

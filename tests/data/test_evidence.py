@@ -270,3 +270,59 @@ def test_a_banks_own_rows_draw_no_warning(absorbed):
         bank = Bank(size=2000, grades=20, segments=3, absorbed=absorbed)
         rows = bank.simulate(np.random.default_rng(seed)).obligors
         assert read_quietly(rows).grades == tuple(sorted(rows["grade"].unique()))
+
+
+def test_a_template_with_a_sheet_for_each_year_is_read_whole(tmp_path):
+    table = pd.read_csv(CASES / "cr9-nested-bands.csv")
+    with pd.ExcelWriter(book := tmp_path / "cr9.xlsx") as writer:
+        for year, rows in table.groupby("Year"):
+            rows.drop(columns="Year").to_excel(writer, sheet_name=str(year), index=False)
+    assert counts(read_quietly(book), "period") == counts(bc.read(table), "period")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (
+            "year,obligors,defaults,new_defaults|2019,900,40,9|2020,950,52,14",
+            "'new_defaults' could",
+        ),
+        (
+            "year,grade,obligors,defaults|2019,1,900,4|2019,2,80,6|2019,3,15,15|"
+            "2020,1,950,5|2020,2,70,3|2020,3,12,12",
+            "'3' holds obligors that are already in default",
+        ),
+        (
+            "vintage,2018,2019,2020|2018,0.5%,1.4%,2.1%|2019,,0.6%,1.5%|2020,,,0.4%",
+            "look like vintages",
+        ),
+        (
+            "id,year,in_default,default_flag|1,2019,0,1|2,2019,0,0|1,2020,1,0|2,2020,0,0",
+            "where={'in_default': ['0']}",
+        ),
+    ],
+)
+def test_what_may_count_old_defaults_again_warns(text, warning):
+    with pytest.warns(bc.DataWarning) as heard:
+        bc.read(opened(lines(text)))
+    assert warning in " ".join(str(each.message) for each in heard)
+
+
+def test_the_observed_rate_by_number_is_the_default_rate():
+    beside_a_pd = lines("year,PD,ODR|2019,2.0%,1.0%|2020,2.1%,3.0%")
+    assert mean_percent(read_quietly(beside_a_pd)) == pytest.approx(2)
+    by_number = "Issuer-weighted default rate"
+    weighted = lines(f"year,{by_number},Volume-weighted default rate|2019,1%,4%|2020,3%,9%")
+    assert advice_for(weighted) == [{"default_rate": [by_number]}]
+    assert mean_percent(read_quietly(weighted, default_rate=[by_number])) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("header", ["Defaults ($m)", "Defaults (EUR bn)", "defaults YTD"])
+def test_amounts_are_not_offered_as_counts(header):
+    assert advice_for(lines(f"year,issuers,{header}|2019,900,12|2020,950,31")) == []
+
+
+@pytest.mark.parametrize("header", ["Defaults per 1,000", "default rate (\u2030)"])
+def test_rates_may_be_per_mille(header):
+    panel = read_quietly(lines(f'year,"{header}"|2019,12.5|2020,27.5'))
+    assert mean_percent(panel) == pytest.approx(2)

@@ -92,7 +92,7 @@ def horizons_across(table, names, rng):
         rng.random() < 0.5,
     )
     for age, growth in enumerate([1, 2.3, 3.3, 3.9], start=1):
-        is_seen = ~is_triangle | (table["period"] + age - 1 <= table["period"].max())
+        is_seen = (not is_triangle) | (table["period"] + age - 1 <= table["period"].max())
         cells, _ = in_a_unit((growth * rate).where(is_seen), np.random.default_rng(unit_seed))
         wide[pattern.format(step * age)] = cells
     return wide

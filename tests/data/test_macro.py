@@ -197,3 +197,21 @@ def test_the_federal_reserves_files_work_as_they_are(licensed, cerep):
         each["Supervisory Severely Adverse", 2026, "B"]
         > 1.5 * each["Supervisory Baseline", 2026, "B"]
     )
+
+
+def test_a_scenario_in_other_units_or_periods_warns(fit):
+    with pytest.warns(bc.DataWarning, match="in fractions where the history is in percent"):
+        cumulative(fit, covariates={"growth": [-0.03, 0.01, 0.03]})
+    with pytest.warns(bc.DataWarning, match="12 rows have no dates"):
+        cumulative(fit, covariates={"growth": [1.0] * 12})
+
+
+def test_a_lone_scenario_needs_no_weight_and_its_years_may_be_marked(fit):
+    marked = io.StringIO("Year,growth\n2024E,-3\n2025F,1\n2026F,3\n")
+    expected = cumulative(fit, covariates={"growth": [-3.0, 1.0, 3.0]})
+    assert cumulative(fit, scenarios={"Slump": marked}) == pytest.approx(expected)
+
+
+def test_a_year_named_by_its_december_is_the_calendar_year():
+    panel = counts(["Dec-19", "Dec-20", "Dec-21"]).with_covariates(GDP)
+    assert panel.covariates.loc[2020, "gdp"] == pytest.approx(GDP["2020"].mean())

@@ -201,3 +201,20 @@ def test_currencies_are_not_added_up_in_silence(graded):
     loans = pd.DataFrame({"id": range(30), "grade": "A", "ead": 1.0, "ccy": ["EUR", "JPY"] * 15})
     with pytest.warns(bc.DataWarning, match="in EUR and JPY"):
         bc.risk.loss(graded, loans, 0.4, scenarios=20_000)
+
+
+def test_obligors_with_several_loans_keep_their_grades(graded):
+    grades = np.repeat(graded.panel.grades, 300)
+    loans = pd.DataFrame({"customer id": np.arange(len(grades)) // 3, "grade": grades, "ead": 1.0})
+    summed = loans.groupby(["customer id", "grade"], as_index=False).sum()
+    by_loan, by_obligor = (bc.risk.loss(graded, x, 1.0).summary for x in (loans, summed))
+    pd.testing.assert_frame_equal(pd.DataFrame(by_loan), pd.DataFrame(by_obligor))
+    assert by_loan.loc["expected_loss", "posterior"] == pytest.approx(
+        300 * sum(panels.PDS.values()), 0.03
+    )
+
+
+def test_a_loan_that_is_listed_twice_warns(lone):
+    loans = pd.DataFrame({"loan id": [*range(30)] * 2, "grade": "A", "ead": 1.0})
+    with pytest.warns(bc.DataWarning, match="'loan id' repeats an earlier one in 30 rows"):
+        bc.risk.loss(lone, loans, 1.0)

@@ -10,6 +10,7 @@ from bayescorr.data.doubts import Assumption, Doubt
 from bayescorr.data.grades import agency_rank, band_of, looks_like_a_grade, order_by_labels
 from bayescorr.data.panel import Panel
 from bayescorr.data.proposing.decisions import Reading
+from bayescorr.data.readers.dates import is_calendar_period
 from bayescorr.display import listed
 
 _NOMINAL_COHORT = 500
@@ -72,6 +73,12 @@ class _Pooled:
 
 def _doubt_odd_grades(scale: list[str], reading: Reading) -> None:
     """A label that is unlike most of a scale may be a slip, a total or a way of leaving."""
+    if all(map(is_calendar_period, scale)):
+        reading.assumed(
+            f"The grades {listed(scale, 4)} look like vintages. Each figure was taken to be its "
+            "own period's alone, and not cumulative. Pass grade_order= to confirm that."
+        )
+        return
     from_agency = {"bb", "bbb", "ba", "baa"} & {grade.casefold() for grade in scale}
     is_usual = (
         agency_rank if from_agency else lambda grade: looks_like_a_grade(grade) or band_of(grade)

@@ -58,7 +58,7 @@ def by_name(rows: Rows, reading: Reading) -> None:
             label
             for label in labels
             if is_total(label)
-            or re.match(r"(of which|thereof)\b", words(label))
+            or re.match(r"(of which|o w|thereof|davon|dont|di cui)\b", words(label))
             or (dim == "period" and YEAR_SPAN.fullmatch(label))
             or (has_agency_grades and is_group_of_grades(label))
         ]
@@ -174,8 +174,11 @@ def already_in_default(rows: Rows, reading: Reading) -> None:
     for label in labels if len(labels) > 1 else ():
         own = rows.among("grade", [label])
         is_named = "default" in words(label) and band_of(label) == (100, 100)
-        all_default = np.nansum(rows["defaults"][own]) >= 0.9 * np.nansum(rows["obligors"][own]) > 0
-        if is_named or (label in default_labels(labels) and (len(label) > 3 or all_default)):
+        defaults, obligors = (np.nansum(rows[name][own]) for name in ("defaults", "obligors"))
+        sounds_so = label in default_labels(labels) and (
+            len(label) > 3 or defaults >= 0.9 * obligors > 0
+        )
+        if is_named or sounds_so or defaults == obligors >= 20:
             note = f"The grade {label!r} holds obligors that are already in default."
             if is_named:
                 reading.found(note, ignore=_with(reading, "ignore", [label]))

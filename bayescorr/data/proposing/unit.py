@@ -14,6 +14,7 @@ _HIGHEST_MEANS = (0.02, 0.02, 0.02, 0.03, 0.1, 0.25)
 _SPECULATIVE = 4
 """The rank of BB."""
 _WORDS = {"fraction": "fractions", "percent": "percent", "bp": "basis points"}
+_STATED = _WORDS | {"permille": "per mille"}
 
 
 def _means(rows: Rows, values: np.ndarray, by: Sequence[str]) -> np.ndarray:
@@ -86,7 +87,7 @@ def propose(rows: Rows, reading: Reading, trusted: bool, is_standard: bool) -> N
     if given or not (np.abs(unstated) > 0).any():
         bare = rows.among("own_unit", [None]) & (np.abs(values) > 0)
         others = (({given} if given else in_headers) if bare.any() else set()) | in_cells
-        units = " and ".join(word for unit, word in _WORDS.items() if unit in others)
+        units = " and ".join(word for unit, word in _STATED.items() if unit in others)
         evidence = "as you say" if given else "as their headers say"
         evidence = evidence if bare.any() else "as their cells say"
         only = next(iter(others)) if len(others) == 1 and bare.any() else None

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from bayescorr.data.doubts import Choice, Unsettled
+from bayescorr.data.doubts import Assumption, Choice, Unsettled
 from bayescorr.data.readers.columns import KEYS, Columns
 from bayescorr.data.readers.dates import is_calendar_period
 from bayescorr.data.readers.layouts import records_of
@@ -154,17 +154,22 @@ def tables_in(
         raise DataError(
             f"{source} has no table: expected a header row with rows of numbers under it."
         )
-    tables = [t for t in every if _is_serious(t) or t.sheet.header_rows] or [
-        max(every, key=lambda t: len(t.rows))
-    ]
+    serious = [t for t in every if _is_serious(t) or t.sheet.header_rows]
+    longest = max(every, key=lambda t: len(t.rows))
+    tables = [t for t in every if any(t is s or t.header == s.header for s in serious or [longest])]
     if (number := options.table) is not None:
         if not 1 <= number <= len(tables):
             raise DataError(
                 f"{source} has no table {number}; they are numbered from 1 to {len(tables)}."
             )
         tables = [tables[number - 1]]
-    others = [t.caption or t.rows[0].place for t in every if not any(t is used for used in tables)]
-    return tables, [f"Other tables were not read: {listed(others, 4)}."] * bool(others)
+    others = [t for t in every if not any(t is used for used in tables)]
+    note = (
+        f"Other tables were not read: {listed([t.caption or t.rows[0].place for t in others], 4)}."
+    )
+    if not serious and number is None and any(2 * len(t.rows) > len(longest.rows) for t in others):
+        note = Assumption(f"The longest table was read. {note} Choose with sheet= or table=.")
+    return tables, [note] * bool(others)
 
 
 def choose(sheets: Sequence[Sheet], source: str, options: Options) -> Records:

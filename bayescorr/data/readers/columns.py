@@ -192,6 +192,8 @@ class Columns:
         found = [i for i in self.named(role, *others) if i in free]
         if role == "period":
             found = [i for i in found if self.is_dated(i)] or found
+        elif role == "default_rate":  # an observed rate, rather than a PD beside it
+            found = [i for i in found if vocab.speaks_of_default(self.names[i])] or found
         elif role in ("grade", "to_grade"):  # "from" and "to" may also head dates
             found = [i for i in found if len(self.names[i]) > 4 or not self.is_dated(i)]
         if not found and (pattern := vocab.SECOND_NAMES.get(role)):

@@ -9,7 +9,7 @@ from bayescorr.data.readers.curves import keep_one_horizon, with_numbers_settled
 from bayescorr.data.readers.guesses import flags_of, guessing
 from bayescorr.data.readers.matrices import is_matrix, matrix_records
 from bayescorr.data.readers.obligor_columns import identifiers
-from bayescorr.data.readers.rates import judge_rates
+from bayescorr.data.readers.rates import judge_counts, judge_rates
 from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.spans import find_horizon
 from bayescorr.data.readers.wide import wide_records
@@ -87,6 +87,8 @@ def _assign_measures(found: Columns) -> None:
         found.roles.pop("defaults", None)
         if found.given("default_rate") or not found.given("defaults"):
             _assign_rate(found)
+    else:
+        judge_counts(found)
 
 
 def _long(found: Columns) -> Records | None:

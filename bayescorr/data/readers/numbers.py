@@ -11,7 +11,7 @@ from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import UNCALCULATED, Cell, Formatted
 from bayescorr.data.rows import Rows
 
-SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
+SCALES = {"fraction": 1, "percent": 100, "permille": 1_000, "bp": 10_000}
 _BLANKS = {"na", "n/a", "n.a.", "n.a", "nan", "null", "none", "#n/a", "#div/0!", ".", "..", "<na>"}
 _ERROR = re.compile(r"#(n/a|div/0!|ref!|value!|num!|name\?|null!|spill!|calc!)|err:\d+", re.I)
 _DASHES = {"-", "--", "\u2013", "\u2014"}

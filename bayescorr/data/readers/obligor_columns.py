@@ -21,6 +21,7 @@ _FLAG = (
     r"(is|has) ?default(ed)?|flag default|"
     r"(default|def|dflt|bad) ?(flag|flg|ind|indicator|event|yn|y n)"
 )
+_IN_DEFAULT = r"(is |currently |already )?(in ?default|non ?performing|np[el])( flag| ind)?"
 _DATE = (
     r"(rating |effective |action |as of |reporting |snapshot |observation |obs |ref |reference |"
     r"start |from )?(date|dt)|as of|snapshot|valid from|month end"
@@ -124,6 +125,11 @@ def default_flags(names: list[Any]) -> list[Any]:
     return _matching(names, _FLAG) or [
         n for n in _by_role(names, "defaults") if speaks_of_default(clean(n))
     ]
+
+
+def status_flags(names: list[Any]) -> list[Any]:
+    """The first column that marks being in default on a row's date, and not a default to come."""
+    return _matching(names, _IN_DEFAULT)[:1]
 
 
 def identifiers(names: list[Any]) -> dict[str, Any]:

@@ -24,7 +24,7 @@ ROLES = (
 )
 _LABELS = ("covariates", "ignore", "totals", "grade_order", "default", "withdrawn")
 _CHOICES: dict[str, tuple[Any, ...]] = {
-    "unit": ("fraction", "percent", "bp", "count"),
+    "unit": ("fraction", "percent", "permille", "bp", "count"),
     "decimal": (".", ","),
     "dayfirst": (True, False),
     "blank": ("missing", "zero"),

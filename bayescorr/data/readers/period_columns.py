@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayescorr.data.pairing import Timing
-from bayescorr.data.periods import implied_months, parse_period, position
+from bayescorr.data.periods import form_of, implied_months, parse_period, position
 from bayescorr.data.readers.dates import (
     are_one_a_month,
     boundary_month,
@@ -95,6 +95,8 @@ def timing_of(
     dates: list[dt.date] = rows["date"].tolist()
     offsets = [boundary_month(d) - position(t) for d, t in zip(dates, rows["period"], strict=True)]
     offset = int(np.median(offsets))
+    # "Dec-16" has no day, and stands for the end of its year.
+    offset += (form_of(rows["period"][0]), offset) in (("year", 11), ("quarter", 2))
     if looks_back:
         return Timing(offset, "ends")
     starts = of_obligors or re.search(_STARTS, words(header)) or re.search(_LOOKS_AHEAD, said)

@@ -2,12 +2,14 @@
 
 import re
 
-from bayescorr.data.doubts import Assumption, as_call
+from bayescorr.data.doubts import Assumption, as_call, each_of
 from bayescorr.data.grades import agency_rank, looks_like_a_grade
 from bayescorr.data.readers import vocabulary as vocab
 from bayescorr.data.readers.columns import Columns
 from bayescorr.data.readers.guesses import Pair, count_pairs, rates_in
 from bayescorr.display import listed
+
+_BY_AMOUNT = r"\b(volume|dollar|value|exposure|balance|par|amount) weighted"
 
 
 def _is_pd(name: str) -> bool:
@@ -47,12 +49,21 @@ def _doubt_names(found: Columns, names: list[str], unnamed: list[str]) -> None:
     others = [name for name in unnamed if vocab.names_another_figure(name)]
     if (others and not found.options.across) or (unnamed and titles):
         kept = [name for name in names if name not in others]
+        are_words = not any(looks_like_a_grade(vocab.without_unit(name)) for name in kept)
+        roles = each_of("across", ["segment", "grade"]) if are_words else [{}]
         raise found.error(
             f"by {listed(map(repr, others or titles))}, the figures are not default rates.",
-            [{"default_rate": kept}] * (0 < len(others) < len(kept)),
+            [{"default_rate": kept, **role} for role in roles] * (0 < len(others) < len(kept)),
             about="measures" if others else None,
             remedy="If they are after all, name their columns with default_rate=. Macroeconomic "
             "series go to panel.with_covariates.",
+        )
+    by_count = [name for name in names if not re.search(_BY_AMOUNT, vocab.words(name))]
+    if 0 < len(by_count) < len(names) and not found.options.across:
+        raise found.error(
+            f"among {listed(map(repr, names), 4)}, some rates are weighted by amount, and so are "
+            "no share of the obligors.",
+            [{"default_rate": by_count}],
         )
     for name in filter(_is_pd, unnamed):
         if _is_same_every_period(found, found.names.index(name)):
@@ -77,6 +88,19 @@ def _doubt_unused_counts(found: Columns, pairs: list[Pair], unnamed: list[str]) 
             f"{listed(map(repr, pair.choice.values()))} look like counts, and would go unused "
             f"beside {listed(map(repr, unconfirmed), 4)}, which may be no observed default rate.",
             about="measures",
+        )
+
+
+def judge_counts(found: Columns) -> None:
+    """Beside 'new defaults', a column 'defaults' may be the stock of them."""
+    taken = found.names[found.roles["defaults"]]
+    rivals = {p.choice["defaults"] for p in count_pairs(found) if p.is_named} - {taken}
+    if rivals and not found.given("defaults"):
+        found.notes.append(
+            Assumption(
+                f"{taken!r} was taken for each period's new defaults, though "
+                f"{listed(map(repr, sorted(rivals)))} could be. Pass defaults= to settle that."
+            )
         )
 
 

@@ -46,8 +46,10 @@ _ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.spli
 MEASURE_ROLES = ("obligors", "defaults", "default_rate", "count")
 
 _PERCENT = r"%|\bper ?cent(?:age)?\b|\bpct\b"
+_PER_MILLE = r"\u2030|\bper ?(?:mille|thousand|1,?000)\b"
 _BASIS_POINTS = r"\bbps?\b|\bbasis points?\b"
 _FRACTION = r"\bfractions?\b|\bdecimals?\b"
+_UNITS = "|".join([_PERCENT, _PER_MILLE, _BASIS_POINTS, _FRACTION])
 _TOTAL = re.compile(
     r"(grand |sub ?)?totals?( .*)?|.* (sub ?)?total|sum|overall|"
     r"(ins)?gesamt|summe|totale|totaal|ensemble|"
@@ -71,14 +73,15 @@ _OTHER = re.compile(
     r"(assigned|predicted|model|regulatory|weighted( average)?) pds?)\b"
 )
 _AMOUNT = re.compile(
-    r"\b(exposures?|ead|balances?|amount|amt|value|volume|rwa|score|fico|ltv|id)\b"
+    r"\b(exposures?|ead|balances?|amount|amt|value|volume|rwa|score|fico|ltv|id|"
+    r"bn|mn|mio|[mb]illions?|thousands?|000s?|usd|eur|gbp|ytd)\b"
 )
 
 
 def words(cell: Cell) -> str:
     """Lower case, without punctuation, units or footnote marks."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", as_text(cell)).casefold().replace("_", " ")
-    text = re.sub(rf"(\bin )?({_PERCENT}|{_BASIS_POINTS}|{_FRACTION})|[(\[]\w[)\]]$", " ", text)
+    text = re.sub(rf"(\bin )?({_UNITS})|[(\[]\w[)\]]$", " ", text)
     return " ".join(re.findall(r"[^\W\u00b9\u00b2\u00b3]+", text))
 
 
@@ -147,13 +150,18 @@ def split_measure(cell: Cell) -> tuple[str, str] | None:
 def unit_in(text: str) -> str | None:
     """The unit that a header or a title states; a figure such as "95%" states none."""
     text = re.sub(r"\d ?(%|bps?\b)", "", text.casefold().replace("_", " "))
-    units = {"percent": _PERCENT, "bp": _BASIS_POINTS, "fraction": _FRACTION}
+    units = {
+        "percent": _PERCENT,
+        "permille": _PER_MILLE,
+        "bp": _BASIS_POINTS,
+        "fraction": _FRACTION,
+    }
     return next((unit for unit, pattern in units.items() if re.search(pattern, text)), None)
 
 
 def without_unit(cell: Cell) -> str:
     """``BB`` from ``BB (%)``."""
-    unit = rf"[ ,_]*[(\[]?(in )?({_PERCENT}|(?<![a-z])bps?|{_BASIS_POINTS})[)\]]?$"
+    unit = rf"[ ,_]*[(\[]?(in )?({_PERCENT}|{_PER_MILLE}|(?<![a-z])bps?|{_BASIS_POINTS})[)\]]?$"
     return re.sub(unit, "", as_text(cell), flags=re.IGNORECASE)
 
 
@@ -175,7 +183,7 @@ def names_another_figure(text: Cell) -> bool:
 
 
 def is_amount(name: str) -> bool:
-    return bool(_AMOUNT.search(words(name)))
+    return bool(_AMOUNT.search(words(name)) or re.search("[$\u20ac\u00a3]", name))
 
 
 def numbered_period(cell: Cell) -> int | None:
