@@ -9,7 +9,6 @@ import click
 
 from bayescorr.cli.inputs import as_settings, read_panel, reader_for
 from bayescorr.cli.shared import json_option, read_option, say
-from bayescorr.data.panel import overview_of
 from bayescorr.display import text_table
 
 _FIRST_ROWS = 6
@@ -23,6 +22,7 @@ def read(data: str, read: Sequence[str], as_json: bool) -> None:
     """Show how a table is read, on what evidence, and the arguments that repeat it."""
     from bayescorr.data.bucket_rates import outcome_of
     from bayescorr.data.doubts import as_call
+    from bayescorr.data.panel import overview_of
 
     panel = read_panel(data, read)
     first, (header, rates) = panel.to_frame().head(_FIRST_ROWS), overview_of(panel)

@@ -326,3 +326,12 @@ def test_amounts_are_not_offered_as_counts(header):
 def test_rates_may_be_per_mille(header):
     panel = read_quietly(lines(f'year,"{header}"|2019,12.5|2020,27.5'))
     assert mean_percent(panel) == pytest.approx(2)
+
+
+def test_sixty_numbered_columns_of_a_triangle_are_months():
+    ages = np.arange(1, 61)
+    rows = {
+        2019 + i: np.where(ages <= 60 - 12 * i, (1 + i) * ages / 1200, np.nan) for i in range(3)
+    }
+    table = pd.DataFrame(rows, ages).T.rename_axis("vintage").to_csv()
+    assert mean_percent(read_noting(table)[0]) == pytest.approx(2)

@@ -16,7 +16,7 @@ import bayescorr
 from bayescorr.numerics import densities
 from bayescorr.numerics.cells import cell_terms
 from bayescorr.numerics.mixture import one_factor
-from bayescorr.numerics.period_probability import evidence
+from bayescorr.numerics.period_probability import period_probability
 from bayescorr.numerics.quantile import matching_intercept
 from bayescorr.numerics.standardise import standardise, standardise_pullback
 from bayescorr.numerics.tridiagonal import standardise_series, standardise_series_pullback
@@ -138,7 +138,7 @@ def test_expectation_propagation_is_close_to_importance_sampling(sharp):
     weights = ((probits > 0) == defaults).all(axis=1) if sharp else np.exp(terms.sum(axis=1))
     counts = np.stack([defaults, obligors - defaults], axis=1)[None, :, :, None]
     none = np.zeros((1, size))
-    value = evidence(
+    value = period_probability(
         none,
         cov[None],
         none,

@@ -14,7 +14,7 @@ from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.vocabulary import ANNUALISED, horizon_in, words
 from bayescorr.display import percent
 
-_OF_A_VINTAGE = r"\b(vintage|originat\w+|orig|issued?|booking|disburs\w+|approval)\b"
+_OF_A_VINTAGE = r"\b(vintage|originat\w+|orig|issued?|booking|disburs\w+|approval|loan year)\b"
 _OWN_PERIOD = {1: "monthly", 3: "quarterly", 6: "(half yearly|semi annual)"}
 
 

@@ -19,6 +19,7 @@ _NUMBERED = re.compile(
 )
 _BY_AGE = r"\b(cumulative|on books?|horizons?|seasoning|since|after|mob|yob|triangle|curves?)\b"
 _VINTAGE = r"\b(vintage|originat\w+)\b"
+_MOST_YEARS = 35
 _AVERAGE = r"\b(average|avg|mean)\b|\d{4} (to )?\d{4}"
 
 
@@ -75,7 +76,8 @@ def _months_a_step(found: Columns, numbered: Numbered) -> int | None:
     titles = [re.sub(r"\b(year|quarter|month)\b", "", t, flags=re.I) for t in found.table.titles]
     if stated := next(filter(None, map(months_in_unit, titles[::-1])), None):
         return stated
-    return 1 if 12 in numbered.numbers and not any(n % 3 for n in numbered.numbers) else None
+    are_months = max(numbered.numbers) > _MOST_YEARS or not any(n % 3 for n in numbered.numbers)
+    return 1 if 12 in numbered.numbers and are_months else None
 
 
 def _role(found: Columns, numbered: Numbered) -> str:
@@ -105,7 +107,8 @@ def _take_one_year(found: Columns, numbered: Numbered, evidence: str) -> None:
             (_as_horizon(found, numbered, at, n) for at, n in enumerate(horizons) if n),
         )
     at = chosen[0] if chosen else horizons.index(wanted)
-    if at and horizons[at - 1] and not numbered.only_rise and not chosen:
+    falls = (np.diff(numbered.values, axis=1) < 0).sum()  # a shrinking cohort's may dip a little
+    if at and horizons[at - 1] and falls > 0.05 * np.isfinite(numbered.values).sum() and not chosen:
         raise found.error(
             f"the columns are horizons, as {evidence}, but the rows do not only rise, so each "
             "figure may be that of its own step alone. Give cumulative figures."

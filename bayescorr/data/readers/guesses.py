@@ -103,7 +103,15 @@ def count_pairs(found: Columns) -> list[Pair]:
             or not 0 < np.nansum(d.values) < 0.5 * np.nansum(n.values)
             or vocab.speaks_of_default(n.name)
             or re.search(_SURVIVORS, vocab.words(f"{n.name} {d.name}"))
-            or (not is_named and (d.is_balanced or d.is_dated or vocab.role_of(d.name)))
+            or (
+                not is_named
+                and (
+                    d.is_balanced
+                    or len(d.times) < 2 < len(d.texts)
+                    or d.is_dated
+                    or vocab.role_of(d.name)
+                )
+            )
         ):
             continue
         rates = [

@@ -124,7 +124,7 @@ def wide_records(found: Columns) -> Records:
         macro = _not_of_defaults(found, columns, any(measure for _, measure in described))
         described = [d for i, d in zip(columns, described, strict=True) if i not in macro]
         columns, found.covariates = [i for i in columns if i not in macro], found.covariates + macro
-    if among_grades and not chosen:  # where "margin rate" is an odd label, and no measure
+    if among_grades:  # where "margin rate" is an odd label, and no measure
         described = [
             ({0: found.names[i]}, None)
             if measure == "default_rate"
