@@ -6,9 +6,11 @@ Names load on first use, so reading a file or asking for help never imports PyMC
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayescorr.home import give_pytensor_a_folder as _give_pytensor_a_folder
 from bayescorr.version import VERSION
 
 __version__ = VERSION
+_give_pytensor_a_folder()
 
 _HOMES = {
     "ConvergenceWarning": "errors",

@@ -1,9 +1,12 @@
 """Everything that differs between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from tempfile import TemporaryDirectory
 from threading import RLock
 from typing import Any
+from unittest.mock import patch
 
 import pytensor
 import xarray as xr
@@ -15,9 +18,13 @@ from pytensor.tensor import subtensor
 
 from bayescorr.held_warnings import held_back
 
-# ArviZ 0.23 announces its successor on import, which says nothing to a user of this package.
+# ArviZ 0.23 announces its successor on import, and notes the day in the home folder.
 with held_back(FutureWarning):
-    import arviz
+    try:
+        import arviz
+    except OSError:
+        with TemporaryDirectory() as home, patch.dict(os.environ, HOME=home, USERPROFILE=home):
+            import arviz
     import pymc as pm
 
 __all__ = [
@@ -25,8 +32,9 @@ __all__ = [
     "ancestors",
     "for_arviz",
     "gather_node",
+    "normal_log_cdf",
+    "own_graphs",
     "pm",
-    "pytensor_flags",
     "with_checks_as_zero_density",
 ]
 
@@ -34,8 +42,13 @@ _changing_flags = RLock()
 
 
 @contextmanager
-def pytensor_flags(**flags: Any) -> Iterator[None]:
-    """They are global, so two threads that changed them at once could leave them changed."""
+def own_graphs(**flags: Any) -> Iterator[None]:
+    """PyTensor's flags for building and compiling the package's graphs, whatever the user's are.
+
+    The kernels need double precision, and a stack trace for every node is a third of the building.
+    The flags are global, so two threads that changed them at once could leave them changed.
+    """
+    flags |= {"floatX": "float64", "traceback__limit": 0}
     with _changing_flags, pytensor.config.change_flags(**flags):
         yield
 
@@ -53,6 +66,12 @@ class PortableOp(Op):
 
         def L_op(self, inputs: Any, outputs: Any, cotangents: Any) -> Any:
             return self.pullback(inputs, outputs, cotangents)
+
+
+def normal_log_cdf(x: Any) -> Any:
+    if pm.__version__.startswith("5."):  # whose own uses erfcx, which it cannot give to JAX
+        return pytensor.tensor.log(pytensor.tensor.erfc(x * -(0.5**0.5)) / 2)
+    return pm.logcdf(pm.Normal.dist(), x)
 
 
 def gather_node(scatter: Any) -> Any:

@@ -20,7 +20,7 @@ from arviz_stats.base import array_stats
 import bayescorr as bc
 from bayescorr.engine.geometry.graph import integration_for
 from bayescorr.engine.problem import Problem
-from bayescorr.engine.samplers import Settings
+from bayescorr.engine.settings import Settings
 from bayescorr.engine.whitening import whitened
 from bayescorr.inference import sampling
 from bayescorr.spec.design import defaults_of, settle

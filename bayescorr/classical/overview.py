@@ -13,6 +13,8 @@ from bayescorr.data.bucket_rates import Series
 from bayescorr.data.overlap import series_of
 from bayescorr.errors import DataError, ModelError
 from bayescorr.findings import Findings
+from bayescorr.inference.maximum_likelihood import mle
+from bayescorr.likelihood.marginal import has_marginal_form
 from bayescorr.results.access import design_of, stack_of
 from bayescorr.results.fit import Fit, require_fit
 from bayescorr.results.summary import tails
@@ -29,11 +31,6 @@ def _by_bucket(outcomes: Outcomes, name: str) -> np.ndarray:
 
 
 def _by_likelihood(fit: Fit) -> Iterator[_Column]:
-    from bayescorr.inference.maximum_likelihood import (
-        mle,  # brings in PyMC, which the rest do without
-    )
-    from bayescorr.likelihood.marginal import has_marginal_form
-
     if not has_marginal_form(design_of(fit)):
         raise ModelError("this model's factors cannot be integrated out.")
     point = Outcomes.of(

@@ -1,7 +1,5 @@
 """The ``bayescorr`` program."""
 
-import atexit
-import gc
 import io
 import sys
 import warnings
@@ -10,7 +8,6 @@ from typing import Any
 import click
 
 from bayescorr.cli import fitting, reading, risk
-from bayescorr.cli.deferred import defer
 from bayescorr.cli.shared import INTERRUPTED, REFUSED
 from bayescorr.errors import ConvergenceWarning
 from bayescorr.held_warnings import held_back
@@ -37,12 +34,6 @@ def app() -> None:
     """
 
 
-def _collect_rarely() -> None:
-    """Nearly every object here is a library's and lives to the end, so searching them is wasted."""
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-
-
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
     """Without the line of code that it came from."""
     click.echo(f"Warning: {message}", err=True)
@@ -52,8 +43,6 @@ def main() -> None:
     """Run a command; bad input gets its message and no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the console
-    defer("arviz")  # `compat` imports it, with matplotlib, though a summary needs neither
-    _collect_rarely()
     try:
         # Each command prints the verdict on convergence itself.
         with warnings.catch_warnings(), held_back(ConvergenceWarning):

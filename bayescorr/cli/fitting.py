@@ -45,6 +45,7 @@ def _as_json(result: "Fit") -> dict[str, Any]:
         },
         "model": result.model.to_dict(),
         "seed": result.seed,
+        "sampler": result.sampler,
         "summary": as_plain(result.summary()),
         "diagnostics": {
             name: getattr(found, name)
@@ -72,6 +73,7 @@ def _write_report(subject: Any, path: Path | None, **options: Any) -> None:
 @click.option("--tune", type=COUNT, help="Per chain.")
 @click.option("--chains", type=COUNT)
 @click.option("--target-accept", type=float, help="Nearer 1 means smaller steps.")
+@click.option("--sampler", help="nutpie, pymc or numpyro, to check the package's own.")
 def fit(
     data: str,
     model: str | None,

@@ -13,6 +13,12 @@ from bayescorr.display import bucket_labels, counted, listed, percent
 from bayescorr.errors import DataError, DataWarning
 
 
+def buckets_of(panel: Panel) -> pd.Index:
+    dims = panel.dims[1:]
+    labels = bucket_labels([labels_of(panel, dim) for dim in dims])
+    return pd.Index(labels, name=dims[0] if len(dims) == 1 else "bucket")
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """Arrays over ``[period, bucket]``; ``rate`` is NaN where a cell is missing or empty."""
@@ -60,8 +66,7 @@ class Series:
 
     @property
     def buckets(self) -> pd.Index:
-        labels = bucket_labels(list(self.axes.values()))
-        return pd.Index(labels, name=next(iter(self.axes)) if len(self.axes) == 1 else "bucket")
+        return buckets_of(self.panel)
 
     @property
     def has_counts(self) -> bool:

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
+from bayescorr.cores import waited_for
 from bayescorr.data.readers.numbers import NumberReader, is_figure, own_unit
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import MAX_BYTES, Sheet, clean
@@ -204,7 +205,7 @@ def encode_all(frame: pd.DataFrame) -> tuple[dict[str, np.ndarray], dict[str, An
     """Each column's codes and its distinct values. The frame is emptied, to save memory."""
     with ThreadPoolExecutor(2) as pool:  # Arrow hashes without the GIL, and obligors take longest
         running = {role: pool.submit(encode, frame.pop(role)) for role in list(frame)}
-        found = {role: result.result() for role, result in running.items()}
+        found = {role: waited_for(result) for role, result in running.items()}
     return {role: f[0] for role, f in found.items()}, {role: f[1] for role, f in found.items()}
 
 

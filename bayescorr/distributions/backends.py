@@ -8,8 +8,9 @@ from pytensor.graph.rewriting.basic import GraphRewriter
 
 from bayescorr.distributions.ops import KernelOp
 
-# Should PyTensor move this hook, numba runs each op's `perform` instead, which is only slower.
-with suppress(ImportError):
+# Without these names, or a folder for their cache, numba runs `perform`, which is only slower.
+with suppress(ImportError, OSError):
+    from numba.types import ExternalFunction  # noqa: F401  (`Kernel.caller` needs it)
     from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
     @register_funcify_and_cache_key(KernelOp)

@@ -27,10 +27,17 @@ def _weighted_sums(op: WeightedSums, **_: Any) -> Callable[..., Any]:
 def _jax_version(op: KernelOp, node: Any, **_: Any) -> Callable[..., Any]:
     op.kernel.load()
 
+    def on_each(*inputs: Any) -> list[np.ndarray]:
+        """A callback costs far more than a kernel, so one serves all the chains."""
+        arrays = [*map(np.asarray, inputs)]
+        batch = arrays[0].shape[: arrays[0].ndim - len(op.kernel.inputs[0])]
+        found = [op.kernel(*(x[at] for x in arrays)) for at in np.ndindex(batch)]
+        return [np.reshape(each, batch + each[0].shape) for each in zip(*found, strict=True)]
+
     def call(*inputs: Any) -> list[Any]:
         shapes = op.kernel.output_shapes([np.shape(values) for values in inputs])
         results = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
-        return jax.pure_callback(op.kernel, results, *inputs, vmap_method="sequential")
+        return jax.pure_callback(on_each, results, *inputs, vmap_method="broadcast_all")
 
     def forward(*inputs: Any) -> tuple[list[Any], list[Any]]:
         outputs = call(*inputs)

@@ -7,14 +7,14 @@ from bayescorr.engine.geometry.extension import Extend
 from bayescorr.engine.geometry.graph import build_graph, integration_for
 from bayescorr.engine.optimise import Objective, Peak, curvature_at, maximise
 from bayescorr.engine.problem import Problem
-from bayescorr.engine.samplers import Settings, run_compiled, run_on_tape
-from bayescorr.engine.tape.compiled import Compiled
+from bayescorr.engine.samplers import run_nuts
+from bayescorr.engine.settings import SAMPLERS, Settings
 from bayescorr.engine.tape.recorder import Tape
 from bayescorr.engine.tape.routine import Routine
 from bayescorr.engine.whitening import whitened
 
 __all__ = [
-    "Compiled",
+    "SAMPLERS",
     "Extend",
     "Objective",
     "Peak",
@@ -26,7 +26,6 @@ __all__ = [
     "curvature_at",
     "integration_for",
     "maximise",
-    "run_compiled",
-    "run_on_tape",
+    "run_nuts",
     "whitened",
 ]

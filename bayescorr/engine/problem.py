@@ -1,8 +1,9 @@
 """A model's graph, built once for each structure, and that graph bound to one panel's data."""
 
+import warnings
 from collections import OrderedDict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
-from bayescorr.compat import pytensor_flags
+from bayescorr.compat import own_graphs
 from bayescorr.distributions.ops import Tensor
 from bayescorr.engine.geometry.extension import Extend, Extension, extended
 from bayescorr.engine.geometry.graph import Graph, build_graph
@@ -25,17 +26,12 @@ _KEPT = 64
 _TRIAL_POINTS = 3
 
 
-def _without_traces() -> Any:
-    """PyTensor records a stack trace for every node, which is a third of building a graph."""
-    return pytensor_flags(traceback__limit=0)
-
-
 def _gradients(terms: list[Tensor], inputs: list[Tensor]) -> list[Tensor]:
     """Of the sum of ``terms``. Each gradient's graph holds only the terms that it depends on."""
     seeds = {term: pt.constant(1.0, dtype="float64") for term in terms}
     if not inputs:
         return []
-    with _without_traces():
+    with own_graphs():
         return pt.grad(None, inputs, known_grads=seeds, disconnected_inputs="ignore")
 
 
@@ -46,7 +42,7 @@ class Routines:
         self.graph, self.scope = graph, (scope := graph.scope)
         self.extension: Extension | None = None
         self.agrees: dict[Routine, bool] = {}
-        """With an extension: whether each routine's tape gave PyTensor's own values."""
+        """Where it was checked: whether each routine's tape gave PyTensor's own values."""
         self.size = len(scope.coordinate_names)
         self.whitened, self.coordinates = (
             ([scope.whitening[0]], [scope.whitening[1]]) if self.size else ([], [])
@@ -62,7 +58,7 @@ class Routines:
 
     def extended(self, extend: Extend) -> "Routines":
         """With a user's terms. Only those are differentiated anew."""
-        with _without_traces():
+        with own_graphs():
             graph, extension = extended(self.graph, extend)
         result = Routines(graph)
         result.extension = extension
@@ -171,7 +167,7 @@ _built: OrderedDict[Any, Routines] = OrderedDict()
 def routines_for(design: Design, integration: str) -> Routines:
     """The routines of a structure, from among the most recently used if they are there."""
     key = (design.structure, integration)
-    with _without_traces():  # which also keeps other threads out
+    with own_graphs():  # which also keeps other threads out
         _built[key] = routines = _built.pop(key, None) or Routines(build_graph(design, integration))
         if len(_built) > _KEPT:
             _built.popitem(last=False)
@@ -186,6 +182,8 @@ class Problem:
     integration: str
     routines: Routines
     data: Mapping[str, np.ndarray]
+    checks_tapes: bool = False
+    """Whether each tape is first held to PyTensor's own values, as an extension's always is."""
 
     @classmethod
     def of(cls, design: Design, integration: str, extend: Extend | None = None) -> "Problem":
@@ -197,7 +195,7 @@ class Problem:
         return cls(design, integration, routines, data)
 
     def with_data(self, **changes: np.ndarray) -> "Problem":
-        return Problem(self.design, self.integration, self.routines, {**self.data, **changes})
+        return replace(self, data={**self.data, **changes})
 
     @property
     def start(self) -> np.ndarray:
@@ -230,17 +228,23 @@ class Problem:
         labels = routines.extension.coords.items()
         return posterior.assign_coords({d: list(c) for d, c in labels if d in posterior.dims})
 
+    def compiled(self, routine: Routine, reason: str = "") -> Compiled:
+        return Compiled(routine, self._shapes(routine), self.data, reason)
+
     def lower(self, routine: Routine) -> Tape | Compiled:
         """A tape; or, where that cannot run a routine or runs it differently, the second route."""
-        shapes, routines = self._shapes(routine), self.routines
+        routines = self.routines
         try:
-            tape = routine.lower(shapes, self.data)
+            tape = routine.lower(self._shapes(routine), self.data)
         except NotImplementedError as error:
-            return Compiled(routine, shapes, self.data, str(error))
-        if routines.extension is None:
-            return tape
-        # Tests hold our own graphs to PyTensor. A user's can only be held to it here.
-        own = Compiled(routine, shapes, self.data, "The tape's values differ from PyTensor's.")
+            return self.compiled(routine, str(error))
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            reason = f"The tape cannot follow this release of PyTensor ({error!r})."
+            warnings.warn(f"{reason} Fits will be slower.", RuntimeWarning, stacklevel=1)
+            return self.compiled(routine, reason)
+        if routines.extension is None and not self.checks_tapes:
+            return tape  # tests hold our own graphs to PyTensor
+        own = self.compiled(routine, "The tape's values differ from PyTensor's.")
         if routine not in routines.agrees:
             routines.agrees[routine] = own.agrees_with(tape, self._trial_points(routine))
         return tape if routines.agrees[routine] else own

@@ -1,81 +1,68 @@
-"""Chains of NUTS: the package's own on a tape, and nutpie's on a compiled graph."""
+"""NUTS by any of four samplers, on a density of one vector.
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+Ours and nutpie run the tape. PyMC's and NumPyro's compile PyTensor's own graph, so that their draws
+check the tape as well.
+"""
+
+from contextlib import suppress
 from functools import partial
+from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayescorr.cores import available_cores
-from bayescorr.display import with_progress
-from bayescorr.engine.chain import Chain
+from bayescorr.compat import own_graphs, pm
+from bayescorr.cores import PATIENCE, available_cores
+from bayescorr.engine.own_sampler import run_on_tape
+from bayescorr.engine.problem import Problem
+from bayescorr.engine.settings import Chains, Settings
 from bayescorr.engine.tape.compiled import Compiled
 from bayescorr.engine.tape.recorder import Tape
-from bayescorr.numerics.nuts import STATISTICS, transitions
+from bayescorr.numerics.nuts import MAX_DEPTH, STATISTICS
 
 _TYPES = {"diverging": bool, "reached_max_treedepth": bool, "n_steps": np.uint64}
 _TYPES |= {"tree_depth": np.uint64}
-_NUTPIE_NAMES = {"tree_depth": "depth", "reached_max_treedepth": "maxdepth_reached", "lp": "logp"}
-_DRAWS_AT_ONCE = 250
+_NUTPIE_NAMES = {"depth": "tree_depth", "maxdepth_reached": "reached_max_treedepth", "logp": "lp"}
+_NUTPIE_NAMES |= {"mean_tree_accept": "acceptance_rate"}
 
 
-@dataclass(frozen=True)
-class Settings:
-    draws: int
-    tune: int
-    chains: int
-    target_accept: float
-    progress: bool = False
+def _chains_of(trace: Any) -> Chains:
+    found = {_NUTPIE_NAMES.get(n, n): x.values for n, x in trace["sample_stats"].data_vars.items()}
+    found.setdefault("reached_max_treedepth", found["n_steps"] >= 2**MAX_DEPTH - 1)
+    return trace["posterior"]["position"].values, found
 
 
-def _statistics(settings: Settings, column: Callable[[str], np.ndarray]) -> xr.Dataset:
-    numbers = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
-    found = {n: (tuple(numbers), column(n).astype(_TYPES.get(n, float))) for n in STATISTICS}
-    return xr.Dataset(found, numbers)
+def _for_nutpie(tape: Tape) -> Any:
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    def density(position: np.ndarray) -> tuple[float, np.ndarray]:
+        value, *gradients = tape(position).values()
+        return float(value), np.concatenate([part.ravel() for part in gradients])
+
+    return from_pyfunc(
+        tape.n_inputs,
+        make_logp_fn=lambda: density,
+        make_expand_fn=lambda *seeds: lambda position: {"position": position},
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(tape.n_inputs,)],
+        expanded_names=["position"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(
+            -2, 2, tape.n_inputs
+        ),
+    )
 
 
-def run_on_tape(tape: Tape, settings: Settings, seed: int) -> tuple[np.ndarray, xr.Dataset]:
-    """Positions over ``[chain, draw, coordinate]``, and the sampler's statistics."""
-    generators = np.random.default_rng(seed).spawn(settings.chains)
-    chains = [Chain(tape, rng, settings.target_accept) for rng in generators]
-    positions = np.empty((settings.chains, settings.draws, chains[0].size))
-    records = np.empty((settings.chains, settings.draws, len(STATISTICS)))
-    transitions()  # compiled before several threads want it
-
-    def tune(index: int) -> None:
-        chains[index].tune(settings.tune)
-
-    def draw(first: int, index: int) -> None:
-        rows = index, slice(first, first + _DRAWS_AT_ONCE)
-        chains[index].draw(positions[rows], records[rows])
-
-    stages: list[Callable[[int], None]] = [tune]
-    stages += [partial(draw, first) for first in range(0, settings.draws, _DRAWS_AT_ONCE)]
-
-    def throughout(index: int) -> None:
-        for stage in stages:
-            stage(index)
-
-    with ThreadPoolExecutor(min(settings.chains, available_cores())) as pool:
-        try:  # the chains wait for one another only to move a progress bar
-            for stage in (
-                with_progress(stages, "Sampling", True) if settings.progress else [throughout]
-            ):
-                list(pool.map(stage, range(settings.chains)))  # ctypes releases the GIL
-        finally:  # Ctrl-C reaches only this thread
-            for chain in chains:
-                chain.stop()
-    return positions, _statistics(settings, lambda name: records[..., STATISTICS.index(name)])
-
-
-def run_compiled(density: Compiled, settings: Settings, seed: int) -> tuple[np.ndarray, xr.Dataset]:
-    """The same through nutpie."""
+def _by_nutpie(density: Tape | Compiled, settings: Settings, seed: int) -> Chains:
     import nutpie  # slow to import, and seldom needed
 
+    with own_graphs():
+        if isinstance(density, Tape):
+            model = _for_nutpie(density)
+        else:
+            model = nutpie.compile_pymc_model(density.as_model())
     sampler = nutpie.sample(
-        nutpie.compile_pymc_model(density.as_model()),
+        model,
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
@@ -86,12 +73,51 @@ def run_compiled(density: Compiled, settings: Settings, seed: int) -> tuple[np.n
         blocking=False,  # when blocking, nutpie answers Ctrl-C by returning a partial trace
     )
     try:
-        trace = sampler.wait()
+        while True:
+            with suppress(TimeoutError):
+                return _chains_of(sampler.wait(timeout=PATIENCE))
     except BaseException:
         sampler.cancel()
         raise
-    found = trace["sample_stats"]
-    statistics = _statistics(
-        settings, lambda name: found[name if name in found else _NUTPIE_NAMES[name]].values
+
+
+@own_graphs()
+def _through_pymc(density: Compiled, settings: Settings, seed: int) -> Chains:
+    sample = partial(pm.sample, cores=1, nuts_sampler="pymc")  # more need a ``__main__`` guard
+    if settings.sampler == "numpyro":
+        if not find_spec("numpyro"):
+            raise ImportError("sampler='numpyro' needs the extra: pip install '.[numpyro]'.")
+        from pymc.sampling.jax import sample_numpyro_nuts
+
+        sample = partial(sample_numpyro_nuts, chain_method="vectorized")
+    trace = sample(
+        settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        target_accept=settings.target_accept,
+        random_seed=seed,
+        model=density.as_model(),
+        progressbar=settings.progress,
+        quiet=not settings.progress,
+        compute_convergence_checks=False,
     )
-    return trace["posterior"]["position"].values, statistics
+    if trace["posterior"]["position"].shape[:2] != (settings.chains, settings.draws):
+        raise KeyboardInterrupt  # which PyMC answers by returning a partial trace
+    return _chains_of(trace)
+
+
+def run_nuts(problem: Problem, settings: Settings, seed: int) -> tuple[np.ndarray, xr.Dataset, str]:
+    """The positions, the sampler's statistics, and why no tape was used if one was wanted."""
+    routines, detour = problem.routines, ""
+    if settings.sampler in ("pymc", "numpyro"):
+        positions, found = _through_pymc(problem.compiled(routines.posterior), settings, seed)
+        # PyMC files NumPyro's potential energy, which has the other sign, as ``lp``.
+        found = {**found, "lp": problem.lower(routines.posterior_value)(positions)["value"]}
+    elif isinstance(density := problem.lower(routines.posterior), Compiled):
+        (positions, found), detour = _by_nutpie(density, settings, seed), density.reason
+    else:
+        run = _by_nutpie if settings.sampler == "nutpie" else run_on_tape
+        positions, found = run(density, settings, seed)
+    numbers = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
+    statistics = {n: (tuple(numbers), found[n].astype(_TYPES.get(n, float))) for n in STATISTICS}
+    return positions, xr.Dataset(statistics, numbers), detour

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
 import pytensor.tensor as pt
 
-from bayescorr.compat import pm
+from bayescorr.compat import normal_log_cdf, pm
 from bayescorr.distributions.base import normal_cdf, normal_quantile
 from bayescorr.distributions.ops import Tensor
 from bayescorr.generative.factors import Distribution, Draw, factor_law, parents, unnamed
@@ -79,8 +78,7 @@ def _draw_noisy(mean: Tensor, sd: Tensor, bound: Tensor, present: Tensor, size: 
 def _noisy_logp(value: Tensor, mean: Tensor, sd: Tensor, bound: Tensor, present: Tensor) -> Tensor:
     probit, exact, side = read_rates(value, bound, present)
     density = pm.logp(pm.Normal.dist(mean, sd), probit) + log_rate_jacobian(probit)
-    # PyMC 5's normal logcdf uses erfcx, which it cannot give to JAX.
-    beyond = pt.log(pt.erfc(side * (probit - mean) / (sd * np.sqrt(2)))) - np.log(2)
+    beyond = normal_log_cdf(side * (mean - probit) / sd)
     return exact * density + side * side * beyond
 
 

@@ -12,22 +12,21 @@ import xarray as xr
 
 from bayescorr.compat import pm
 from bayescorr.data.panel import Panel, overlap_doubt_of
-from bayescorr.display import counted, is_interactive, with_progress
+from bayescorr.display import choose_from, counted, is_interactive, with_progress
 from bayescorr.engine import (
-    Compiled,
+    SAMPLERS,
     Extend,
     Problem,
     Settings,
     build_graph,
     integration_for,
-    run_compiled,
-    run_on_tape,
+    run_nuts,
     whitened,
 )
 from bayescorr.errors import DataWarning, ModelError
 from bayescorr.inference.overlapping import fresh_variates, mix, mixed_densities
 from bayescorr.results.access import design_of, state_of
-from bayescorr.results.diagnostics import MIN_ESS, Diagnostics, diagnose
+from bayescorr.results.diagnostics import MIN_ESS, MOSTLY_CUT_SHORT, Diagnostics, diagnose
 from bayescorr.results.fit import Fit, fit_of, warn_unless_converged
 from bayescorr.results.record import Draws, recorded
 from bayescorr.spec.design import Design, settle
@@ -65,16 +64,13 @@ class Run:
 
 def sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> Run:
     """Run NUTS once on a whitened problem."""
-    routines = problem.routines
-    if not routines.size + problem.latent_size:
+    if not problem.routines.size + problem.latent_size:
         raise ModelError(
             "Every parameter is fixed. Use integration='latent' to sample the factors."
         )
-    density, seed = problem.lower(routines.posterior), int(rng.integers(2**63))
-    if isinstance(density, Compiled):
-        (positions, statistics), detour = run_compiled(density, settings, seed), density.reason
-    else:
-        (positions, statistics), detour = run_on_tape(density, settings, seed), ""
+    if settings.sampler in ("pymc", "numpyro"):
+        problem = dataclasses.replace(problem, checks_tapes=True)
+    positions, statistics, detour = run_nuts(problem, settings, int(rng.integers(2**63)))
     variates = fresh_variates(problem, positions.shape[:2], rng)
     inputs = np.concatenate([positions, *variates], axis=-1)
     return Run(problem, settings, inputs, problem.posterior_at(inputs), statistics, detour)
@@ -131,6 +127,8 @@ def _next_settings(
     settings: Settings, found: Diagnostics, adjustable: set[str], wanted: int
 ) -> Settings | None:
     """What to try after a run that fell short, among the settings that the caller left open."""
+    if found.at_max_depth > MOSTLY_CUT_SHORT:  # each draw is dear, and smaller steps go less far
+        return None
     changes: dict[str, Any] = {}
     stricter = [target for target in _TARGETS if target > settings.target_accept]
     if found.divergences and stricter and "target_accept" in adjustable:
@@ -189,15 +187,16 @@ def sample_quickly(
 def run_behind(fit: Fit) -> tuple[Run, float] | None:
     """A fit's run and its effective draws; None if that did not converge, or was not ours.
 
-    A file does not hold the sampler's positions, so a loaded fit's run is made again.
+    A file does not hold the sampler's positions, so a loaded fit's run is made again, by the
+    package's own sampler.
     """
     used, run, found = fit.sampler, state_of(fit).run, fit.diagnostics
     if not found.ok or "tune" not in used:
         return None
     if run is None:
         problems = problems_of(design_of(fit), used.pop("integration"), state_of(fit).extend)
-        rng = np.random.default_rng(fit.seed)
-        run, found, _ = sample_until_sound(problems, Settings(**used), set(), rng)
+        settings, rng = Settings(**used | {"sampler": SAMPLERS[0]}), np.random.default_rng(fit.seed)
+        run, found, _ = sample_until_sound(problems, settings, set(), rng)
     return (run, found.min_ess) if found.ok else None
 
 
@@ -230,6 +229,7 @@ def fit(
     progress: bool | None = None,
     target_accept: float | None = None,
     extend: Extend | None = None,
+    sampler: str | None = None,
 ) -> Fit:
     """Sample a model's posterior by NUTS.
 
@@ -255,6 +255,8 @@ def fit(
     extend : function of a ``pm.Model``, optional
         Runs inside a model that has the posterior's variables, as in ``model["rho"]``. It may add
         observed variables, potentials, deterministics and continuous parameters.
+    sampler : {"nutpie", "pymc", "numpyro"}, optional
+        Another implementation of NUTS, to check the package's own. All are slower.
 
     Warns
     -----
@@ -265,6 +267,8 @@ def fit(
     seed = secrets.randbits(32) if seed is None else _whole(seed, "seed", 0)
     if target_accept is not None and not 0 < target_accept < 1:
         raise ValueError(f"target_accept lies between 0 and 1, not {target_accept!r}.")
+    if sampler not in (None, *SAMPLERS):
+        raise ValueError(f"sampler={sampler!r} is not offered. {choose_from(sampler, SAMPLERS)}")
     given = {"draws": draws, "tune": tune, "target_accept": target_accept}
     design = settle(panel, model)
     settings = Settings(
@@ -273,6 +277,7 @@ def fit(
         chains=_whole(chains, "chains", 1),
         target_accept=target_accept or _first_target(design),
         progress=is_interactive() if progress is None else bool(progress),
+        sampler=sampler or SAMPLERS[0],
     )
     warn_of_doubts(design)
     # A user's terms may depend on the factors, so those are sampled unless the model says not.
@@ -286,9 +291,11 @@ def fit(
         notes.append(
             f"{run.detour} So PyTensor compiled the model: the same posterior, but slower."
         )
-    sampler = dataclasses.asdict(run.settings) | {"integration": problems[0].integration}
-    del sampler["progress"]
-    draws_made = Draws(run.posterior, run.statistics, run.densities, sampler, seed, notes)
+    used = dataclasses.asdict(run.settings) | {"integration": problems[0].integration}
+    del used["progress"]
+    if used["sampler"] == SAMPLERS[0]:
+        del used["sampler"]
+    draws_made = Draws(run.posterior, run.statistics, run.densities, used, seed, notes)
     state = recorded(panel, model, problems[0], draws_made, found)
     state.extend, state.run = extend, run if isinstance(run, Run) else None
     warn_unless_converged(result := fit_of(panel, state))

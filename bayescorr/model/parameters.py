@@ -181,7 +181,9 @@ def parameter_of(design: Design, quantity: str, dims: tuple[str, ...]) -> Parame
             if (blank := np.isnan(arguments[key])).any():
                 lacking = np.array(design.entry_names(name, dims))[free][blank]
                 raise ModelError(f"The prior has no {key} for {listed(lacking)}.")
-        ends = family_of(prior.name, arguments).support
+        ends = family_of(prior.name, arguments).support()
+        # SciPy reaches stated bounds through a shift and a scale, which may round them.
+        ends = arguments.get("lower", ends[0]), arguments.get("upper", ends[1])
         support = ends[0] + np.zeros(len(low)), ends[1] + np.zeros(len(low))
         low, high = np.maximum(low, support[0]), np.minimum(high, support[1])
         if not (low < high).all():

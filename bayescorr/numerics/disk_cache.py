@@ -12,8 +12,6 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache
-
 
 def _checksum(files: list[Path]) -> bytes:
     return b"".join(sha256(file.read_bytes()).hexdigest().encode() for file in sorted(files))
@@ -22,6 +20,8 @@ def _checksum(files: list[Path]) -> bytes:
 @contextmanager
 def verified(function: Callable[..., Any]) -> Iterator[None]:
     """Delete the function's files unless they are as they were when last it was loaded."""
+    from numba.core.caching import FunctionCache  # internal, so the caller allows for any fault
+
     folder = Path(FunctionCache(function).cache_path)
     python = f"py{sys.version_info.major}{sys.version_info.minor}"
     pattern = f"*.{function.__qualname__}-*.{python}*.nb[ic]"

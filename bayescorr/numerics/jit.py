@@ -1,8 +1,13 @@
 """How kernels are compiled, cached on disk and called.
 
-A kernel is a function of C-ordered float arrays that fills its last arguments. It is compiled
-once, behind the C signature ``(int64 *layout, double *memory)``, so that Python and the tape
-interpreter share one copy of its machine code.
+A kernel is a function of C-ordered float arrays that fills its last arguments. Numba would compile
+it again inside every caller, and for every kind of array. So each is compiled once, behind the one
+C signature ``(int64 *layout, double *memory)``: all its arrays lie in ``memory``, and ``layout``
+says where each starts and what shape it has. Python (`Kernel.__call__`), the tape's interpreter
+(`call_entry`) and PyTensor's numba back end (`Kernel.caller`) then share that machine code. The two
+adapters are written as text from the kernel's signature, since numba needs a fixed count of arrays.
+
+Compiled code checks no bounds, so `Kernel` checks the signature and `output_shapes` the shapes.
 """
 
 import ctypes
@@ -11,7 +16,7 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from hashlib import sha256
-from itertools import accumulate
+from itertools import accumulate, chain
 from math import prod
 from pathlib import Path
 from threading import RLock
@@ -35,7 +40,18 @@ LAYOUT_WIDTH = 6
 
 _compiling = RLock()
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
-_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def _options_if_known(*names: str) -> dict[str, Any]:
+    """Of those that numba does not document. They only shorten compilation."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: True for name in names if hasattr(CPUTargetOptions, name)}
+
+
+_INTERNAL = _options_if_known("no_cpython_wrapper", "no_cfunc_wrapper")
 
 
 def compiled(function: Function) -> Function:
@@ -77,7 +93,7 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
     try:
         with _compiling, verified(function):
             return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
-    except (RuntimeError, OSError):
+    except Exception:  # of the cache, for a fault in the function itself is raised again
         return numba.cfunc(signature, **_OPTIONS)(function)
 
 
@@ -88,6 +104,7 @@ def _of_integers(count: int) -> Any:
 
 def call_with_arrays(function: Any, *arguments: Any) -> None:
     """Call a `c_function`, with contiguous arrays for its pointers. The GIL is released."""
+    assert all(x.flags.c_contiguous for x in arguments if isinstance(x, np.ndarray))
     call = _of_integers(len(arguments))(function.address)
     call(*(x.ctypes.data if isinstance(x, np.ndarray) else x for x in arguments))
 
@@ -105,6 +122,10 @@ class Kernel:
             [tuple(axes.split(",")) for axes in re.findall(r"\((.*?)\)", side)]
             for side in signature.split("->")
         )
+        arguments = self.inputs + self.outputs
+        assert len(arguments) == function.__code__.co_argcount, "one shape for each argument"
+        assert max(map(len, arguments)) < LAYOUT_WIDTH, "more axes than a layout holds"
+        assert {*chain(*self.outputs)} <= {*chain(*self.inputs)}, "inputs give the outputs' shapes"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _find_kernel, (self.function.__module__, self.function.__name__)

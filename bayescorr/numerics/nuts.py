@@ -3,9 +3,16 @@
 The next state is drawn from the whole trajectory, favouring its newest half (Betancourt 2017).
 Positions are kept in units of each coordinate's scale, so the mass matrix is the identity.
 
-A trajectory's states lie in a pool, as rows of position, momentum and gradient. A *span* of
-consecutive states is then three numbers: the places of its first state, of its last, and of the one
-drawn from it. Spans of equal length merge as the digits of a binary counter carry.
+A trajectory doubles, forwards or backwards at random, until its ends turn towards each other. The
+papers build each new half by recursion, as a binary tree. Here the tree is a stack of *spans*, each
+a run of consecutive states. Level 0 is the trajectory so far. Every leapfrog step pushes a span of
+one state, and the top two merge whenever they are equally long, as the digits of a binary counter
+carry; so after step 6 of a half, the stack above level 0 holds spans of 4 and 2. Each merge tests
+for a turn, and keeps one of the two drawn states in proportion to their weights. The half's last
+step merges it all into level 0. A turn or a divergence before that discards the half.
+
+A span is three places in a pool of states: its first, its last and the one drawn. All others are
+free for reuse, so the pool stays small however long the trajectory is.
 """
 
 import math
@@ -22,7 +29,9 @@ from bayescorr.numerics.grid import inner
 from bayescorr.numerics.jit import Array, any_integer, c_function, call_entry, compiled, reducing
 
 MAX_DEPTH = 10
-STATISTICS = "diverging energy n_steps step_size tree_depth reached_max_treedepth lp".split()
+STATISTICS = (
+    "diverging energy n_steps step_size tree_depth reached_max_treedepth lp acceptance_rate"
+).split()
 """What is kept of each transition, by ArviZ's names."""
 
 ENTRY_AT, INPUT_AT, SIZE, UNIFORM_AT, GENERATOR_AT, STOP = range(6)
@@ -35,6 +44,7 @@ _POSITION, _MOMENTUM, _GRADIENT = range(3)
 _FIRST, _LAST, _DRAWN = range(3)
 _RECORDED = len(STATISTICS)
 _POOL = 3 * (MAX_DEPTH + 2)
+assert _POOL < 63, "`_vacant` marks the places in the bits of one integer"
 _DIVERGENT = 1000.0
 """The error in the energy at which a trajectory is given up."""
 _JITTER = 0.1
@@ -159,7 +169,7 @@ def _transition(density: Any, pool: Any, start: int, step: float, record: Any) -
         depth += top == 0 and not diverged
     drawn, exhausted = spans[0, _DRAWN], not (turned or diverged)
     record[0], record[1], record[2], record[3] = diverged, energies[drawn], steps, step
-    record[4], record[5], record[6] = depth, exhausted, values[drawn]
+    record[4], record[5], record[6], record[7] = depth, exhausted, values[drawn], accepted / steps
     return drawn, accepted / steps
 
 

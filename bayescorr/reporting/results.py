@@ -25,21 +25,17 @@ from bayescorr.reporting.subject import MOST_ROWS, Subject
 from bayescorr.results.access import posterior_of
 from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.results.summary import describe, with_median
+from bayescorr.risk.groups import Groups
 from bayescorr.risk.headline import capital_rho
-from bayescorr.risk.inputs import bucket_index
 
 _INTERVAL = "The true value lies in the interval with 95% probability."
 _ESTIMATES = {"mean": "Mean", "median": "Median", "interval": "95% interval"}
 
 
-def _pools(subject: Subject, dim: str | None) -> tuple[pd.Index, np.ndarray]:
+def _mix(subject: Subject, dim: str | None) -> tuple[pd.Index, np.ndarray]:
     """Labels, and each bucket's share of each at the latest mix; for None, the buckets alone."""
-    design = subject.design
-    if dim is None:
-        return bucket_index(design), np.eye(len(subject.shares))
-    own = np.indices(design.buckets)[int(dim == "grade")].ravel()
-    weights = np.equal.outer(own, range(own.max() + 1)) * (subject.shares[:, None] + 1e-12)
-    return pd.Index(design.coords[dim], name=dim), weights / weights.sum(axis=0)
+    groups = Groups.of(subject.panel, dim or "bucket", with_portfolio=False)
+    return groups.labels, groups.mix(subject.shares[None])
 
 
 def _summarised(draws: np.ndarray, labels: pd.Index, shares: np.ndarray) -> pd.DataFrame:
@@ -54,7 +50,7 @@ def _main_dim(subject: Subject) -> str | None:
 
 
 def pd_table(subject: Subject, dim: str | None) -> Table:
-    (labels, shares), series = _pools(subject, dim), Series.of(subject.panel)
+    (labels, shares), series = _mix(subject, dim), Series.of(subject.panel)
     table = _summarised(subject.stack.by_bucket("pd"), labels, shares)
     if dim is None:
         table["average"] = masked_mean(series.rate, 0)
@@ -89,7 +85,7 @@ def _rho_blocks(subject: Subject) -> list[Block]:
             f"{percent(found['rho_median'])}; 95% interval {span}).{counts}"
         ]
     dim = dims[0] if len(dims) == 1 or subject.is_long else None
-    table = _summarised(draws.reshape(len(draws), -1), *_pools(subject, dim))
+    table = _summarised(draws.reshape(len(draws), -1), *_mix(subject, dim))
     reading = f"Between two obligors of the same {dim or 'bucket'}.{counts} {_INTERVAL}"
     return [table_of("Asset correlation", reading, table, _ESTIMATES)]
 
@@ -119,7 +115,7 @@ def estimates(subject: Subject) -> Chapter:
     if subject.design.has_pd:
         dims = subject.design.bucket_dims if subject.is_long else [None]
         blocks += [
-            pd_table(subject, dim) for dim in dims if len(_pools(subject, dim)[0]) <= MOST_ROWS
+            pd_table(subject, dim) for dim in dims if len(_mix(subject, dim)[0]) <= MOST_ROWS
         ]
         if len(subject.shares) > 1:
             draws = figures.pds_by_segment(subject.stack, subject.panel)
@@ -213,7 +209,7 @@ def capital_terms(subject: Subject) -> str:
 
 
 def capital_table(subject: Subject, found: Findings, dim: str | None) -> Table:
-    labels, shares = _pools(subject, dim)
+    labels, shares = _mix(subject, dim)
     table = pd.DataFrame(shares.T @ found.to_numpy(), labels, found.columns)
     headings = {"regulatory": "Basel formula", "stand_alone": "Stand-alone capital"}
     headings |= {

@@ -1,22 +1,23 @@
-"""Whether the draws can be trusted, in words."""
+"""Whether the draws can be trusted, in words. The statistics behind them are ArviZ's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
+from arviz_stats.base import array_stats
 
-from bayescorr.cores import on_every_core
 from bayescorr.display import counted
-from bayescorr.numerics.convergence import convergence
 from bayescorr.results.summary import entries
 from bayescorr.spec.catalogue import is_auxiliary
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
-_FEWEST_DRAWS, _AT_ONCE = 8, 24
+MIN_BFMI = 0.3
+OFTEN_CUT_SHORT, MOSTLY_CUT_SHORT = 0.1, 0.5
+"""Shares of the transitions at the greatest tree depth: worth naming, and beyond more draws."""
+_FEWEST_DRAWS = 8
 _TAILS = (0.05, 0.95)
 
 
@@ -35,6 +36,12 @@ class Diagnostics:
         The parameters that the data say little about.
     notes : tuple of str
         What else a reader should know. Notes do not affect `ok`.
+    at_max_depth : float
+        The share of transitions that were cut short at the greatest tree depth.
+    bfmi : float
+        The least of the chains'. Under 0.3, the sampler reaches the tails only slowly.
+    acceptance_rate : float
+        The mean over the transitions. These three are NaN if the sampler did not record them.
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -42,6 +49,9 @@ class Diagnostics:
     problems: tuple[str, ...]
     prior_driven: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    at_max_depth: float = np.nan
+    bfmi: float = np.nan
+    acceptance_rate: float = np.nan
 
     @property
     def ok(self) -> bool:
@@ -62,42 +72,68 @@ class Diagnostics:
         """One paragraph on convergence."""
         if self.problems:
             return " ".join(["NOT CONVERGED: do not use these numbers.", *self.problems])
-        return (
+        converged = (
             f"Converged: no divergences, R-hat at most {self.max_r_hat:.3f}, and at least "
             f"{self.min_ess:,.0f} effective draws."
+        )
+        strain = _strain(self)
+        return (
+            f"{converged} But {strain}, so check the tails with more draws."
+            if strain
+            else converged
         )
 
     def __repr__(self) -> str:
         return "\n".join([self.verdict, *self.notes])
 
 
-def convergence_of(draws: np.ndarray) -> np.ndarray:
-    """Effective draws in the bulk and the tails, and R-hat, of ``draws[variable, chain, draw]``."""
-    half, count = draws.shape[2] // 2, len(draws)
-    split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
-    flat = split.reshape(count, -1)
-    size, order = flat.shape[1], flat.argsort(axis=1)
-    # An indicator of lying below a quantile is that of the draw just beneath it.
-    tails = np.take_along_axis(flat, order[:, [int(p * (size - 1)) for p in _TAILS]], axis=1)
-    scores = ndtri((np.arange(1, size + 0.5, 0.5) - 3 / 8) / (size + 1 / 4))
-    return np.column_stack(convergence(split, order, tails, scores))
+def _strain(found: Diagnostics) -> str:
+    """The signs that the posterior has a shape which the sampler can hardly follow."""
+    signs = []
+    if found.at_max_depth >= OFTEN_CUT_SHORT:
+        signs.append(f"{found.at_max_depth:.0%} of the transitions hit the greatest tree depth")
+    if found.bfmi < MIN_BFMI:
+        signs.append(f"a chain's BFMI is {found.bfmi:.2f}, where it should be above {MIN_BFMI}")
+    return ", and ".join(signs)
+
+
+def _judged(chains: np.ndarray) -> tuple[float, float, float]:
+    """Effective draws in the bulk and the tails, and R-hat, of one scalar."""
+    half = chains.shape[1] // 2
+    compared = chains if len(chains) > 1 else chains[0, : 2 * half].reshape(2, half)
+    with np.errstate(all="ignore"):
+        r_hat = float(array_stats.rhat(compared))
+        bulk = float(array_stats.ess(chains, method="bulk"))
+        tail = float(array_stats.ess(chains, method="tail", prob=_TAILS))
+    return bulk, tail, np.inf if np.isnan(r_hat) else r_hat  # as of chains that never moved
 
 
 def convergence_table(posterior: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
-    """Rank-normalised R-hat and effective draws. With one chain, its halves are compared."""
+    """Rank-normalised R-hat and effective draws. With one chain, its halves are compared.
+
+    These rest on ranks. So of scalars that rise or fall together, as a PD and its threshold do,
+    only the first is judged.
+    """
     labels, draws = entries(posterior, names)
-    found = np.full((len(labels), 3), np.nan)
-    moving = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 1e-13 * np.abs(draws[0, 0]))
-    if draws.shape[1] >= _FEWEST_DRAWS and len(moving):
-        blocks = np.array_split(moving, -(-len(moving) // _AT_ONCE))
-        convergence.load()
-        parts = on_every_core(
-            lambda block: convergence_of(np.moveaxis(draws, -1, 0)[block]), blocks
-        )
-        found[moving] = np.concatenate(list(parts))
-        # A chain that never moved has no variance.
-        found[moving, 2] = np.nan_to_num(found[moving, 2], nan=np.inf, posinf=np.inf)
+    found, by_order = np.full((len(labels), 3), np.nan), dict[int, tuple[float, float, float]]()
+    moving = np.ptp(draws, axis=(0, 1)) > 1e-13 * np.abs(draws[0, 0])
+    for i in np.flatnonzero(moving) if draws.shape[1] >= _FEWEST_DRAWS else ():
+        chains = np.ascontiguousarray(draws[..., i])
+        rising = chains if chains[0, 0] < chains[-1, -1] else -chains
+        if (order := hash(rising.argsort(axis=None).tobytes())) not in by_order:
+            by_order[order] = _judged(chains)
+        found[i] = by_order[order]
     return pd.DataFrame(found, labels, ["ess", "ess_tail", "r_hat"])
+
+
+def _least_bfmi(statistics: xr.Dataset) -> float:
+    """Each series of overlapping windows has a level of energy of its own."""
+    if "energy" not in statistics or statistics.sizes["draw"] < _FEWEST_DRAWS:
+        return np.nan
+    series = int(statistics["series"].max()) + 1 if "series" in statistics else 1
+    energy = statistics["energy"].values.reshape(series * statistics.sizes["chain"], -1)
+    with np.errstate(all="ignore"):
+        return float(np.min(array_stats.bfmi(energy)))
 
 
 def _within_series(posterior: xr.Dataset, series: np.ndarray) -> xr.Dataset:
@@ -114,44 +150,65 @@ def _within_series(posterior: xr.Dataset, series: np.ndarray) -> xr.Dataset:
     return judged if any(array.any() for array in judged.values()) else posterior
 
 
+def _on_mixing(found: Diagnostics) -> list[str]:
+    """What R-hat and the effective draws find, then the cause if it shows, and the remedy."""
+    r_hat, ess = found.table["r_hat"], found.table[["ess", "ess_tail"]].min(axis=1)
+    if ess.isna().all():
+        return ["The chains are too short, or never moved. Raise draws and tune."]
+    problems = []
+    if r_hat.max() >= MAX_R_HAT:
+        problems.append(
+            f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, and should be "
+            f"below {MAX_R_HAT}."
+        )
+    if ess.min() < MIN_ESS:
+        problems.append(
+            f"{ess.idxmin()} has only {ess.min():.0f} effective draws of the {MIN_ESS} that an "
+            "interval needs."
+        )
+    if not problems:
+        return []
+    if strain := _strain(found):
+        return [
+            *problems,
+            f"The likely cause is the posterior's shape, since {strain}. More draws will do "
+            "little. Try the other integration, firmer priors on the spreads, or a simpler model.",
+        ]
+    remedy = "Raise tune and draws." if r_hat.max() >= MAX_R_HAT else "Raise draws."
+    return [*problems[:-1], f"{problems[-1]} {remedy}"]
+
+
 def diagnose(
     posterior: xr.Dataset,
     statistics: xr.Dataset,
     prior_driven: Sequence[str] = (),
     notes: Sequence[str] = (),
 ) -> Diagnostics:
-    judged = (
-        _within_series(posterior, statistics["series"].values[0])
-        if "series" in statistics
-        else posterior
-    )
+    def mean_of(name: str) -> float:
+        return float(statistics[name].values.mean()) if name in statistics else np.nan
+
+    is_mixture = "series" in statistics
+    judged = _within_series(posterior, statistics["series"].values[0]) if is_mixture else posterior
     names = [str(name) for name in judged.data_vars if not is_auxiliary(str(name))]
-    table, divergences = convergence_table(judged, names), int(statistics["diverging"].sum())
-    problems = []
-    if broken := [
-        str(name) for name, draws in posterior.items() if not np.isfinite(draws.values).all()
-    ]:
+    found = Diagnostics(
+        convergence_table(judged, names),
+        int(statistics["diverging"].sum()),
+        problems=(),
+        prior_driven=tuple(prior_driven),
+        notes=tuple(notes),
+        at_max_depth=mean_of("reached_max_treedepth"),
+        bfmi=_least_bfmi(statistics),
+        acceptance_rate=mean_of("acceptance_rate"),
+    )
+    broken = [name for name, draws in posterior.items() if not np.isfinite(draws.values).all()]
+    problems = [
+        f"Some draws of {name} are not finite. Check the priors and fixed values."
+        for name in broken[:1]
+    ]
+    if found.divergences:
         problems.append(
-            f"Some draws of {broken[0]} are not finite. Check the priors and fixed values."
+            f"{counted(found.divergences, 'draw')} diverged, so part of the posterior may be "
+            "missing. Raise target_accept, try the other integration, or choose a simpler model or "
+            "firmer priors."
         )
-    if divergences:
-        problems.append(
-            f"{counted(divergences, 'draw')} diverged, so part of the posterior may be missing. "
-            "Raise target_accept, try the other integration, or choose a simpler model or firmer "
-            "priors."
-        )
-    if table["ess"].isna().all():
-        problems.append("The chains are too short, or never moved. Raise draws and tune.")
-    else:
-        r_hat, ess = table["r_hat"], table[["ess", "ess_tail"]].min(axis=1)
-        if r_hat.max() >= MAX_R_HAT:
-            problems.append(
-                f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, and should "
-                f"be below {MAX_R_HAT}. Raise tune and draws."
-            )
-        if ess.min() < MIN_ESS:
-            problems.append(
-                f"{ess.idxmin()} has only {ess.min():.0f} effective draws of the {MIN_ESS} that an "
-                "interval needs. Raise draws."
-            )
-    return Diagnostics(table, divergences, tuple(problems), tuple(prior_driven), tuple(notes))
+    return replace(found, problems=(*problems, *_on_mixing(found)))

@@ -72,7 +72,7 @@ class Fit(Estimates):
         The log-likelihood is by period, with that period's factors integrated out. It is computed
         when first needed.
         """
-        from bayescorr.compat import for_arviz  # imports ArviZ, which a summary does without
+        from bayescorr.compat import for_arviz  # imports PyMC, which a loaded fit does without
 
         self._state.groups = for_arviz(self._state.all_groups)
         return self._state.groups
@@ -89,7 +89,7 @@ class Fit(Estimates):
 
     @property
     def sampler(self) -> dict[str, Any]:
-        """The integration, draws, tune, chains and target_accept behind the draws."""
+        """The integration, draws, tune, chains and target_accept; and any ``sampler`` chosen."""
         return dict(self._state.record["sampler"])
 
     @property

@@ -36,9 +36,11 @@ class Draws:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def _versions(sampler: str | None) -> dict[str, str]:
     libraries = ("pymc", "pytensor", "nutpie", "numba", "arviz-stats", "numpy", "scipy", "xarray")
-    found = {name: version(name) for name in libraries}
+    found = {
+        name: version(name) for name in libraries + ("numpyro", "jax") * (sampler == "numpyro")
+    }
     return {"bayescorr": VERSION, "python": platform.python_version(), **found}
 
 
@@ -70,7 +72,7 @@ def recorded(
     notes = [*map(str, doubts_about([design])), *design.notes, *remarks, *draws.notes]
     record: dict[str, Any] = {
         "seed": draws.seed,
-        "versions": _versions(),
+        "versions": _versions(draws.sampler.get("sampler")),
         "sampler": draws.sampler,
         "priors": scope.described_priors(),
         "priors_in_full": in_full(scope.priors),

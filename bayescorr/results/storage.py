@@ -2,13 +2,16 @@
 
 import json
 import os
+import platform
 import shutil
 import uuid
+import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import psutil
 import xarray as xr
 
 from bayescorr.data.panel import Panel
@@ -25,6 +28,16 @@ _MODEL_FROM = {1: from_format_1, 2: from_format_2}
 _GROUPS = ("posterior", "sample_stats", "log_likelihood", "panel")
 
 
+def _scratch_beside(target: Path) -> Path:
+    """Named after this machine and process. Those that killed processes left here are deleted."""
+    prefix = f".bayescorr-{zlib.crc32(platform.node().encode()):08x}-"
+    for left in target.parent.glob(f"{prefix}*"):
+        with suppress(OSError, ValueError):
+            if not psutil.pid_exists(int(left.name.split("-")[2])):
+                left.unlink()
+    return target.with_name(f"{prefix}{os.getpid()}-{uuid.uuid4().hex[:12]}{target.suffix}")
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A scratch file that takes the place of ``path`` only once it is complete."""
@@ -33,7 +46,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise FileNotFoundError(f"Cannot write {path}: there is no folder {target.parent}.")
     if target.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder.")
-    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    scratch = _scratch_beside(target)
     try:
         yield scratch
         with scratch.open("r+b") as written:

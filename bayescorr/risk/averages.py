@@ -70,6 +70,11 @@ def _last_five(series: Series, groups: Groups) -> np.ndarray:
     return groups.average(series.rate[recent], cohort_weights(series)[recent])
 
 
+def _periods_with(own: np.ndarray, pooled: np.ndarray, groups: Groups) -> np.ndarray:
+    """How many have one of these cells: ``own`` for each group, ``pooled`` for the portfolio."""
+    return np.append((own @ groups.members[:, :-1] > 0).sum(axis=0), pooled.any(axis=1).sum())
+
+
 def _on_the_window(table: pd.DataFrame, periods: list[Label], interval: float) -> list[str]:
     sentences, span = [], f"{periods[0]} to {periods[-1]}"
     if len(unknown := table.index[table["mean"].isna()]):
@@ -176,7 +181,7 @@ def long_run_average(
     require_annual(design, annual, "If these are one-year rates, read them with horizon=12.")
     require_probability(level, "level")
     series, periods = Series.of(design.panel), _periods_of(design, window)
-    spans, groups = [Window(part, periods) for part in draws.parts], Groups.of(series, by)
+    spans, groups = [Window(part, periods) for part in draws.parts], Groups.of(series.panel, by)
     informed = np.all([span.informed for span in spans], axis=0)
     if window is not None and not informed.any(axis=1).all():
         lacking = np.array(periods)[~informed.any(axis=1)]
@@ -190,19 +195,13 @@ def long_run_average(
     )
 
     # A grade's own row needs each of its cells. A pool needs only those that had obligors.
-    pooled = Groups.of(series, "segment")
-    parts = [(groups, by != "segment"), (Groups(pooled.labels[-1:], pooled.members[:, -1:]), False)]
-    columns = []
-    for part, whole_cells in parts[: 1 + (by != "segment")]:
-        missing = spans[0].missing(series, whole_cells)
-        drawn = np.concatenate([span.averages(series, part, whole_cells, rng) for span in spans])
-        ends = [drawn.mean(axis=0), *np.quantile(drawn, tails(interval), axis=0)]
-        count = (missing @ part.members > 0).sum(axis=0)
-        ends = [np.where(count > 0, end, drawn[0]) for end in ends]
-        is_unknown = (missing & ~informed).any(axis=0) @ part.members > 0
-        columns.append(np.vstack([np.where(is_unknown, np.nan, ends), count]))
-    mean, lower, upper, inferred = np.hstack([columns[0][:, :-1], columns[-1][:, -1:]])
-
+    whole_cells = by != "segment"
+    own, pooled = spans[0].missing(series, whole_cells), spans[0].missing(series, False)
+    inferred = _periods_with(own, pooled, groups)
+    unknown = _periods_with(own & ~informed, pooled & ~informed, groups)
+    drawn = np.concatenate([span.averages(series, groups, whole_cells, rng) for span in spans])
+    ends = np.array([drawn.mean(axis=0), *np.quantile(drawn, tails(interval), axis=0)])
+    mean, lower, upper = np.where(unknown > 0, np.nan, np.where(inferred > 0, ends, drawn[0]))
     table = pd.DataFrame(
         {
             "average": plain.observed,
@@ -210,7 +209,7 @@ def long_run_average(
             "mean": mean,
             "lower": lower,
             "upper": upper,
-            "inferred": inferred.astype(int),
+            "inferred": inferred,
             "pd": plain.pd.mean(axis=0),
             "margin": plain.margin,
             "average_quantile": plain.quantile,

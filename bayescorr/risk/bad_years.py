@@ -45,7 +45,7 @@ class Indicator:
 
 
 def _segment_rates(series: Series) -> pd.DataFrame:
-    groups = Groups.of(series, "segment")
+    groups = Groups.of(series.panel, "segment")
     rates = groups.rates(series.rate, cohort_weights(series))
     return pd.DataFrame(rates, series.panel.periods, groups.labels)
 

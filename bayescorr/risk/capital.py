@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 
-from bayescorr.data.bucket_rates import Series
+from bayescorr.data.bucket_rates import Series, buckets_of
 from bayescorr.display import percent
 from bayescorr.findings import Findings
 from bayescorr.results.access import stack_of
@@ -29,7 +30,6 @@ from bayescorr.risk.headline import (
 )
 from bayescorr.risk.inputs import (
     amounts,
-    bucket_index,
     require_annual,
     require_pd,
     require_probability,
@@ -37,8 +37,6 @@ from bayescorr.risk.inputs import (
 from bayescorr.risk.lgd import conditional_lgd, moves_with_defaults, risk_index
 from bayescorr.simulation.expectations import (
     BASEL_LEVEL,
-    batch_means,
-    error_of_mean,
     exceedance,
     plug_in,
     rate_quantile,
@@ -67,7 +65,7 @@ def _standard_error(draws: Stack, terms: Facilities) -> np.ndarray:
     beyond, densities = zip(*(exceedance(part, quantile, k) for part, k in pairs), strict=True)
     influence = draws.joined(beyond) / np.tensordot(draws.weights, densities, 1)
     unexpected = severity * influence.reshape(len(draws), -1) - terms.lgd * draws.by_bucket("pd")
-    return terms.adjustment(draws) * error_of_mean(batch_means(unexpected))
+    return terms.adjustment(draws) * array_stats.mcse(unexpected.T[:, None], method="mean")
 
 
 def facilities_of(
@@ -192,7 +190,7 @@ def capital(
         "stand_alone": stand_alone,
         "diversified": diversified_capital(draws, terms, fit.seed),
     }
-    table = pd.DataFrame(columns, bucket_index(design))
+    table = pd.DataFrame(columns, buckets_of(design.panel))
     verdict = _verdict(table, design.portfolio_weights.ravel(), terms.pd_floor)
     reason = why_rho_is_unknown(design) or (isinstance(fit, Fit) and prior_in_capital(fit))
     return Findings.of(table, [*draws.doubts, verdict, moved, reason or ""], table)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescorr.data.bucket_rates import buckets_of
 from bayescorr.data.coming import ComingSeries
 from bayescorr.data.doubts import warn_of
 from bayescorr.data.panel import timeline
@@ -18,7 +19,6 @@ from bayescorr.results.access import stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.summary import tails
-from bayescorr.risk.inputs import bucket_index
 from bayescorr.risk.projection import Assumptions, Projection, mixture, project
 from bayescorr.risk.scenarios import (
     assumptions_of,
@@ -59,7 +59,7 @@ class Forecast:
 
 
 def _table(design: Design, found: Projection, labels: list[Label], interval: float) -> pd.DataFrame:
-    buckets = bucket_index(design)
+    buckets = buckets_of(design.panel)
     lower, upper = np.quantile(found.rates, tails(interval), axis=0)
     columns = {
         "pd": found.expected[..., 0].ravel(),

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.classical.arguments import one_of
-from bayescorr.data.bucket_rates import Series, masked_mean
+from bayescorr.data.bucket_rates import Series, buckets_of, masked_mean
+from bayescorr.data.panel import Panel
 from bayescorr.errors import ModelError
 
 PORTFOLIO = "portfolio"
@@ -29,16 +30,16 @@ class Groups:
     """Ones and zeros over ``[bucket, group]``."""
 
     @classmethod
-    def of(cls, series: Series, by: str, with_portfolio: bool = True) -> "Groups":
+    def of(cls, panel: Panel, by: str, with_portfolio: bool = True) -> "Groups":
         one_of("by", by, ("segment", "grade", "bucket"))
-        panel = series.panel
+        buckets = buckets_of(panel)
         if by == "grade" and not panel.grades:
             raise ModelError("by='grade', but the panel has no grades.")
-        segment, grade = np.divmod(np.arange(len(series.buckets)), len(panel.grades) or 1)
+        segment, grade = np.divmod(np.arange(len(buckets)), len(panel.grades) or 1)
         names, own = {
             "segment": (panel.segments, segment),
             "grade": (panel.grades, grade),
-            "bucket": (tuple(series.buckets), np.arange(len(grade))),
+            "bucket": (tuple(buckets), np.arange(len(grade))),
         }[by]
         members = np.equal.outer(own, range(len(names))).astype(float)
         if with_portfolio:
@@ -46,7 +47,7 @@ class Groups:
             while whole in names:
                 whole = f"whole {whole}"
             names, members = (*names, whole), np.column_stack([members, np.ones(len(own))])
-        return cls(pd.Index(names, name=series.buckets.name if by == "bucket" else by), members)
+        return cls(pd.Index(names, name=buckets.name if by == "bucket" else by), members)
 
     def among(self, buckets: np.ndarray) -> "Groups":
         """With only these buckets, and without the groups that this empties."""

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from bayescorr.data.bucket_rates import buckets_of
 from bayescorr.data.periods import describe_length
 from bayescorr.data.portfolio import is_table, read_figures
 from bayescorr.display import listed
@@ -13,11 +13,6 @@ from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.simulation.stack import Stack
 from bayescorr.spec.design import Design
 from bayescorr.spec.values import by_label, freeze
-
-
-def bucket_index(design: Design) -> pd.Index:
-    dims = design.bucket_dims
-    return pd.Index(design.bucket_labels, name=dims[0] if len(dims) == 1 else "bucket")
 
 
 def from_file(design: Design, value: Any, quantity: str, ceiling: np.ndarray | None = None) -> Any:
@@ -41,7 +36,7 @@ def amounts(
     value = from_file(design, value, name)
     values = by_label(freeze(value, name, add_up), axes, name).ravel()
     if (lacking := np.isnan(values) & needed).any():
-        raise ModelError(f"{name} has no value for {listed(bucket_index(design)[lacking])}.")
+        raise ModelError(f"{name} has no value for {listed(buckets_of(design.panel)[lacking])}.")
     if ((values < 0) | (values > most) | np.isinf(values)).any():
         limit = "finite and not negative" if np.isinf(most) else f"from 0 to {most:g}"
         raise ModelError(f"{name} must be {limit}, not {value!r}.")

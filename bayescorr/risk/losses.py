@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.bucket_rates import buckets_of
 from bayescorr.data.periods import describe_length
 from bayescorr.display import html_card, listed, percent, significant
 from bayescorr.errors import ModelError
@@ -14,7 +15,7 @@ from bayescorr.results.access import stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.risk.holdings import exposures_of, holdings_of
-from bayescorr.risk.inputs import amounts, bucket_index, require_pd, require_probability
+from bayescorr.risk.inputs import amounts, require_pd, require_probability
 from bayescorr.risk.lgd import moves_with_defaults
 from bayescorr.risk.loss_simulation import MEASURES, SCENARIOS, simulate_losses
 from bayescorr.simulation.expectations import error_of_mean, plug_in, rate_quantile
@@ -167,7 +168,7 @@ def loss(
             MEASURES,
             ["posterior", "posterior_se", "plug_in", "plug_in_se"],
         ),
-        pd.DataFrame(full.contributions, bucket_index(design), MEASURES),
+        pd.DataFrame(full.contributions, buckets_of(design.panel), MEASURES),
         pd.DataFrame(
             zip(full.sample, point.sample, strict=False), columns=["posterior", "plug_in"]
         ),

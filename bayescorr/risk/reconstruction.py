@@ -139,19 +139,31 @@ class Window:
     def averages(
         self, series: Series, groups: Groups, whole_cells: bool, rng: np.random.Generator
     ) -> np.ndarray:
-        """Draws of each group's plain average: of the observed rates, and the inferred ones."""
-        observed, missing = self._of_panel(series.rate, np.nan), self.missing(series, whole_cells)
-        weights = self._weights(series, missing, whole_cells)
-        if not missing.any():
-            return groups.average(observed, weights)[None]
-        parts = []
-        for chunk in self.draws.in_blocks(missing.size):
-            rates = chunk.draw_default_rates(rng, self._economy(chunk, rng))
-            rates = rates.reshape(len(chunk), *missing.shape)
-            if has_sizes(series):
-                rates = as_counted(rates, weights, rng)
-            if chunk.design.overlaps:
-                sources = self._one_series(len(chunk), missing, rng)
+        """Draws of each group's plain average: of the observed rates, and the inferred ones.
+
+        The last group is the portfolio, which never needs ``whole_cells``.
+        """
+        observed = self._of_panel(series.rate, np.nan)
+        missing = {whole: self.missing(series, whole) for whole in (whole_cells, False)}
+        weights = {whole: self._weights(series, missing[whole], whole) for whole in missing}
+
+        def average(rates: np.ndarray, whole: bool) -> np.ndarray:
+            if self.draws.design.overlaps and missing[whole].any():
+                sources = self._one_series(len(rates), missing[whole], rng)
                 rates = np.take_along_axis(rates, sources[..., None], axis=1)
-            parts.append(groups.average(np.where(missing, rates, observed), weights))
+            return groups.average(np.where(missing[whole], rates, observed), weights[whole])
+
+        def of_all(rates: np.ndarray) -> np.ndarray:
+            found = {whole: average(rates, whole) for whole in missing}
+            return np.hstack([found[whole_cells][:, :-1], found[False][:, -1:]])
+
+        if not missing[whole_cells].any():
+            return of_all(observed[None])
+        parts = []
+        for chunk in self.draws.in_blocks(observed.size):
+            rates = chunk.draw_default_rates(rng, self._economy(chunk, rng))
+            rates = rates.reshape(len(chunk), *observed.shape)
+            if has_sizes(series):
+                rates = as_counted(rates, weights[whole_cells], rng)
+            parts.append(of_all(rates))
         return np.concatenate(parts)

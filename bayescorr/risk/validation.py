@@ -153,7 +153,10 @@ def validate(
         raise ModelError("assigned gives no PD.")
     rows, pools = (
         groups.among(~np.isnan(given))
-        for groups in (Groups.of(series, by or "bucket", bool(by)), Groups.of(series, "segment"))
+        for groups in (
+            Groups.of(series.panel, by or "bucket", bool(by)),
+            Groups.of(series.panel, "segment"),
+        )
     )
     both = Groups(rows.labels.append(pools.labels), np.hstack([rows.members, pools.members]))
     rng = np.random.default_rng(fit.seed if seed is None else seed)

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from bayescorr.cores import waited_for
 from bayescorr.data.overlap import series_of
 from bayescorr.data.panel import Panel
 from bayescorr.display import listed
+from bayescorr.engine import Problem
 from bayescorr.findings import Findings
 from bayescorr.results.access import design_of, stack_of, state_of
 from bayescorr.results.fit import Fit, require_fit
@@ -180,15 +182,17 @@ def checked(
     outcomes = outcomes.take(slice(None, None, step))
     with ThreadPoolExecutor(1) as aside:
         fresh = aside.submit(source.draw, outcomes, rng)
-        history = aside.submit(lambda: list(whole_history_rows(source, fresh.result())))
+        history = aside.submit(lambda: list(whole_history_rows(source, waited_for(fresh))))
         if len(fit.panel.periods) > 1 and not obstacle:
             state = LeaveOneOut.of(fit)
             refit = len(state.doubtful) <= most_refits
             refits = state.refits(fit, progress) if refit else {}
             persists = "phi" in outcomes.values  # if not, other periods say nothing of a factor
-            shared = source.draw(outcomes, own, given_others=True) if persists else fresh.result()
+            shared = (
+                source.draw(outcomes, own, given_others=True) if persists else waited_for(fresh)
+            )
             rows = list(_each_period(fit, shared, step, refits, own))
-    rows = [*history.result(), *_rating_scale_rows(outcomes, own), *rows]
+    rows = [*waited_for(history), *_rating_scale_rows(outcomes, own), *rows]
     result = findings(rows, source)
     if not refit:
         result.verdict += " Single periods got a mild test only; bayescorr.check refits for them."
@@ -198,8 +202,6 @@ def checked(
 
 
 def prior_outcomes(panel: Panel, model: Model, count: int, rng: np.random.Generator) -> Outcomes:
-    from bayescorr.engine import Problem  # PyMC, which a posterior check does without
-
     design = settle(panel, model)
     latest = design.series[-1]
     drawn = Outcomes(latest, *Problem.of(latest, "latent").draw_prior(count, rng)[1:])

@@ -10,6 +10,7 @@ from bayescorr.data.panel import Panel
 from bayescorr.data.periods import position
 from bayescorr.errors import ConvergenceWarning, ModelError
 from bayescorr.held_warnings import held_back
+from bayescorr.inference.sampling import fit as sample
 from bayescorr.results.access import state_of
 from bayescorr.results.fit import Fit
 
@@ -17,8 +18,6 @@ _FITTED: "WeakKeyDictionary[Fit, dict[int, Fit]]" = WeakKeyDictionary()
 
 
 def _fit_alone(fit: Fit, panel: Panel, index: int) -> Fit:
-    from bayescorr.inference.sampling import fit as sample  # brings in PyMC
-
     if obstacle := state_of(fit).obstacle_to_refits:
         raise ModelError(obstacle)
     first, last = position(panel.periods[0]), position(panel.periods[-1])

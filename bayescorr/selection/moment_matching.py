@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from bayescorr.engine import Tape
-from bayescorr.numerics.pareto import highest_reliable_k, smoothed
 from bayescorr.results.diagnostics import MIN_ESS
+from bayescorr.selection.importance import highest_reliable_k, smoothed
 
 _MOST_DRAWS, _FEWEST_TRIAL_DRAWS = 4000, 200
 _MOST_MIXED, _ROUNDS = 150, 8
@@ -159,7 +159,7 @@ class Mover:
         weights = softmax(log_weights)
         if self._efficiency / (weights @ weights) < MIN_ESS:
             return None
-        k = smoothed(log_weights[None], self._efficiency)[1][0]
+        k = smoothed(log_weights, self._efficiency)[1]
         is_even = np.ptp(log_weights) < 1e-8  # an exact map leaves no tail to fit
         if k > highest_reliable_k(len(weights)) and not is_even:
             return None

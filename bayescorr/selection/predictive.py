@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from bayescorr.compat import for_arviz
 from bayescorr.results.access import posterior_of, stack_of, state_of
 from bayescorr.results.fit import Fit, require_fit
 from bayescorr.selection.checks import prior_outcomes
@@ -38,8 +39,6 @@ def predictive(fit: Fit, *, seed: int | None = None) -> xr.DataTree:
     ``observed_data`` is as the model sees it: for migrations, without withdrawals. The prior of an
     extended fit is that of its model, before the extension.
     """
-    from bayescorr.compat import for_arviz  # imports PyMC
-
     draws, rng = (
         stack_of(require_fit(fit)).sole,
         np.random.default_rng(fit.seed if seed is None else seed),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,14 +11,13 @@ from scipy.special import expit
 
 from bayescorr.cores import on_every_core
 from bayescorr.display import with_progress
+from bayescorr.engine import Problem, Tape
 from bayescorr.errors import ModelError
+from bayescorr.inference.sampling import run_behind, sample_quickly
 from bayescorr.results.access import design_of, state_of
 from bayescorr.results.fit import Fit
+from bayescorr.selection.moment_matching import Moved, Mover
 from bayescorr.simulation.outcomes import Outcomes
-
-if TYPE_CHECKING:  # these bring in PyMC, which a score without refits does without
-    from bayescorr.engine import Problem
-    from bayescorr.selection.moment_matching import Moved
 
 _DRAWS = 750
 
@@ -51,9 +50,6 @@ def sampled(
     fit: Fit, masks: Iterable[np.ndarray], progress: bool | None, with_previous: bool = False
 ) -> Iterator[Sampled]:
     """A run of NUTS for each mask of the periods that are kept."""
-    from bayescorr.engine import Problem
-    from bayescorr.inference.sampling import sample_quickly
-
     _require_refits(fit)
     problem = Problem.of(design_of(fit), fit.sampler["integration"], state_of(fit).extend)
     for mask in with_progress(list(masks), "Refitting", progress):
@@ -98,16 +94,12 @@ def by_sampling(
     return {t: refit(t, run) for t, run in zip(periods, runs, strict=True)}
 
 
-def _outcomes(problem: "Problem", moved: "Moved") -> Outcomes:
+def _outcomes(problem: Problem, moved: Moved) -> Outcomes:
     return Outcomes.of(problem.design, problem.posterior_at(moved.inputs[None]))
 
 
 def by_moving(fit: Fit, periods: list[int], progress: bool | None) -> dict[int, Refit]:
     """Of those periods for which it works."""
-    from bayescorr.engine import Tape
-    from bayescorr.inference.sampling import run_behind
-    from bayescorr.selection.moment_matching import Mover
-
     _require_refits(fit)
     if (behind := run_behind(fit)) is None:
         return {}

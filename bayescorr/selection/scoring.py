@@ -14,10 +14,10 @@ from bayescorr.data.panel import timeline
 from bayescorr.display import counted, listed
 from bayescorr.errors import ConvergenceWarning, ModelError
 from bayescorr.findings import Findings
-from bayescorr.numerics.pareto import highest_reliable_k, smoothed
 from bayescorr.results.access import state_of
 from bayescorr.results.fit import Fit, require_fit, warn_unless_converged
 from bayescorr.selection.elpd_data import elpd_data
+from bayescorr.selection.importance import highest_reliable_k, smoothed
 from bayescorr.selection.interleaved import fits_by_series
 from bayescorr.selection.refits import Refit, by_moving, by_sampling, log_predictive, sampled
 from bayescorr.spec.design import SAMPLE_DIMS
@@ -60,7 +60,8 @@ class LeaveOneOut:
         draws = pointwise.shape[1]
         self.constant = np.ptp(pointwise, axis=1) < 1e-10  # an empty period, or nothing estimated
         efficiency = min(np.nan_to_num(fit.diagnostics.table["ess"].mean() / draws, nan=1.0), 1.0)
-        self.log_weights, self.pareto_k = smoothed(-pointwise, efficiency)
+        by_period = [smoothed(-values, efficiency) for values in pointwise]
+        self.log_weights, self.pareto_k = map(np.array, zip(*by_period, strict=True))
         self.elpd = logsumexp(pointwise + self.log_weights, axis=1)
         self.within = logsumexp(pointwise, axis=1) - np.log(draws)
         # k is itself noisy, and a chance low one flatters a period that the fit leans on.

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
+from scipy.stats import binom
 
 from bayescorr.data.grades import default_labels
 from bayescorr.data.horizons import with_horizon
@@ -224,8 +225,6 @@ def _shared_counts(
     design: Design, obligors: np.ndarray, rates: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Multinomial counts whose chance errors overlap as their windows do."""
-    from scipy.stats import binom  # slow to import
-
     windows, counts, left = timeline(design.panel).windows, [], obligors
     shape = (rates.shape[-1], design.steps[-1] + windows, *design.buckets)
     chances = ndtr(moving_sums(rng.standard_normal(shape), windows)[:, design.steps])

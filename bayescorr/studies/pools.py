@@ -4,6 +4,8 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
+import loky
+
 _ONE_THREAD = dict.fromkeys(
     ("BAYESCORR_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
@@ -24,8 +26,6 @@ class LocalPool:
         return self._workers
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        import loky
-
         if self._pool is None:
             self._pool = loky.ProcessPoolExecutor(self._workers, timeout=60, env=_ONE_THREAD)
         try:

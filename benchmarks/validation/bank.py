@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescorr.engine.geometry.graph import integration_for
 from bayescorr.engine.problem import Problem
-from bayescorr.engine.samplers import Settings
+from bayescorr.engine.settings import Settings
 from bayescorr.engine.whitening import whitened
 from bayescorr.inference.sampling import sample
 from bayescorr.simulation.expectations import rate_quantile

@@ -5,7 +5,7 @@ from scipy.special import ndtr, ndtri
 
 import bayescorr as bc
 from bayescorr.data.overlap import overlap_doubt
-from bayescorr.engine.samplers import Settings
+from bayescorr.engine.settings import Settings
 from bayescorr.engine.whitening import whitened
 from bayescorr.inference.sampling import problems_of, sample_series
 from bayescorr.spec.design import settle

@@ -9,9 +9,8 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 import bayescorr as bc
-from bayescorr.engine import samplers
-from bayescorr.engine.chain import Chain, tuning_windows
-from bayescorr.engine.samplers import Settings, run_on_tape
+from bayescorr.engine import Settings, own_sampler
+from bayescorr.engine.own_sampler import Chain, run_on_tape, tuning_windows
 from bayescorr.numerics.nuts import COUNT
 from tests.tapes import tape_of
 
@@ -56,6 +55,7 @@ def test_the_statistics_describe_the_draws():
     assert found["n_steps"].mean() < 8  # thousands, had the scales not been learned
     assert not found["diverging"].any()
     assert not found["reached_max_treedepth"].any()
+    assert found["acceptance_rate"].mean() == pytest.approx(0.8, abs=0.07)
     careful = run_on_tape(tape, Settings(10, 300, 2, 0.99), 1)[1]
     assert careful["step_size"].max() < found["step_size"].min() / 1.5
 
@@ -74,7 +74,7 @@ def test_a_funnel_diverges_and_a_plain_exhausts_the_tree():
 def test_the_draws_do_not_depend_on_the_cores(monkeypatch):
     tape, runs = tape_of(*KNOWN["skewed"][:2]), []
     for cores in (1, 3):
-        monkeypatch.setattr(samplers, "available_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(own_sampler, "available_cores", lambda cores=cores: cores)
         runs.append(run_on_tape(tape, Settings(300, 50, 3, 0.8), 7)[0])
     np.testing.assert_array_equal(*runs)
     assert len(np.unique(runs[0][:, -1, 0])) == 3
@@ -105,7 +105,7 @@ def test_ctrl_c_stops_the_other_chains(monkeypatch):
         tune(chain, count)
 
     monkeypatch.setattr(Chain, "tune", interrupted)
-    monkeypatch.setattr(samplers, "available_cores", lambda: 2)
+    monkeypatch.setattr(own_sampler, "available_cores", lambda: 2)
     with pytest.raises(KeyboardInterrupt):
         run_on_tape(tape_of(*KNOWN["correlated"][:2]), Settings(10, 10**6, 2, 0.999), 1)
     assert chains[0]._tuning[COUNT] < 10**6 / 2

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from arviz_stats.base import array_stats
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, stats
@@ -21,7 +20,6 @@ from bayescorr.numerics.quantile import matching_intercept
 from bayescorr.numerics.standardise import standardise, standardise_pullback
 from bayescorr.numerics.tridiagonal import standardise_series, standardise_series_pullback
 from bayescorr.numerics.vasicek import default_covariance
-from bayescorr.results.diagnostics import convergence_of
 from tests import oracles
 
 
@@ -193,16 +191,3 @@ def test_a_changed_helper_is_recompiled_even_with_no_writable_cache(tmp_path):
     (copy / "numerics" / "__pycache__").touch()
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(helper))
     assert result(start(**blocked)) == pytest.approx(2 * hazard)
-
-
-@pytest.mark.parametrize("length", [50, 501])
-def test_convergence_is_arvizs(length):
-    draws = np.random.default_rng(length).normal(size=(30, 4, length))
-    for t in range(1, length):
-        draws[..., t] += np.linspace(-0.6, 0.99, 30)[:, None] * draws[..., t - 1]
-    draws[:5] = draws[:5].round(1)
-    found, even = convergence_of(draws), convergence_of(draws[..., : length // 2 * 2])
-    np.testing.assert_allclose(found[:, 0], array_stats.ess(draws, method="bulk"))
-    np.testing.assert_allclose(found[:, 2], array_stats.rhat(draws), rtol=1e-4)
-    tails = array_stats.ess(draws[..., : length // 2 * 2], method="tail", prob=(0.05, 0.95))
-    np.testing.assert_allclose(even[:, 1], tails)

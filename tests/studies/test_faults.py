@@ -10,7 +10,6 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayescorr as bc
-from bayescorr.cores import quota
 from bayescorr.studies import Posterior, Scenario, monte_carlo
 from bayescorr.studies.checkpoints import Checkpoint
 from bayescorr.studies.estimators import attempt
@@ -118,23 +117,6 @@ def test_a_cluster_that_grows_is_used_at_its_new_size(tmp_path):
     with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
         threading.Timer(0.5, cluster.scale, [8]).start()
         assert min(Runner(client=client).run(job, [(n,) for n in range(8)])) >= 5
-
-
-@pytest.mark.parametrize(
-    ("files", "cores"),
-    [
-        ({"cpu.max": "150000 100000\n"}, 1.5),
-        ({"cpu.max": "max 100000\n", "a/cpu.max": "400000 100000\n", "a/b/cpu.max": "max 1"}, 4),
-        ({"cpu/cpu.cfs_quota_us": "200000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 2),
-        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, float("inf")),
-    ],
-)
-def test_a_containers_quota(tmp_path, files, cores):
-    named = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (named | {"proc/self/cgroup": "0::/a/b\n"}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert quota(tmp_path) == cores
 
 
 def test_a_damaged_file_in_the_kernel_cache_is_compiled_again(tmp_path):

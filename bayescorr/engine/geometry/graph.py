@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescorr.compat import pm
+from bayescorr.compat import own_graphs, pm
 from bayescorr.distributions.ops import Tensor
 from bayescorr.engine.geometry import latent
 from bayescorr.engine.geometry.placements import PLACEMENTS
@@ -123,6 +123,7 @@ def _pointwise(
     return given_neighbours(structure, cells, state, design.noiseless)
 
 
+@own_graphs()
 def build_graph(design: Design, integration: str) -> Graph:
     """The model in its ``"marginal"`` or its ``"latent"`` form."""
     scope = Scope(design, PLACEMENTS)

@@ -11,7 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace, graph_replace
 
-from bayescorr.compat import pm, pytensor_flags
+from bayescorr.compat import own_graphs, pm
 from bayescorr.distributions.ops import Tensor
 from bayescorr.engine.tape.recorder import Tape
 from bayescorr.engine.tape.routine import Routine
@@ -46,9 +46,9 @@ class Compiled:
     @cached_property
     def _function(self) -> Any:
         # These run a few thousand times at most, which does not repay compiling to machine code.
-        vector = pt.tensor(shape=(self.size,))
+        vector = pt.tensor(dtype="float64", shape=(self.size,))
         mode = pytensor.compile.mode.Mode("vm", "merge")
-        with pytensor_flags(cxx=""):
+        with own_graphs(cxx=""):
             return pytensor.function(
                 [vector], self._outputs(vector), mode=mode, on_unused_input="ignore"
             )
@@ -64,8 +64,8 @@ class Compiled:
 
     def as_model(self) -> "pm.Model":
         """A model with one vector, ``position``, whose log density is the first output."""
-        vector = pt.tensor(shape=(self.size,))
-        with pm.Model(model=None, check_bounds=False) as model:
+        vector = pt.tensor(dtype="float64", shape=(self.size,))
+        with own_graphs(), pm.Model(model=None, check_bounds=False) as model:
             position = {vector: pm.Flat("position", shape=self.size)}
             pm.Potential("density", graph_replace(self._outputs(vector)[0], position))
         return model

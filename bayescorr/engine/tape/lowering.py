@@ -1,22 +1,28 @@
 """How each PyTensor op is recorded on a tape.
 
-Whatever does not depend on the inputs is evaluated by PyTensor on the spot. An op that only moves
-values is run by PyTensor too, on their addresses. What remains is arithmetic, which is recorded.
-An op, shape or type that has no rule here raises `NotImplementedError`.
+The idea is to run the graph once on *addresses* in place of numbers. An array that depends on the
+inputs is `Recorded`: it has its usual shape, and each entry says where in the tape's memory that
+number will lie. So a node is one of three kinds:
+
+1. None of its inputs is `Recorded`. PyTensor evaluates it on the spot.
+2. It only moves values, as a reshape, a slice or a join does. PyTensor runs it on the addresses,
+   which yields the result's addresses, and again the tape does nothing.
+3. It is arithmetic. The `Recorder` gets an instruction, and gives back fresh addresses.
+
+That needs indices and shapes which do not depend on the inputs, and types on which 64-bit floats
+are exact. `apply` checks both. For a node that fails them, or has no rule, it raises
+`NotImplementedError`, and the graph goes to PyTensor's own compiler. Ops are told by name, so one
+that PyTensor renames takes that route too. To add an elementwise op, compose it in `_COMPOSED`.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial, reduce
+from functools import cache, lru_cache, partial, reduce
 from math import prod
 from typing import Any
 from weakref import WeakSet
 
 import numpy as np
-from pytensor.compile.ops import TypeCastingOp
-from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.elemwise import Elemwise
-from pytensor.tensor.shape import SpecifyShape
 
 from bayescorr.compat import gather_node
 from bayescorr.distributions.ops import KernelOp
@@ -118,7 +124,10 @@ def _elementwise(tape: Recorder, node: Any, values: list[Any]) -> Any:
 
 
 def _move(tape: Recorder, node: Any, values: list[Any], moved: range) -> list[Any]:
-    """Run an op that only rearranges the values at the positions ``moved``."""
+    """Run an op that only rearranges the values at the positions ``moved``.
+
+    The op expects floats, which hold every address exactly since those are far below 2**53.
+    """
     given = [
         addresses_of(tape, value).astype(float) if i in moved else value
         for i, value in enumerate(values)
@@ -179,9 +188,15 @@ def is_product(node: Any) -> bool:
     return _is_dot(node) and all(given.ndim == 2 for given in node.inputs)
 
 
+@cache
+def _changes_nothing(kind: type) -> bool:
+    names = {base.__name__ for base in kind.__mro__ if base.__module__.startswith("pytensor.")}
+    return bool(names & {"CheckAndRaise", "SpecifyShape", "TypeCastingOp"})
+
+
 def passes_through(node: Any) -> bool:
     """Every parameter is mapped into its range, so checks cannot fail."""
-    return isinstance(node.op, CheckAndRaise | SpecifyShape | TypeCastingOp)
+    return _changes_nothing(type(node.op))
 
 
 def index_positions(node: Any) -> range:
@@ -222,7 +237,7 @@ def apply(tape: Recorder, node: Any, values: list[Any]) -> list[Any]:
     is_gathered = any(isinstance(values[i], Recorded) for i in index_positions(node))
     if is_gathered or not is_exact(node, [None if isinstance(v, Recorded) else v for v in values]):
         raise NotImplementedError(f"The tape has no rule for {op} on such inputs.")
-    if isinstance(op, Elemwise):
+    if type(op).__name__ == "Elemwise":
         return [_elementwise(tape, node, values)]
     if isinstance(op, KernelOp):
         return [*map(Recorded, tape.call(op.kernel, [_contiguous(tape, v) for v in values]))]

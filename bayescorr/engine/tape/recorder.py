@@ -1,7 +1,13 @@
 """A recording of arithmetic that `bayescorr.engine.tape.interpreter` can replay.
 
-An array on a tape is an array of addresses. Constants and repeated work are recognised as they
-are recorded, and instructions that no output needs are dropped at the end.
+A tape's memory is one vector of floats: the constants, then the inputs, then the result of each
+instruction. No address is written twice. While recording, an array is an array of such addresses,
+so the same addresses always mean the same numbers. That allows three savings: an instruction that
+was already recorded is reused, one with `ZERO` or `ONE` is skipped, and `finish` drops those that
+no output needs.
+
+The interpreter checks nothing, and an instruction reads runs of consecutive addresses. So whatever
+reaches `_record` as an operand must have passed through `contiguous`, which is asserted there.
 """
 
 from collections.abc import Mapping, Sequence
@@ -146,6 +152,7 @@ class Recorder:
     def _record(
         self, operation: Operation, size: int, reads: Sequence[Addresses], detail: Any = None
     ) -> Addresses:
+        assert operation in (Operation.SUM, Operation.GATHER) or all(map(is_contiguous, reads))
         key = (operation, detail, *(addresses.tobytes() for addresses in reads))
         if key not in self._seen:
             if size > 1:  # on lanes of its own, which a processor reads back soonest
@@ -234,6 +241,7 @@ class Recorder:
         return live[::-1]
 
     def finish(self, n_inputs: int, outputs: Mapping[str, Addresses]) -> Tape:
+        assert n_inputs <= self._n_variables < _FIRST_VARIABLE, "allocate the inputs first"
         results = np.concatenate([addresses.ravel() for addresses in outputs.values()])
         live = self._live(results)
         code_end = machine.HEADER_WIDTH + machine.INSTRUCTION_WIDTH * len(live)

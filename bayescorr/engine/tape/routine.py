@@ -7,6 +7,7 @@ refit or the next panel of a study needs only new constants.
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any
@@ -138,11 +139,12 @@ class Routine:
     def _schedule(self, node: Any) -> None:
         needed = _needed_inputs(node)
         if all(given in self._constants for given in needed):
-            with np.errstate(all="ignore"):
+            # A node that fails here fails again in `lower`, whose caller has another route.
+            with np.errstate(all="ignore"), suppress(Exception):
                 results = apply(Recorder(), node, [self._constants[given] for given in needed])
-            self._constants.update(zip(node.outputs, results, strict=True))
-        else:
-            self._nodes.append((node, needed))
+                self._constants.update(zip(node.outputs, results, strict=True))
+                return
+        self._nodes.append((node, needed))
 
     def lower(self, shapes: Sequence[tuple[int, ...]], data: Mapping[str, np.ndarray]) -> Tape:
         """A tape for inputs of these shapes, with the model's `pm.Data` set to ``data``."""

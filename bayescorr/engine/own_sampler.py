@@ -1,17 +1,22 @@
-"""One chain of NUTS on a tape: where it starts, how it is tuned, and its draws."""
+"""The package's own NUTS on a tape: where a chain starts, how it is tuned, and its draws."""
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
+from bayescorr.cores import available_cores, waited_for
+from bayescorr.display import with_progress
+from bayescorr.engine.settings import Chains, Settings
 from bayescorr.engine.tape import interpreter
 from bayescorr.engine.tape.recorder import Tape
 from bayescorr.errors import ModelError
 from bayescorr.numerics import nuts
 from bayescorr.numerics.jit import call_with_arrays
 
-_STARTS = 100
+_STARTS, _DRAWS_AT_ONCE = 100, 250
 _WINDOW_ENDS = (0.03, 0.1, 0.3, 0.75, 1.0)
 """As shares of the tuning. The first window only reaches the posterior, and the last only tunes
 the step; each of the others gives new scales."""
@@ -32,6 +37,7 @@ class Chain:
     """The tape's outputs are a log density and its gradient."""
 
     def __init__(self, tape: Tape, rng: np.random.Generator, target_accept: float) -> None:
+        assert tape.program[interpreter.OUTPUTS] == 1 + tape.n_inputs
         self._tape, self._rng, self._memory = tape, rng, tape.memory()
         program, uniforms = tape.program, rng.bit_generator.ctypes
         self.size = tape.n_inputs
@@ -93,3 +99,37 @@ class Chain:
     def stop(self) -> None:
         """From another thread: return after this transition, with the rest unfilled."""
         self._links[nuts.STOP] = 1
+
+
+def run_on_tape(tape: Tape, settings: Settings, seed: int) -> Chains:
+    generators = np.random.default_rng(seed).spawn(settings.chains)
+    chains = [Chain(tape, rng, settings.target_accept) for rng in generators]
+    positions = np.empty((settings.chains, settings.draws, chains[0].size))
+    records = np.empty((settings.chains, settings.draws, len(nuts.STATISTICS)))
+    nuts.transitions()  # compiled before several threads want it
+
+    def tune(index: int) -> None:
+        chains[index].tune(settings.tune)
+
+    def draw(first: int, index: int) -> None:
+        rows = index, slice(first, first + _DRAWS_AT_ONCE)
+        chains[index].draw(positions[rows], records[rows])
+
+    stages: list[Callable[[int], None]] = [tune]
+    stages += [partial(draw, first) for first in range(0, settings.draws, _DRAWS_AT_ONCE)]
+
+    def throughout(index: int) -> None:
+        for stage in stages:
+            stage(index)
+
+    with ThreadPoolExecutor(min(settings.chains, available_cores())) as pool:
+        try:  # the chains wait for one another only to move a progress bar
+            for stage in (
+                with_progress(stages, "Sampling", True) if settings.progress else [throughout]
+            ):
+                for running in [pool.submit(stage, i) for i in range(settings.chains)]:
+                    waited_for(running)  # ctypes releases the GIL
+        finally:  # Ctrl-C reaches only this thread
+            for chain in chains:
+                chain.stop()
+    return positions, dict(zip(nuts.STATISTICS, np.moveaxis(records, -1, 0), strict=True))

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+import xarray as xr
+from arviz_stats.base import array_stats
+
+import bayescorr as bc
+from bayescorr.compat import pm
+from bayescorr.results import diagnostics
+from tests import panels
+
+DIMS = ("chain", "draw")
+
+
+def wandering(carry, seed=0):
+    draws = np.random.default_rng(seed).normal(size=(4, 500))
+    for t in range(1, 500):
+        draws[:, t] += carry * draws[:, t - 1]
+    return draws
+
+
+def diagnosed(draws, **statistics):
+    statistics["diverging"] = np.zeros(draws.shape, bool)
+    found = xr.Dataset({name: (DIMS, values) for name, values in statistics.items()})
+    return diagnostics.diagnose(xr.Dataset({"rho": (DIMS, draws)}), found)
+
+
+def test_scalars_that_move_together_are_judged_once(monkeypatch):
+    x, y, calls, judged = wandering(0.5), wandering(0.9, seed=1), [], diagnostics._judged
+    monkeypatch.setattr(diagnostics, "_judged", lambda chains: calls.append(1) or judged(chains))
+    columns = {"threshold": x, "pd": np.exp(x), "loading": -(x**3), "rho": y}
+    posterior = xr.Dataset({name: (DIMS, values) for name, values in columns.items()})
+    table = diagnostics.convergence_table(posterior, list(columns))
+    assert len(calls) == 2
+    np.testing.assert_allclose(table["ess"], array_stats.ess(np.array([*columns.values()])))
+
+
+def test_a_lone_chain_that_drifts_is_not_converged():
+    assert diagnosed(wandering(0)[:1] + np.linspace(0, 2, 500)).max_r_hat > 1.1
+
+
+def test_the_cause_is_named_only_where_it_shows():
+    stuck, sound = wandering(0.99), wandering(0)
+    assert "Raise tune and draws" in diagnosed(stuck, energy=sound).verdict
+    slow = diagnosed(stuck, energy=stuck)
+    assert slow.bfmi == pytest.approx(2 * (1 - 0.99), rel=1)
+    assert ("BFMI is 0.0" in slow.verdict, "Raise" in slow.verdict) == (True, False)
+    lucky = diagnosed(sound, energy=stuck)
+    assert (lucky.ok, "BFMI" in lucky.verdict) == (True, True)
+
+
+def test_trees_at_their_greatest_depth_are_named_and_not_tried_again():
+    def ridge(model):
+        x = pm.Normal("x", 0, 30)
+        pm.Normal("y", x**2, 0.02)
+
+    with pytest.warns(bc.ConvergenceWarning, match="hit the greatest tree depth"):
+        fit = bc.fit(panels.counts(3).sel(grade="C"), extend=ridge, seed=1, chains=2)
+    assert fit.diagnostics.at_max_depth > 0.5
+    assert (fit.sampler["draws"], "Raise tune" in fit.diagnostics.verdict) == (1000, False)
