@@ -78,11 +78,9 @@ class _History:
 
     def finite(self, phi: float) -> _Estimate:
         """Equations 30 and 31."""
-        defaults, count, spread = (
-            np.round(self.rate * self.obligors),
-            len(self.rate),
-            np.sqrt(1 - self.rho),
-        )
+        defaults = np.round(self.rate * self.obligors)
+        count = len(self.rate)
+        spread = np.sqrt(1 - self.rho)
         if (pooled := defaults.sum() / self.obligors.sum()) in (0, 1):
             return pooled, pooled, pooled
         ones = np.ones((1, count, 1))
@@ -187,10 +185,8 @@ def long_run_pd(
         one_of("methods", name, offered)
         if name in _FOR_COUNTS:
             series.require_counts(f"The method {name!r}")
-    time, rng = (
-        np.r_[0, np.cumsum(timeline(series.panel).gaps)],
-        np.random.default_rng(seed),
-    )
+    time = np.r_[0, np.cumsum(timeline(series.panel).gaps)]
+    rng = np.random.default_rng(seed)
     rows = []
     known = zip(per_bucket(series, rho, "rho"), per_bucket(series, phi, "phi", -1), strict=True)
     for rate, obligors, (own_rho, own_phi) in zip(

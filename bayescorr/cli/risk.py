@@ -86,10 +86,8 @@ def _on_one_fit(tables_of: Callable[..., "dict[str, pd.DataFrame]"]) -> click.Co
         draws: int | None,
         **options: Any,
     ) -> None:
-        models, files = (
-            [model] if model else [],
-            [x for x in options.values() if isinstance(x, Path)],
-        )
+        models = [model] if model else []
+        files = [x for x in options.values() if isinstance(x, Path)]
         check_outputs([source, *models, *map(str, files)], out)
         fits = fits_from([source], models, read, True, seed=seed, draws=draws)
         given = {name: value for name, value in options.items() if value is not None}
@@ -99,10 +97,8 @@ def _on_one_fit(tables_of: Callable[..., "dict[str, pd.DataFrame]"]) -> click.Co
             bc.export(tables, out)
         finish(fits)
 
-    name, epilog = (
-        tables_of.__name__.replace("_", "-"),
-        "SOURCE is a saved fit, a file or a dataset.",
-    )
+    name = tables_of.__name__.replace("_", "-")
+    epilog = "SOURCE is a saved fit, a file or a dataset."
     return click.command(name, help=inspect.getdoc(tables_of), epilog=epilog)(run)
 
 

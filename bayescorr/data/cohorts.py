@@ -130,12 +130,10 @@ def _label_form(start_month: int, step: int) -> str:
 
 def _windows(history: History, schedule: _Schedule) -> tuple[np.ndarray, np.ndarray, str]:
     """Each window's start, as a month from 1970 or a number; its first day and the next one's."""
-    first, last, start, end = (
-        int(history.day.min()),
-        int(history.day.max()),
-        schedule.start,
-        schedule.end,
-    )
+    first = int(history.day.min())
+    last = int(history.day.max())
+    start = schedule.start
+    end = schedule.end
     if history.numbered:
         first, last = (
             int(own if given is None else given) for given, own in ((start, first), (end, last))
@@ -186,12 +184,10 @@ def _count_moves(
     # An obligor's records between two boundaries are one event.
     last = np.flatnonzero(np.r_[(obligor[1:] != obligor[:-1]) | (slot[1:] != slot[:-1]), True])
     defaulted = np.diff(np.cumsum(state == default, dtype=np.int32)[last], prepend=0) > 0
-    obligor, slot, state, segment = (
-        obligor[last],
-        slot[last],
-        state[last],
-        history.segment[order[last]],
-    )
+    obligor = obligor[last]
+    slot = slot[last]
+    state = state[last]
+    segment = history.segment[order[last]]
     continues = np.r_[obligor[1:] == obligor[:-1], False]
     following = np.where(continues, np.roll(slot, -1), len(days))
     outcome = np.roll(np.where(defaulted, default, state), -1)
@@ -230,10 +226,8 @@ def _room_for(history: History, periods: int, n_states: int, span: str) -> np.nd
 
 def _of_events(history: History, state: np.ndarray, n_states: int, schedule: _Schedule) -> _Moves:
     starts, (begin, finish), span = _windows(history, schedule)
-    counts, open_at_once = (
-        _room_for(history, len(starts), n_states, span),
-        schedule.horizon // schedule.step,
-    )
+    counts = _room_for(history, len(starts), n_states, span)
+    open_at_once = schedule.horizon // schedule.step
     for first in range(min(open_at_once, len(starts))):
         series = slice(first, None, open_at_once)
         days = np.r_[begin[series], finish[series][-1]]

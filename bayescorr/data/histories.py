@@ -54,10 +54,8 @@ def _header(
     given: dict[str, str | None], rows: list[list[Any]], source: str
 ) -> tuple[int, dict[str, Any]]:
     for number, names in enumerate(rows[:50]):
-        candidates, plain = (
-            obligor_columns.history_candidates(names),
-            {words(clean(n)) for n in names},
-        )
+        candidates = obligor_columns.history_candidates(names)
+        plain = {words(clean(n)) for n in names}
         if all(
             candidates[r] if given.get(r) is None else words(given[r]) in plain for r in _NEEDED
         ):

@@ -189,20 +189,16 @@ def _settle_blanks(
     table: LongTable, codes: Codes, labels: Labels, blank: str | None
 ) -> tuple[LongTable, list[str]]:
     """Leave out empty rows, and those with a blank if the caller says so. ``codes`` is changed."""
-    roles, notes = (
-        [role for role, column in codes.items() if column.min(initial=0) < 0],
-        list[str](),
-    )
+    roles = [role for role, column in codes.items() if column.min(initial=0) < 0]
+    notes = list[str]()
     if not roles:
         return table, notes
     kept = np.logical_or.reduce([column >= 0 for column in codes.values()])
     for role in roles:
         if not (empty := kept & (codes[role] < 0)).any():
             continue
-        name, rows = (
-            table.names.get(role, table.names.get("score")),
-            counted(empty.sum(), "row"),
-        )
+        name = table.names.get(role, table.names.get("score"))
+        rows = counted(empty.sum(), "row")
         if blank is None or (blank == "zero" and role != "defaults"):
             raise Unsettled(
                 f"{table.place(int(empty.argmax()))}: {name!r} is blank ({rows} in all). Such rows "
@@ -256,10 +252,8 @@ def _judge_flag(
     table: LongTable, records: Records, statuses: dict[str, bool], options: Options
 ) -> None:
     """Say what counts as default, and warn if only a guess makes the column a default flag."""
-    name, defaults = (
-        table.names["defaults"],
-        [text for text, is_default in statuses.items() if is_default],
-    )
+    name = table.names["defaults"]
+    defaults = [text for text, is_default in statuses.items() if is_default]
     records.arguments["default"] = list(options.default or defaults or ["1"])
     if min(map(obligor_columns.flag_of, statuses)) < 0:
         others = listed(repr(text) for text in statuses if text not in defaults)
@@ -325,10 +319,8 @@ def read_obligors(source: Any, name: str, options: Options) -> Records:
     if not len(codes["period"]):
         raise DataError(f"{table.source} has no rows of data.")
     is_default = default_statuses(table, codes["defaults"], labels["defaults"], options.default)
-    defaulted, periods = (
-        is_default[codes["defaults"]],
-        _periods(table, labels["period"], options.dayfirst),
-    )
+    defaulted = is_default[codes["defaults"]]
+    periods = _periods(table, labels["period"], options.dayfirst)
     arguments["dayfirst"] = day_comes_first(labels["period"])
     _merge(codes, labels, "period", periods["period"].tolist())
     for dim in codes.keys() & {"segment", "grade"}:

@@ -87,10 +87,8 @@ def _cut_points(model: Generative) -> None:
     def draw(count: int, rng: np.random.Generator) -> np.ndarray:
         return increasing_rows([default, inner], len(default.free), count, rng)[..., ::-1]
 
-    start, falling = (
-        np.broadcast_to(np.linspace(2, -2, shape[-1]), shape),
-        _transforms.Ordered(ascending=False),
-    )
+    start = np.broadcast_to(np.linspace(2, -2, shape[-1]), shape)
+    falling = _transforms.Ordered(ascending=False)
     every = _custom(
         model, cuts.variable_name(design), (*dims, "boundary"), logp, draw, falling, start
     )
@@ -150,10 +148,8 @@ def _nested(model: Generative) -> None:
         if not rho.free.all():
             model.pymc.add_coord(dims[0], range(rho.free.sum()))
         low, high = rho.stated_range
-        draw, interval = (
-            partial(until_accepted, accepted),
-            _transforms.Interval(bounds_fn=lambda *_: (low, high)),
-        )
+        draw = partial(until_accepted, accepted)
+        interval = _transforms.Interval(bounds_fn=lambda *_: (low, high))
         stated = _custom(model, name, dims, logp, draw, interval, (2 * low + high) / 3)
         model.joint["rho"] = rho.form.inverse(stated)
         upper = ceiling(model.joint["rho"])

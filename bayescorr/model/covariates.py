@@ -49,10 +49,8 @@ def _long_run_scores(model: Builder) -> Tensor:
     if "covariate_sd" in stated or not design.hierarchical:
         sd = model.parameter("covariate_sd", dims)
     else:
-        error, says = (
-            model.data("covariate_sd_error", _log_sd_error),
-            "the sampling error of log sd",
-        )
+        error = model.data("covariate_sd_error", _log_sd_error)
+        says = "the sampling error of log sd"
         drawn = model.normal("log_covariate_sd", error[0], error[1], dims, says)
         sd = model.report("covariate_sd", pt.exp(drawn), dims)
     if "covariate_mean" in stated or not design.hierarchical:

@@ -49,10 +49,8 @@ def _parameters(model: Judged, with_pds: bool) -> Table:
         name, _, entry = str(label).removesuffix("]").partition("[")
         if name not in NOT_PRINTED and (with_pds or name != "pd"):
             is_rate = name in IN_PERCENT
-            estimate, span = (
-                cell(row["mean"], is_rate),
-                between(row["lower"], row["upper"], is_rate),
-            )
+            estimate = cell(row["mean"], is_rate)
+            span = between(row["lower"], row["upper"], is_rate)
             median = cell(row["median"], is_rate)
             rows.append([MEANINGS.get(name, name), entry, estimate, median, span])
     title = f"Posterior of {model.name}" if with_pds else "Posterior of the other parameters"

@@ -190,10 +190,8 @@ def model_blocks(fit: Fit, name: str = "") -> list[Block]:
         "to its "
         "parameter's range."
     )
-    header, title = (
-        ["Parameter", "Name in the package", "Prior"],
-        f"Priors of {name}" if name else "Priors",
-    )
+    header = ["Parameter", "Name in the package", "Prior"]
+    title = f"Priors of {name}" if name else "Priors"
     return [
         *filter(None, [fit.model.description]),
         Equations([(words, _markup(formula)) for words, formula in _lines(design_of(fit))]),

@@ -55,10 +55,8 @@ def check_row(subject: Subject, key: tuple[str, str], row: pd.Series) -> list[st
 def _checks_table(subject: Subject) -> Table:
     rows, stressed = [], []
     for number, (_, part) in enumerate(subject.main.checks.groupby("check", sort=False)):
-        key, failed = (
-            part.sort_values(["flagged", "tail"], ascending=[False, True]).index[0],
-            part["flagged"].sum(),
-        )
+        key = part.sort_values(["flagged", "tail"], ascending=[False, True]).index[0]
+        failed = part["flagged"].sum()
         result = (
             "passes"
             if not failed

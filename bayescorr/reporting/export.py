@@ -85,10 +85,8 @@ def export(tables: pd.DataFrame | Mapping[str, pd.DataFrame], path: str | os.Pat
     Numbers keep their full precision, as fractions. A label such as ``=1+1`` is written as text;
     CSV has no types, so there it gets a leading apostrophe.
     """
-    named, target = (
-        _safe_names({"table": tables} if isinstance(tables, pd.DataFrame) else tables),
-        Path(path).expanduser(),
-    )
+    named = _safe_names({"table": tables} if isinstance(tables, pd.DataFrame) else tables)
+    target = Path(path).expanduser()
     suffix = target.suffix.lower()
     if suffix == ".xlsx":
         _write_xlsx(named, target)

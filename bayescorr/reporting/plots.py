@@ -86,10 +86,8 @@ def rate_bands(
     ax: Axes, source: Replicator, replicated: Histories, grade: Any, segment: Any
 ) -> None:
     chosen = _buckets(source.design, grade, segment)
-    pooled, times = (
-        source.pooled(replicated.rate, chosen),
-        time_axis(ax, source.design.panel.periods),
-    )
+    pooled = source.pooled(replicated.rate, chosen)
+    times = time_axis(ax, source.design.panel.periods)
     for mass, alpha in ((0.95, 0.15), (0.5, 0.3)):
         lower, upper = np.quantile(pooled, tails(mass), axis=0)
         ax.fill_between(
@@ -136,10 +134,8 @@ def rates(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any =
 def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
     """The factor through time, with a 95% band. Of several, one ``label`` or all of them."""
     ax, draws, design = axes(ax), stack_of(require_fit(fit)).sole, design_of(fit)
-    paths, times = (
-        draws.values["factor"].reshape(len(draws), design.n_periods, -1),
-        time_axis(ax, fit.panel.periods),
-    )
+    paths = draws.values["factor"].reshape(len(draws), design.n_periods, -1)
+    times = time_axis(ax, fit.panel.periods)
     main, name = draws.values.get("global_factor", paths.mean(axis=2)), "posterior mean"
     if label is not None:
         labels = design.coords[design.factor_dims[0]] if design.factor_dims else ()
@@ -273,11 +269,9 @@ def correlation(
 ) -> Axes:
     """The posterior mean of the ``"asset"`` or ``"default"`` correlations between buckets."""
     _position(kind, ("asset", "default"), "kind")
-    ax, chosen, posterior = (
-        axes(ax, (7, 5.5)),
-        _buckets(design_of(fit), grade, segment),
-        posterior_of(fit),
-    )
+    ax = axes(ax, (7, 5.5))
+    chosen = _buckets(design_of(fit), grade, segment)
+    posterior = posterior_of(fit)
     thinned = posterior.isel(draw=slice(None, None, max(posterior.sizes["draw"] // 100, 1)))
     values = correlation_matrix(design_of(fit), thinned, kind).values.mean(axis=(0, 1))[
         np.ix_(chosen, chosen)

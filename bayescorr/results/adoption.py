@@ -166,10 +166,8 @@ def adopt(panel: Panel, model: Model, idata: Any, seed: int) -> FitState:
     design.require_separate_periods("Adopting draws")
     problem, posterior, densities = _complete(design, given, np.random.default_rng(seed))
     notes = ["These draws were made elsewhere. That they are from this posterior is your word."]
-    statistics, labels = (
-        _group_of(idata, "sample_stats"),
-        {d: posterior[d].values for d in SAMPLE_DIMS},
-    )
+    statistics = _group_of(idata, "sample_stats")
+    labels = {d: posterior[d].values for d in SAMPLE_DIMS}
     if statistics is None or "diverging" not in statistics:
         none = np.zeros([len(numbers) for numbers in labels.values()], dtype=bool)
         statistics = xr.Dataset({"diverging": (SAMPLE_DIMS, none)})

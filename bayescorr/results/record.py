@@ -61,11 +61,9 @@ def _later_groups(design: Design, draws: Draws) -> dict[str, xr.Dataset]:
 def recorded(
     panel: Panel, model: Model, problem: Problem, draws: Draws, found: Diagnostics
 ) -> FitState:
-    design, scope, extension = (
-        problem.design.whole or problem.design,
-        problem.routines.scope,
-        problem.routines.extension,
-    )
+    design = problem.design.whole or problem.design
+    scope = problem.routines.scope
+    extension = problem.routines.extension
     if not design.hierarchical:
         model = with_independent_priors(panel, model, scope.priors)
     vague, remarks = prior_driven(design, draws.posterior, scope.estimated.values())

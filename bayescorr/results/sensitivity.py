@@ -125,10 +125,8 @@ def sensitivity(fit: Fit, var_names: str | Iterable[str] | None = None) -> Findi
     ``shift`` is the change in its logarithm, its ``sensitivity`` the size of that, and it is
     flagged above 0.1. Of a hierarchy, only the priors at the top are scaled.
     """
-    outcomes, wanted = (
-        stack_of(require_fit(fit)).sole,
-        [var_names] if isinstance(var_names, str) else var_names,
-    )
+    outcomes = stack_of(require_fit(fit)).sole
+    wanted = [var_names] if isinstance(var_names, str) else var_names
     wanted = None if wanted is None else list(wanted)
     with_capital = "pd" in outcomes.values and (wanted is None or "capital" in wanted)
     names = select(

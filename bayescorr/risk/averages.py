@@ -189,10 +189,8 @@ def long_run_average(
             f"The window {periods[0]} to {periods[-1]} is out of reach: there is nothing "
             f"to infer {listed(lacking)} from. {_REMEDY}"
         )
-    plain, longer = (
-        averages(draws, groups, level, rng),
-        indicator_of(draws.parts[0], series, indicator),
-    )
+    plain = averages(draws, groups, level, rng)
+    longer = indicator_of(draws.parts[0], series, indicator)
 
     # A grade's own row needs each of its cells. A pool needs only those that had obligors.
     whole_cells = by != "segment"

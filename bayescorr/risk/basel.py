@@ -93,11 +93,9 @@ def irb_capital(
     maturity counts as at least ``maturity_floor`` and at most five years, with a `DataWarning`.
     """
     prescribed = regulatory_correlation(pd, asset_class, sales)
-    pd, lgd, rho = (
-        np.asarray(pd, float),
-        np.asarray(lgd, float),
-        np.asarray(prescribed if rho is None else rho),
-    )
+    pd = np.asarray(pd, float)
+    lgd = np.asarray(lgd, float)
+    rho = np.asarray(prescribed if rho is None else rho)
     if not ((lgd >= 0) & (lgd <= 1)).all() or not ((rho >= 0) & (rho < 1)).all():
         raise ModelError("lgd and rho are fractions between 0 and 1.")
     maturity, moved = effective_maturity(maturity, maturity_floor, asset_class)

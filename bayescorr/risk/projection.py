@@ -41,10 +41,8 @@ def _economy_at(
     rest = factor - (0.0 if scores is None else draws.explained(scores))
     scale = np.ones((len(draws), 1, 1))
     if "nu" in draws.values:
-        nu, squares = (
-            draws.values["nu"][:, None, None],
-            rest * (rest @ np.linalg.pinv(draws.residual_covariance)),
-        )
+        nu = draws.values["nu"][:, None, None]
+        squares = rest * (rest @ np.linalg.pinv(draws.residual_covariance))
         terms = draws.design.n_factors if draws.design.shares_scale else 1
         squares = squares.sum(axis=2, keepdims=True) if draws.design.shares_scale else squares
         scale = np.sqrt(rng.chisquare(nu + terms, squares.shape) / (nu - 2 + squares))

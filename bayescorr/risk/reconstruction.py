@@ -111,10 +111,8 @@ class Window:
         if not inside.all():
             scores = None if scores is None else np.nan_to_num(scores)
             fresh = chunk.economy_from(rng, self._states_beyond(chunk, rng), scores)
-            fitted, scale = (
-                np.where(inside, fitted, fresh.factor),
-                np.where(inside, scale, fresh.scale),
-            )
+            fitted = np.where(inside, fitted, fresh.factor)
+            scale = np.where(inside, scale, fresh.scale)
         times = np.array([position(label) for label in self.periods])
         return Economy(fitted, scale, fitted, chunk.drift_at(times))
 

@@ -39,15 +39,11 @@ def predictive(fit: Fit, *, seed: int | None = None) -> xr.DataTree:
     ``observed_data`` is as the model sees it: for migrations, without withdrawals. The prior of an
     extended fit is that of its model, before the extension.
     """
-    draws, rng = (
-        stack_of(require_fit(fit)).sole,
-        np.random.default_rng(fit.seed if seed is None else seed),
-    )
+    draws = stack_of(require_fit(fit)).sole
+    rng = np.random.default_rng(fit.seed if seed is None else seed)
     design, prior = draws.design, prior_outcomes(fit.panel, fit.model, _PRIOR_DRAWS, rng)
-    economy, dims = (
-        prior.fresh_economy(rng),
-        {**prior.dims} | {"factor": ("period", *design.factor_dims)},
-    )
+    economy = prior.fresh_economy(rng)
+    dims = {**prior.dims} | {"factor": ("period", *design.factor_dims)}
     parameters = {
         name: ((*SAMPLE_DIMS, *dims[name]), values.reshape(1, -1, *design.shape_of(dims[name])))
         for name, values in {**prior.values, "factor": economy.factor}.items()

@@ -247,10 +247,8 @@ def draw_panel(point: Outcomes, economy: Economy, rng: np.random.Generator) -> P
         if point.design.model.censor_at is not None:
             values = point.design.observations.censor(values)
     elif point.design.overlaps:
-        name, values = (
-            "defaults" if like.kind == "counts" else "count",
-            _shared_counts(point.design, obligors, rates, rng),
-        )
+        name = "defaults" if like.kind == "counts" else "count"
+        values = _shared_counts(point.design, obligors, rates, rng)
         values = values[..., 0] if like.kind == "counts" else values[..., ::-1]
     elif like.kind == "counts":
         name, values = "defaults", rng.binomial(obligors, rates[..., 0])

@@ -63,10 +63,8 @@ def _scale_site(cells: Cells, sites: Tensor) -> tuple[Tensor, Tensor]:
         precision, shift = precision - lost * cross, shift + lost * target
     # Take out what each factor, given its prior, could explain as well.
     signal_slope = signal_share * cells.slope
-    link, known = (
-        (cross * signal_slope).sum(axis=2),
-        1 + (weight * signal_slope * cells.slope).sum(axis=2),
-    )
+    link = (cross * signal_slope).sum(axis=2)
+    known = 1 + (weight * signal_slope * cells.slope).sum(axis=2)
     precision = precision.sum(axis=2) - link * link / known
     shift = shift.sum(axis=2) + link * (target * signal_slope).sum(axis=2) / known
     return precision.sum(axis=1, keepdims=True), shift.sum(axis=1, keepdims=True)
