@@ -26,7 +26,7 @@ from bayescorr.engine import (
 from bayescorr.errors import DataWarning, ModelError
 from bayescorr.inference.overlapping import fresh_variates, mix, mixed_densities
 from bayescorr.results.access import design_of, state_of
-from bayescorr.results.diagnostics import MIN_ESS, MOSTLY_CUT_SHORT, Diagnostics, diagnose
+from bayescorr.results.diagnostics import MIN_ESS, OFTEN_CUT_SHORT, Diagnostics, diagnose
 from bayescorr.results.fit import Fit, fit_of, warn_unless_converged
 from bayescorr.results.record import Draws, recorded
 from bayescorr.spec.design import Design, settle
@@ -127,7 +127,8 @@ def _next_settings(
     settings: Settings, found: Diagnostics, adjustable: set[str], wanted: int
 ) -> Settings | None:
     """What to try after a run that fell short, among the settings that the caller left open."""
-    if found.at_max_depth > MOSTLY_CUT_SHORT:  # each draw is dear, and smaller steps go less far
+    # Where trees are cut short each draw is dear, and smaller steps would go less far.
+    if found.at_max_depth >= OFTEN_CUT_SHORT and (found.ok or found.min_ess < MIN_ESS / 2):
         return None
     changes: dict[str, Any] = {}
     stricter = [target for target in _TARGETS if target > settings.target_accept]
@@ -195,8 +196,8 @@ def run_behind(fit: Fit) -> tuple[Run, float] | None:
         return None
     if run is None:
         problems = problems_of(design_of(fit), used.pop("integration"), state_of(fit).extend)
-        settings, rng = Settings(**used | {"sampler": SAMPLERS[0]}), np.random.default_rng(fit.seed)
-        run, found, _ = sample_until_sound(problems, settings, set(), rng)
+        used["sampler"], rng = SAMPLERS[0], np.random.default_rng(fit.seed)
+        run, found, _ = sample_until_sound(problems, Settings(**used), set(), rng)
     return (run, found.min_ess) if found.ok else None
 
 

@@ -15,8 +15,8 @@ from bayescorr.spec.catalogue import is_auxiliary
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MIN_BFMI = 0.3
-OFTEN_CUT_SHORT, MOSTLY_CUT_SHORT = 0.1, 0.5
-"""Shares of the transitions at the greatest tree depth: worth naming, and beyond more draws."""
+OFTEN_CUT_SHORT = 0.1
+"""A share of the transitions at the greatest tree depth."""
 _FEWEST_DRAWS = 8
 _TAILS = (0.05, 0.95)
 
@@ -171,7 +171,7 @@ def _on_mixing(found: Diagnostics) -> list[str]:
     if strain := _strain(found):
         return [
             *problems,
-            f"The likely cause is the posterior's shape, since {strain}. More draws will do "
+            f"The likely cause is the posterior's shape, since {strain}. More draws may do "
             "little. Try the other integration, firmer priors on the spreads, or a simpler model.",
         ]
     remedy = "Raise tune and draws." if r_hat.max() >= MAX_R_HAT else "Raise draws."

@@ -17,7 +17,7 @@ that PyTensor renames takes that route too. To add an elementwise op, compose it
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial, reduce
+from functools import lru_cache, partial, reduce
 from math import prod
 from typing import Any
 from weakref import WeakSet
@@ -81,6 +81,7 @@ _COMPOSED: dict[str, Callable[..., Addresses]] = {
 _FIRST_MOVES = {"Reshape", "Alloc", "Split", "Subtensor"}
 _FIRST_MOVES |= {"AdvancedSubtensor", "AdvancedSubtensor1", "TensorFromScalar", "ScalarFromTensor"}
 _SCATTERS = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
+_CHANGE_NOTHING = {"CheckAndRaise", "SpecifyShape", "TypeCastingOp"}
 _EXTREMES = {"Max": Op.MAXIMUM, "Min": Op.MINIMUM, "Any": Op.MAXIMUM, "All": Op.MINIMUM}
 _prepared: WeakSet[Any] = WeakSet()
 
@@ -188,15 +189,9 @@ def is_product(node: Any) -> bool:
     return _is_dot(node) and all(given.ndim == 2 for given in node.inputs)
 
 
-@cache
-def _changes_nothing(kind: type) -> bool:
-    names = {base.__name__ for base in kind.__mro__ if base.__module__.startswith("pytensor.")}
-    return bool(names & {"CheckAndRaise", "SpecifyShape", "TypeCastingOp"})
-
-
 def passes_through(node: Any) -> bool:
     """Every parameter is mapped into its range, so checks cannot fail."""
-    return _changes_nothing(type(node.op))
+    return any(kind.__name__ in _CHANGE_NOTHING for kind in type(node.op).__mro__)
 
 
 def index_positions(node: Any) -> range:
