@@ -17,7 +17,6 @@ from bayescorr.numerics import (
     quantile,
     shared_grid,
     standardise,
-    tridiagonal,
     two_level,
     unchanging,
 )
@@ -124,7 +123,4 @@ ar1_factor = KernelOp(filtering.ar1_factor, 3)
 matching_intercept = KernelOp(quantile.matching_intercept, 3)
 probability_of_period = KernelOp(period_probability.period_probability)
 standardised = Standardise(standardise.standardise, standardise.standardise_pullback)
-standardised_series = Standardise(
-    tridiagonal.standardise_series, tridiagonal.standardise_series_pullback
-)
 lower_inverse = LowerInverse(standardise.lower_inverse, 1)

@@ -62,7 +62,7 @@ class Average:
     @cached_property
     def idata(self) -> xr.DataTree:
         """A ``posterior`` of what the models share: ``pd``, and ``rho`` with any noise counted."""
-        from bayescorr.compat import for_arviz  # imports ArviZ
+        from bayescorr.compat import for_arviz  # imports PyMC
 
         return for_arviz(xr.DataTree.from_dict({"posterior": self._parameters}))
 

@@ -235,6 +235,7 @@ def test_ops_pickle():
 
 
 @pytest.mark.filterwarnings("error:Numba will use object mode")
+@pytest.mark.slow
 def test_a_users_own_model_samples_the_same_posterior(cerep):
     panel = cerep.sel(grade=["BB", "B"])
     data = panel.to_xarray()

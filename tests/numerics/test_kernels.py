@@ -18,7 +18,6 @@ from bayescorr.numerics.mixture import one_factor
 from bayescorr.numerics.period_probability import period_probability
 from bayescorr.numerics.quantile import matching_intercept
 from bayescorr.numerics.standardise import standardise, standardise_pullback
-from bayescorr.numerics.tridiagonal import standardise_series, standardise_series_pullback
 from bayescorr.numerics.vasicek import default_covariance
 from tests import oracles
 
@@ -69,29 +68,6 @@ def test_standardise_matches_dense_linear_algebra(size, coupled):
         np.testing.assert_allclose(
             gradients[index], oracles.differences(lambda v, i=index: cost(v, i), values), atol=1e-8
         )
-
-
-@given(st.integers(1, 12), st.integers(0, 99))
-def test_a_series_is_standardised_as_dense_linear_algebra_does_it(length, seed):
-    rng = np.random.default_rng(seed)
-    diagonal, below = rng.uniform(2.1, 9, length), np.r_[0, rng.uniform(-1, 1, length - 1)]
-    shift, unit, by_x, by_jacobian = rng.normal(size=(4, length))
-
-    def dense(inputs):
-        diagonal, below, shift, unit = inputs
-        precision = np.diag(diagonal) + np.diag(below[1:], 1) + np.diag(below[1:], -1)
-        root = np.linalg.cholesky(precision)
-        x = np.linalg.solve(precision, shift) + np.linalg.solve(root.T, unit)
-        return np.r_[x, -np.log(np.diag(root))]
-
-    inputs = np.array([diagonal, below, shift, unit])
-    x, log_jacobian, *kept = standardise_series(*inputs)
-    np.testing.assert_allclose(np.r_[x, log_jacobian], dense(inputs), atol=1e-12)
-    np.testing.assert_allclose(
-        standardise_series_pullback(x, *kept, by_x, by_jacobian),
-        oracles.differences(lambda values: dense(values) @ np.r_[by_x, by_jacobian], inputs),
-        atol=1e-7,
-    )
 
 
 def test_draws_follow_the_factors_posterior():

@@ -18,7 +18,6 @@ from bayescorr.distributions.ops import (
     Tensor,
     cell_terms,
     standardised,
-    standardised_series,
     unchanging_cells,
     weighted_sums,
 )
@@ -111,10 +110,12 @@ def standard_series(
     if across is None:
         diagonal = (time.precision + known) * free + 1 - free
         below = time.precision_below * free * earlier(free)
-        end_to_end = (
-            part.T.reshape((factors * periods,)) for part in (diagonal, below, shift, unit)
+        # The factors' series, end to end, make one with blocks of a single entry.
+        below, diagonal, shift, unit = (
+            part.T.reshape((factors * periods, 1)) for part in (below, diagonal, shift, unit)
         )
-        x, log_jacobian, *_ = standardised_series(*end_to_end)
+        band = pt.stack([below, diagonal] if time.persistent else [diagonal], axis=2)
+        x, log_jacobian, *_ = standardised(band, shift, unit)
         return x.reshape((factors, periods)).T * free, log_jacobian.sum()
     rows = free[:, :, None]
     lower = across * np.tri(factors) * time.precision[:, :, None] * rows * free[:, None, :]

@@ -7,7 +7,6 @@ elementwise one reads as many consecutive values from ``a``, ``b`` and ``c``, so
 """
 
 import math
-from collections.abc import Callable
 from enum import IntEnum, auto
 from functools import cache
 from typing import Any
@@ -25,7 +24,6 @@ from bayescorr.numerics.jit import (
     c_function,
     call_entry,
     compiled,
-    inlined,
     reducing,
 )
 from bayescorr.numerics.special import digamma
@@ -33,9 +31,6 @@ from bayescorr.numerics.special import digamma
 INSTRUCTION_WIDTH = 6
 CODE_END, MEMORY, CONSTANTS, INPUTS, OUTPUTS, OUTPUT_LIST, MACHINE_AT = range(7)
 HEADER_WIDTH = 7
-LANES = 8
-"""Arithmetic takes so many values at once, and may write past its last result to a multiple."""
-_LONG_SUM, _SMALL_PRODUCT = 24, 100
 
 
 class Operation(IntEnum):
@@ -149,46 +144,6 @@ def _floats_at(context: Any, address: Any) -> Any:
     return types.CPointer(types.float64)(address), emit
 
 
-def _in_lanes(combine: Callable[..., Any]) -> Any:
-    """``out[i : i + LANES] = combine(builder, x[i : i + LANES], y[i : i + LANES], x[0])``.
-
-    A model's arrays are mostly short, and a compiler's own vector loop starts too slowly for them.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.VectorType(ir.DoubleType(), LANES).as_pointer()
-        out, x, y = (builder.bitcast(builder.gep(array, args[3:]), kind) for array in args[:3])
-        given = builder.load(x, align=8), builder.load(y, align=8), builder.load(args[1])
-        builder.store(combine(builder, *given), out, align=8)
-        return context.get_dummy_value()
-
-    return intrinsic(lambda context, out, x, y, i: (types.void(out, x, y, i), emit))
-
-
-def _repeated(builder: Any, like: Any, _: Any, value: Any) -> Any:
-    first = builder.insert_element(like, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-
-_add = _in_lanes(lambda builder, x, y, _: builder.fadd(x, y))
-_subtract = _in_lanes(lambda builder, x, y, _: builder.fsub(x, y))
-_multiply = _in_lanes(lambda builder, x, y, _: builder.fmul(x, y))
-_divide = _in_lanes(lambda builder, x, y, _: builder.fdiv(x, y))
-_negate = _in_lanes(lambda builder, x, y, _: builder.fneg(x))
-_fill = _in_lanes(_repeated)
-
-
-@inlined
-def _arithmetic(operation: int, x: float, y: float) -> float:
-    if operation == Operation.MUL:
-        return x * y
-    if operation == Operation.ADD:
-        return x + y
-    if operation == Operation.SUB:
-        return x - y
-    return x / y if operation == Operation.DIV else -x
-
-
 @reducing
 def _sum_at(memory: Any, addresses: Any, count: int) -> float:
     total = 0.0
@@ -202,26 +157,24 @@ def _execute(program: Any, memory: Any) -> None:
         operation, length, out = program[at], program[at + 1], advance(memory, program[at + 2])
         a, b, c = program[at + 3], program[at + 4], program[at + 5]
         x, y, z = advance(memory, a), advance(memory, b), advance(memory, c)
-        if length == 1 and operation <= Operation.NEG:
-            out[0] = _arithmetic(operation, x[0], y[0])
-        elif operation == Operation.MUL:
-            for i in range(0, length, LANES):
-                _multiply(out, x, y, i)
+        if operation == Operation.MUL:
+            for i in range(length):
+                out[i] = x[i] * y[i]
         elif operation == Operation.ADD:
-            for i in range(0, length, LANES):
-                _add(out, x, y, i)
+            for i in range(length):
+                out[i] = x[i] + y[i]
         elif operation == Operation.SUB:
-            for i in range(0, length, LANES):
-                _subtract(out, x, y, i)
+            for i in range(length):
+                out[i] = x[i] - y[i]
         elif operation == Operation.DIV:
-            for i in range(0, length, LANES):
-                _divide(out, x, y, i)
+            for i in range(length):
+                out[i] = x[i] / y[i]
         elif operation == Operation.NEG:
-            for i in range(0, length, LANES):
-                _negate(out, x, y, i)
+            for i in range(length):
+                out[i] = -x[i]
         elif operation == Operation.FILL:
-            for i in range(0, length, LANES):
-                _fill(out, x, y, i)
+            for i in range(length):
+                out[i] = x[0]
         elif operation == Operation.SWITCH:
             for i in range(length):
                 out[i] = y[i] if x[i] != 0 else z[i]
@@ -231,12 +184,6 @@ def _execute(program: Any, memory: Any) -> None:
         elif operation == Operation.GATHER:
             for i in range(length):
                 out[i] = memory[program[a + i]]
-        elif operation == Operation.SUM and b < _LONG_SUM:
-            for i in range(length):
-                total = 0.0
-                for term in range(a + i * b, a + (i + 1) * b):
-                    total += memory[program[term]]
-                out[i] = total
         elif operation == Operation.SUM:
             for i in range(length):
                 out[i] = _sum_at(memory, advance(program, a + i * b), b)
@@ -244,19 +191,8 @@ def _execute(program: Any, memory: Any) -> None:
             rows, depth, columns = program[c], program[c + 1], program[c + 2]
             x = _floats_at(program[c + 3]) if program[c + 3] else x
             y = _floats_at(program[c + 4]) if program[c + 4] else y
-            if depth * length <= _SMALL_PRODUCT:
-                for i in range(rows):
-                    for j in range(columns):
-                        total = 0.0
-                        for k in range(depth):
-                            total += x[i * depth + k] * y[k * columns + j]
-                        out[i * columns + j] = total
-            else:
-                _matmul(
-                    numba.carray(x, (rows, depth)),
-                    numba.carray(y, (depth, columns)),
-                    numba.carray(out, (rows, columns)),
-                )
+            left, right = numba.carray(x, (rows, depth)), numba.carray(y, (depth, columns))
+            _matmul(left, right, numba.carray(out, (rows, columns)))
         elif operation == Operation.CALL:
             call_entry(b, advance(program, a), memory)
         else:

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from bayescorr.cores import on_every_core
 from bayescorr.engine.tape import interpreter as machine
-from bayescorr.engine.tape.interpreter import LANES, Operation
+from bayescorr.engine.tape.interpreter import Operation
 from bayescorr.numerics.jit import Kernel, call_with_arrays, layout_of
 
 Addresses: TypeAlias = NDArray[np.int64]
@@ -66,8 +66,7 @@ class Tape:
 
     def memory(self) -> NDArray[np.float64]:
         """For one thread to run the program in, as often as it likes."""
-        memory = np.zeros(self.program[machine.MEMORY] + 2 * LANES)
-        memory = memory[-memory.ctypes.data // memory.itemsize % LANES :]
+        memory = np.zeros(self.program[machine.MEMORY])
         memory[: len(self.constants)] = self.constants
         return memory
 
@@ -155,10 +154,7 @@ class Recorder:
         assert operation in (Operation.SUM, Operation.GATHER) or all(map(is_contiguous, reads))
         key = (operation, detail, *(addresses.tobytes() for addresses in reads))
         if key not in self._seen:
-            if size > 1:  # on lanes of its own, which a processor reads back soonest
-                self._n_variables += -self._n_variables % LANES
             self._seen[key] = out = self.allocate((size,))
-            self._n_variables += -size % LANES if size > 1 else 0
             if size:
                 self._instructions.append(_Instruction(operation, out[0], size, reads, detail))
         return self._seen[key]
@@ -258,8 +254,7 @@ class Recorder:
             return int(addresses.flat[0]) if addresses.size else ZERO
 
         code = np.zeros((len(live), machine.INSTRUCTION_WIDTH), dtype=np.int64)
-        padding = (0, -len(self._constants) % LANES)
-        constants = np.pad(self._constants, padding)
+        constants = self._constants
         offset = _FIRST_VARIABLE - len(constants)
         calls, products = [], []
         for row, step in enumerate(live):
@@ -297,8 +292,7 @@ class Recorder:
         program[[machine.INPUTS, machine.OUTPUTS]] = n_inputs, len(results)
         program[[machine.OUTPUT_LIST, machine.MACHINE_AT]] = output_list, machine.machine().address
         shapes = {name: addresses.shape for name, addresses in outputs.items()}
-        sources = np.pad(self._sources, padding, constant_values=-1)
-        return Tape(program, constants, self.matrices, shapes, sources, pointers)
+        return Tape(program, constants, self.matrices, shapes, self._sources, pointers)
 
 
 def _lowest(addresses: Addresses) -> int:
