@@ -13,7 +13,7 @@ import xarray as xr
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import in2out
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors as ancestors
 from pytensor.tensor import subtensor
 
 from bayescorr.held_warnings import held_back
@@ -26,17 +26,6 @@ with held_back(FutureWarning):
         with TemporaryDirectory() as home, patch.dict(os.environ, HOME=home, USERPROFILE=home):
             import arviz
     import pymc as pm
-
-__all__ = [
-    "PortableOp",
-    "ancestors",
-    "for_arviz",
-    "gather_node",
-    "normal_log_cdf",
-    "own_graphs",
-    "pm",
-    "with_checks_as_zero_density",
-]
 
 _changing_flags = RLock()
 

@@ -15,6 +15,7 @@ PARTS = {
     "mle": waiting.likelihood,
     "loo": waiting.cross_validation,
     "extend": waiting.extension,
+    "samplers": waiting.samplers,
     "workers": waiting.workers,
     "gradients": scaling.gradients,
     "refits": scaling.refits,

@@ -1,7 +1,8 @@
 """Worst-parameter effective draws a second, against the same model in PyMC and NumPyro.
 
-Every sampler runs 4 chains of 1,000 draws at its default tuning. Sampling time includes tuning,
-and for bayescorr also the search for its geometry; it excludes compilation, which is beside it.
+Every sampler runs 4 chains of 1,000 draws at its default tuning. Its time includes tuning, ArviZ's
+diagnostics of every variable, and for bayescorr the search for its geometry. It excludes
+compilation, which is beside it.
 
 The peers have a separate prior on each parameter, which is the easier posterior to sample.
 bayescorr is timed on that one, and on its own default hierarchy.
@@ -15,6 +16,7 @@ from functools import partial
 import loky
 import numpy as np
 import nutpie
+import xarray as xr
 from arviz_stats.base import array_stats
 
 import bayescorr as bc
@@ -23,6 +25,7 @@ from bayescorr.engine.problem import Problem
 from bayescorr.engine.settings import Settings
 from bayescorr.engine.whitening import whitened
 from bayescorr.inference import sampling
+from bayescorr.results.diagnostics import convergence_table
 from bayescorr.spec.design import defaults_of, settle
 from benchmarks import peers
 from benchmarks.tables import show
@@ -31,7 +34,7 @@ from benchmarks.workloads import WORKLOADS
 PARAMETERS = ("loading", "threshold", "cut", "phi", "noise", "correlation", "grade_spread")
 NUMPYRO = "NumPyro, dense"
 _NUMPYRO_START_UP = 60
-_SHORT, _SEEDS = 2.0, 15
+_SHORT, _SEEDS = 2.0, 7
 _MOST_EFFECTIVE = 4000 * np.log10(4000)
 """ArviZ's cap on the effective draws of 4,000, which bounds the rate of a peer that timed out."""
 
@@ -71,6 +74,15 @@ def timed(action):
     return action(), time.perf_counter() - start
 
 
+def diagnosing(draws):
+    """The seconds that a peer's diagnostics take, by the code that a fit uses."""
+    variables = {
+        name: (("chain", "draw", *(f"{name}{i}" for i in range(2, values.ndim))), values)
+        for name, values in draws.items()
+    }
+    return timed(lambda: convergence_table(xr.Dataset(variables), list(variables)))[1]
+
+
 def typical(run):
     """A short run is at the mercy of the machine and its seed: take the median of several."""
     first = run(1)
@@ -102,17 +114,12 @@ def ours(panel, model, priors):
             ]
         return draws
 
-    def alone(seed):
-        found, seconds = timed(lambda: run(Settings(sampling.DRAWS, sampling.TUNE, 4, 0.8), seed))
-        name, divergences = f"bayescorr, {priors}, sampling", found.statistics["diverging"].sum()
-        return Result(name, draws_of(found.posterior), int(divergences), seconds, setup)
-
     def whole(seed):
         fit, seconds = timed(lambda: bc.fit(panel, model, seed=seed))
-        name, draws = f"bayescorr, {priors}, whole `fit`", draws_of(fit._parameters)
+        name, draws = f"bayescorr, {priors}", draws_of(fit._parameters)
         return Result(name, draws, fit.diagnostics.divergences, seconds, setup)
 
-    return [typical(alone), typical(whole)]
+    return [typical(whole)]
 
 
 def _run_nutpie(label, compiled, compile_seconds, limit, options, seed):
@@ -127,7 +134,7 @@ def _run_nutpie(label, compiled, compile_seconds, limit, options, seed):
         return label
     seconds, divergences = time.perf_counter() - start, trace["sample_stats"]["diverging"].sum()
     draws = {key: values.values for key, values in trace["posterior"].data_vars.items()}
-    return Result(label, draws, int(divergences), seconds, compile_seconds)
+    return Result(label, draws, int(divergences), seconds + diagnosing(draws), compile_seconds)
 
 
 def with_pymc(name, data, tuned, limit):
@@ -174,7 +181,7 @@ def _run_numpyro(name, data):
         NUMPYRO,
         draws,
         int(mcmc.get_extra_fields()["diverging"].sum()),
-        seconds - sum(compiling),
+        seconds - sum(compiling) + diagnosing(draws),
         sum(compiling),
     )
 
@@ -216,5 +223,5 @@ def run(name, tuned, limit):
     if tuned and importlib.util.find_spec("numpyro"):
         results.append(with_numpyro(name, data, limit))
     header = ["Sampler", "Effective draws", "Divergences", "Seconds", "Draws a second"]
-    header += ["Ratios of the first four rows", "Compile, s", "Gap in loading, s.e."]
+    header += ["Ratios of the first two rows", "Compile, s", "Gap in loading, s.e."]
     show(name, header, [_row(result, own, limit) for result in results])

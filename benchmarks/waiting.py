@@ -208,3 +208,15 @@ def extension():
         ["Plain, s", "Extended, s", "Ratio"],
         [row],
     )
+
+
+def samplers():
+    """Whole fits, the package's own after a first one, and each library's with its compilation."""
+    panel, rows = cerep()[0], []
+    bc.fit(panel, seed=1)
+    for name in ("bayescorr", "nutpie", "pymc", "numpyro"):
+        start, fit = time.perf_counter(), bc.fit(panel, seed=1, sampler=name)
+        rho, seconds = fit.summary("rho").iloc[0], time.perf_counter() - start
+        error = rho["sd"] / np.sqrt(rho["ess"])
+        rows.append([name, f"{seconds:.1f}", f"{rho['mean']:.2%} ({100 * error:.2f})"])
+    show("A fit of CEREP by each sampler", ["Sampler", "Seconds", "rho (s.e.)"], rows)

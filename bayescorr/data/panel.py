@@ -12,13 +12,7 @@ import xarray as xr
 from bayescorr.data.covariates import history_of
 from bayescorr.data.doubts import Doubt, warn_of
 from bayescorr.data.pairing import Timing
-from bayescorr.data.periods import (
-    Label,
-    describe_length,
-    form_of,
-    parse_period,
-    position,
-)
+from bayescorr.data.periods import Label, describe_length, form_of, parse_period, position
 from bayescorr.data.readers.options import as_plain
 from bayescorr.data.rows import COVARIATES, DIMS, MEASURES
 from bayescorr.data.timeline import Timeline
@@ -319,33 +313,13 @@ class Panel:
         parts += [counted(len(self._labels(dim)), dim) for dim in self.dims[1:]]
         return f"{self.source}: {self.kind}, {', '.join(parts)}"
 
-    def _overview(self) -> tuple[list[str], list[list[str]]]:
-        frame = self._observations()
-        if self.kind == "migrations":
-            frame["obligors"] = frame["count"] * ~frame["to_grade"].isin(self.withdrawn_states)
-            frame["defaults"] = frame["count"] * frame["to_grade"].isin(self.default_states)
-            frame = frame.groupby(list(self.dims), sort=False).sum(numeric_only=True).reset_index()
-        totals = [] if self.kind == "rates" else ["obligors", "defaults"]
-        if totals:
-            frame["default_rate"] = frame["defaults"] / frame["obligors"].replace(0, np.nan)
-        dim = self.dims[-1] if len(self.dims) > 1 else ""
-        rows = []
-        for label in self._labels(dim) or ["all"]:
-            part = frame[frame[dim] == label] if dim else frame
-            sums = [f"{part[name].sum():,}" for name in totals]
-            mean = significant(100 * part["default_rate"].mean())
-            rows.append([label, str(part["period"].nunique()), *sums, mean])
-        header = [dim, "periods", *totals, "mean rate, %"]
-        shown = 3 if self.kind == "migrations" and not self.default_states else None
-        return header[:shown], [row[:shown] for row in rows]
-
     def __repr__(self) -> str:
         return "\n".join(
-            [f"Panel of {self.headline()}", text_table(*self._overview()), *self.notes]
+            [f"Panel of {self.headline()}", text_table(*overview_of(self)), *self.notes]
         )
 
     def _repr_html_(self) -> str:
-        return html_card(f"Panel of {self.headline()}", html_table(*self._overview()), self.notes)
+        return html_card(f"Panel of {self.headline()}", html_table(*overview_of(self)), self.notes)
 
 
 # The way into a panel for the rest of the package. None of it is public.
@@ -379,7 +353,24 @@ def doubts_of(panel: Panel) -> list[Doubt]:
 
 def overview_of(panel: Panel) -> tuple[list[str], list[list[str]]]:
     """The header and rows of the table that a panel prints."""
-    return panel._overview()
+    frame = panel._observations()
+    if panel.kind == "migrations":
+        frame["obligors"] = frame["count"] * ~frame["to_grade"].isin(panel.withdrawn_states)
+        frame["defaults"] = frame["count"] * frame["to_grade"].isin(panel.default_states)
+        frame = frame.groupby(list(panel.dims), sort=False).sum(numeric_only=True).reset_index()
+    totals = [] if panel.kind == "rates" else ["obligors", "defaults"]
+    if totals:
+        frame["default_rate"] = frame["defaults"] / frame["obligors"].replace(0, np.nan)
+    dim = panel.dims[-1] if len(panel.dims) > 1 else ""
+    rows = []
+    for label in panel._labels(dim) or ["all"]:
+        part = frame[frame[dim] == label] if dim else frame
+        sums = [f"{part[name].sum():,}" for name in totals]
+        mean = significant(100 * part["default_rate"].mean())
+        rows.append([label, str(part["period"].nunique()), *sums, mean])
+    header = [dim, "periods", *totals, "mean rate, %"]
+    shown = 3 if panel.kind == "migrations" and not panel.default_states else None
+    return header[:shown], [row[:shown] for row in rows]
 
 
 def labelled(arrays: Mapping[str, Any], labels: Mapping[str, Sequence[Any]]) -> xr.Dataset:

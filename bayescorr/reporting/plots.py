@@ -189,12 +189,7 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
         ax.plot(grid, basel_correlation(grid), color=REFERENCE, label="Basel, corporate", zorder=1)
     lower, upper = np.quantile(values, _BAND, axis=0)
     ax.vlines(
-        at,
-        lower,
-        upper,
-        color=MODEL,
-        alpha=0.6 if len(at) < 25 else 0.2,
-        label="95% interval",
+        at, lower, upper, color=MODEL, alpha=0.6 if len(at) < 25 else 0.2, label="95% interval"
     )
     ax.plot(
         at,

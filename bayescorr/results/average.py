@@ -12,13 +12,7 @@ import xarray as xr
 from bayescorr.display import html_card, html_table, listed, text_table
 from bayescorr.results.diagnostics import Diagnostics
 from bayescorr.results.fit import Fit, warn_unless_converged
-from bayescorr.results.storage import (
-    AVERAGE,
-    fit_from,
-    members_of,
-    read_tree,
-    write_average,
-)
+from bayescorr.results.storage import AVERAGE, fit_from, members_of, read_tree, write_average
 from bayescorr.results.summary import describe, entries, in_percent, printed, select, with_median
 from bayescorr.simulation.stack import Stack
 from bayescorr.spec.design import SAMPLE_DIMS

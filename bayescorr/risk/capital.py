@@ -14,11 +14,7 @@ from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.results.sensitivity import prior_in_capital
-from bayescorr.risk.basel import (
-    effective_maturity,
-    irb_capital,
-    regulatory_correlation,
-)
+from bayescorr.risk.basel import effective_maturity, irb_capital, regulatory_correlation
 from bayescorr.risk.headline import (
     LGD,
     MATURITY,
@@ -28,12 +24,7 @@ from bayescorr.risk.headline import (
     diversified_capital,
     stand_alone_capital,
 )
-from bayescorr.risk.inputs import (
-    amounts,
-    require_annual,
-    require_pd,
-    require_probability,
-)
+from bayescorr.risk.inputs import amounts, require_annual, require_pd, require_probability
 from bayescorr.risk.lgd import conditional_lgd, moves_with_defaults, risk_index
 from bayescorr.simulation.expectations import (
     BASEL_LEVEL,

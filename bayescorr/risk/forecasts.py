@@ -20,11 +20,7 @@ from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.summary import tails
 from bayescorr.risk.projection import Assumptions, Projection, mixture, project
-from bayescorr.risk.scenarios import (
-    assumptions_of,
-    covariate_scores,
-    factor_values,
-)
+from bayescorr.risk.scenarios import assumptions_of, covariate_scores, factor_values
 from bayescorr.spec.design import Design
 from bayescorr.spec.values import checked_weights
 

@@ -183,11 +183,7 @@ def _template(
         data["default_rate"] = (dims, np.full(shape, 0.5))
     else:
         sizes = freeze(obligors, "obligors")
-        n = by_label(
-            sizes,
-            coords if isinstance(sizes, tuple | float) else axes,
-            "obligors",
-        )
+        n = by_label(sizes, coords if isinstance(sizes, tuple | float) else axes, "obligors")
         if np.isnan(n).any() or any(size < 0 or size % 1 for size in numbers_in(sizes)):
             raise ModelError("obligors must be a whole number for every bucket.")
         n = np.broadcast_to(n, shape)

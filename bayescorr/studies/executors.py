@@ -15,15 +15,13 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from bayescorr.cores import available_cores
+from bayescorr.cores import PATIENCE, available_cores
 from bayescorr.display import with_progress
 from bayescorr.spec.design import defaults_of
 from bayescorr.studies.checkpoints import Checkpoint
 from bayescorr.studies.pools import DaskPool, LocalPool
 
 Task = tuple[Any, ...]
-_PATIENCE = 1.0
-"""Seconds between looks at the size of a cluster."""
 
 
 def stream(seed: int, *labels: Any) -> np.random.Generator:
@@ -68,7 +66,7 @@ def _on_pool(
                 running[pool.submit(_call, job, task)] = task
         if not running:
             return
-        for future in wait(running, _PATIENCE, FIRST_COMPLETED).done:
+        for future in wait(running, PATIENCE, FIRST_COMPLETED).done:
             task = running.pop(future)
             if not isinstance(future.exception(), pool.death):
                 yield task, future.result()

@@ -53,8 +53,8 @@ def test_trees_at_their_greatest_depth_are_named_and_not_tried_again():
         x = pm.Normal("x", 0, 30)
         pm.Normal("y", x**2, 0.02)
 
+    panel = panels.counts(3).sel(grade="C")
     with pytest.warns(bc.ConvergenceWarning, match="hit the greatest tree depth"):
-        panel = panels.counts(3).sel(grade="C")
         fit = bc.fit(panel, extend=ridge, seed=1, chains=2, target_accept=0.99)
     assert fit.diagnostics.at_max_depth > 0.1
     assert (fit.sampler["draws"], "Raise tune" in fit.diagnostics.verdict) == (1000, False)

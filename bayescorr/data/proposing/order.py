@@ -129,10 +129,7 @@ def _of_words(scale: list[str], pooled: _Pooled, reading: Reading, in_order: boo
 
 
 def propose(
-    draft: Panel,
-    reading: Reading,
-    in_order: bool,
-    known: tuple[Sequence[str], str] | None = None,
+    draft: Panel, reading: Reading, in_order: bool, known: tuple[Sequence[str], str] | None = None
 ) -> None:
     """``draft`` has the grades as they first appear, which is ``in_order`` if someone listed them.
 

@@ -3,6 +3,8 @@
 import codecs
 import re
 
+from charset_normalizer import from_bytes
+
 from bayescorr.display import listed
 from bayescorr.errors import DataError
 
@@ -33,8 +35,6 @@ _FOREIGN_WORD = re.compile(
 
 def _legacy_doubt(raw: bytes, word: bytes, source: str) -> DataError:
     """A few labels are too little to be sure from, so the reader is shown each likely reading."""
-    from charset_normalizer import from_bytes
-
     sample = b" ".join(re.findall(rb"[^\r\n,;\t|]*[\x80-\xff][^\r\n,;\t|]*", raw[:200_000])[:300])
     likeliest = [
         codecs.lookup(match.encoding).name for match in from_bytes(sample, cp_isolation=_LEGACY)

@@ -217,8 +217,5 @@ def wide_records(found: Columns) -> Records:
         for i, (_, measure) in pairs
         if measure or vocab.horizon_in(found.names[i], True)
     ]
-    extras = found.extras(
-        found.covariates + others,
-        len(buckets),
-    )
+    extras = found.extras(found.covariates + others, len(buckets))
     return Records(cells, layout, extras, notes, headers=headers)

@@ -13,6 +13,10 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
+import openpyxl
+import xlrd
+from openpyxl.utils import column_index_from_string, get_column_letter
+
 from bayescorr.data.readers.dates import SERIAL_DAYS
 from bayescorr.data.readers.sheets import (
     MAX_BYTES,
@@ -95,8 +99,6 @@ def _chunks(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
 
 def _survey(archive: zipfile.ZipFile, member: str, source: str) -> tuple[set[int], list[int]]:
     """A worksheet's hidden rows and columns. It is refused, unparsed, if it has too many cells."""
-    from openpyxl.utils import column_index_from_string
-
     count, rows, columns = 0, set(), list[int]()
     for chunk in _chunks(archive, member):
         if re.search(rb"<\w+:(c|row|col)[ >]", chunk):
@@ -135,8 +137,6 @@ def _transitional(archive: zipfile.ZipFile) -> bytes:
 
 
 def _xlsx(raw: bytes, archive: zipfile.ZipFile, source: str) -> Iterator[_Grid]:
-    import openpyxl
-
     parts = (name for name in archive.namelist() if re.search(r"worksheets/[^/]+\.xml$", name))
     hidden = {name: _survey(archive, name, source) for name in parts}
     # A writer that cannot calculate stores a zero, and asks for a calculation on loading.
@@ -168,8 +168,6 @@ def _xlsx(raw: bytes, archive: zipfile.ZipFile, source: str) -> Iterator[_Grid]:
 
 
 def _xls(raw: bytes) -> Iterator[_Grid]:
-    import xlrd
-
     book = xlrd.open_workbook(file_contents=raw, formatting_info=True, logfile=io.StringIO())
 
     def read(cell: Any) -> Any:
@@ -275,8 +273,6 @@ def _grids(raw: bytes, source: str) -> tuple[str, Iterator[_Grid]]:
 
 
 def _sheet(grid: _Grid, source: str) -> Sheet:
-    from openpyxl.utils import get_column_letter
-
     rows: list[Row] = []
     hidden, count = ["the whole sheet"] if grid.is_hidden else [], 0
     for number, cells in enumerate(grid.rows, start=1):

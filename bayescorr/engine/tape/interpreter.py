@@ -17,15 +17,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from bayescorr.numerics.grid import inner
-from bayescorr.numerics.jit import (
-    ENTRY,
-    Array,
-    advance,
-    c_function,
-    call_entry,
-    compiled,
-    reducing,
-)
+from bayescorr.numerics.jit import ENTRY, Array, advance, c_function, call_entry, compiled, reducing
 from bayescorr.numerics.special import digamma
 
 INSTRUCTION_WIDTH = 6

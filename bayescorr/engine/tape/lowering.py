@@ -78,7 +78,7 @@ _COMPOSED: dict[str, Callable[..., Addresses]] = {
     "Cos": lambda tape, x: tape.elementwise(Op.COS, x),
     "Pow": _power,
 }
-_FIRST_MOVES = {"Reshape", "Alloc", "Split", "Subtensor"}
+_FIRST_MOVES = {"Reshape", "DimShuffle", "Alloc", "Split", "Subtensor"}
 _FIRST_MOVES |= {"AdvancedSubtensor", "AdvancedSubtensor1", "TensorFromScalar", "ScalarFromTensor"}
 _SCATTERS = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
 _CHANGE_NOTHING = {"CheckAndRaise", "SpecifyShape", "TypeCastingOp"}
@@ -236,12 +236,6 @@ def apply(tape: Recorder, node: Any, values: list[Any]) -> list[Any]:
         return [_elementwise(tape, node, values)]
     if isinstance(op, KernelOp):
         return [*map(Recorded, tape.call(op.kernel, [_contiguous(tape, v) for v in values]))]
-    if name == "Reshape":  # the commonest moves, without the detour through PyTensor
-        return [Recorded(values[0].addresses.reshape(values[1]))]
-    if name == "DimShuffle":
-        given, kept = values[0].addresses, [axis for axis in op.new_order if axis != "x"]
-        moved = given.transpose(kept + [axis for axis in range(given.ndim) if axis not in kept])
-        return [Recorded(moved.reshape([1 if a == "x" else given.shape[a] for a in op.new_order]))]
     if name in _FIRST_MOVES:
         return _move(tape, node, values, range(1))
     if name == "MakeVector":

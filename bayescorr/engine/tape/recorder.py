@@ -161,10 +161,7 @@ class Recorder:
 
     def elementwise(self, operation: Operation, *operands: Addresses) -> Addresses:
         shape = np.broadcast(*operands).shape
-        # Adding zeros is quicker than `broadcast_to`.
-        flat = [
-            (a if a.shape == shape else a + np.zeros(shape, np.int64)).ravel() for a in operands
-        ]
+        flat = [np.broadcast_to(addresses, shape).ravel() for addresses in operands]
         if min(map(_lowest, operands)) > ONE:
             return self._on_each(operation, flat).reshape(shape)
         result = _shortcuts(operation, *flat)
