@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 def _as_json(result: "Fit") -> dict[str, Any]:
-    found = result.diagnostics
+    found = "ok verdict divergences at_max_depth bfmi acceptance_rate prior_driven notes".split()
     return {
         "data": {
             "source": result.panel.source,
@@ -47,10 +47,7 @@ def _as_json(result: "Fit") -> dict[str, Any]:
         "seed": result.seed,
         "sampler": result.sampler,
         "summary": as_plain(result.summary()),
-        "diagnostics": {
-            name: getattr(found, name)
-            for name in ("ok", "verdict", "divergences", "prior_driven", "notes")
-        },
+        "diagnostics": {name: getattr(result.diagnostics, name) for name in found},
     }
 
 

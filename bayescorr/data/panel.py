@@ -368,9 +368,8 @@ def overview_of(panel: Panel) -> tuple[list[str], list[list[str]]]:
         sums = [f"{part[name].sum():,}" for name in totals]
         mean = significant(100 * part["default_rate"].mean())
         rows.append([label, str(part["period"].nunique()), *sums, mean])
-    header = [dim, "periods", *totals, "mean rate, %"]
     shown = 3 if panel.kind == "migrations" and not panel.default_states else None
-    return header[:shown], [row[:shown] for row in rows]
+    return [dim, "periods", *totals, "mean rate, %"][:shown], [row[:shown] for row in rows]
 
 
 def labelled(arrays: Mapping[str, Any], labels: Mapping[str, Sequence[Any]]) -> xr.Dataset:

@@ -70,6 +70,7 @@ def _by_nutpie(density: Tape | Compiled, settings: Settings, seed: int) -> Chain
         seed=seed,
         target_accept=settings.target_accept,
         progress_bar=settings.progress,
+        save_warmup=False,
         blocking=False,  # when blocking, nutpie answers Ctrl-C by returning a partial trace
     )
     try:

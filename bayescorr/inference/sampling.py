@@ -256,8 +256,8 @@ def fit(
     extend : function of a ``pm.Model``, optional
         Runs inside a model that has the posterior's variables, as in ``model["rho"]``. It may add
         observed variables, potentials, deterministics and continuous parameters.
-    sampler : {"nutpie", "pymc", "numpyro"}, optional
-        Another implementation of NUTS, to check the package's own. All are slower.
+    sampler : {"bayescorr", "nutpie", "pymc", "numpyro"}, optional
+        The first is the default. The others are slower, and serve to check it.
 
     Warns
     -----

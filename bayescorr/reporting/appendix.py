@@ -100,8 +100,10 @@ def _long_tables(subject: Subject) -> Iterator[Block]:
 def _record(subject: Subject) -> Iterator[Block]:
     fit, (header, rows) = subject.main.fit, overview_of(subject.panel)
     yield Points("How the data were read", subject.panel.notes)
-    header = [*(name.capitalize() for name in header[:-1]), "Average default rate"]
-    rows = [[*row[:-1], "" if row[-1] == "n/a" else f"{row[-1]}%"] for row in rows]
+    if "rate" in header[-1]:  # migrations without a default state have none
+        header[-1] = "average default rate"
+        rows = [[*row[:-1], "" if row[-1] == "n/a" else f"{row[-1]}%"] for row in rows]
+    header = [name.capitalize() for name in header]
     yield Table("The data", "Totals over all the periods.", header, rows)
     settings = ", ".join(f"{name}={value}" for name, value in fit.sampler.items())
     record = {"Data (SHA-256)": fit.panel.digest, "Model": repr(fit.model), "Seed": str(fit.seed)}

@@ -16,7 +16,7 @@ MAX_R_HAT = 1.01
 MIN_ESS = 400
 MIN_BFMI = 0.3
 OFTEN_CUT_SHORT = 0.1
-"""A share of the transitions at the greatest tree depth."""
+"""A share of the draws at the greatest tree depth."""
 _FEWEST_DRAWS = 8
 _TAILS = (0.05, 0.95)
 
@@ -37,11 +37,11 @@ class Diagnostics:
     notes : tuple of str
         What else a reader should know. Notes do not affect `ok`.
     at_max_depth : float
-        The share of transitions that were cut short at the greatest tree depth.
+        The share of draws whose search was cut short at the greatest tree depth.
     bfmi : float
-        The least of the chains'. Under 0.3, the sampler reaches the tails only slowly.
+        The lowest among the chains. Under 0.3, the sampler reaches the tails only slowly.
     acceptance_rate : float
-        The mean over the transitions. These three are NaN if the sampler did not record them.
+        The mean over the draws. These three are NaN if the sampler did not record them.
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -91,7 +91,7 @@ def _strain(found: Diagnostics) -> str:
     """The signs that the posterior has a shape which the sampler can hardly follow."""
     signs = []
     if found.at_max_depth >= OFTEN_CUT_SHORT:
-        signs.append(f"{found.at_max_depth:.0%} of the transitions hit the greatest tree depth")
+        signs.append(f"{found.at_max_depth:.0%} of the draws hit the greatest tree depth")
     if found.bfmi < MIN_BFMI:
         signs.append(f"a chain's BFMI is {found.bfmi:.2f}, where it should be above {MIN_BFMI}")
     return ", and ".join(signs)
@@ -158,7 +158,7 @@ def _on_mixing(found: Diagnostics) -> list[str]:
     problems = []
     if r_hat.max() >= MAX_R_HAT:
         problems.append(
-            f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, and should be "
+            f"The chains disagree: R-hat is {r_hat.max():#.4g} for {r_hat.idxmax()}, and should be "
             f"below {MAX_R_HAT}."
         )
     if ess.min() < MIN_ESS:
@@ -172,7 +172,7 @@ def _on_mixing(found: Diagnostics) -> list[str]:
         return [
             *problems,
             f"The likely cause is the posterior's shape, since {strain}. More draws may do "
-            "little. Try the other integration, firmer priors on the spreads, or a simpler model.",
+            "little. Try another integration=, firmer priors on the spreads, or a simpler model.",
         ]
     remedy = "Raise tune and draws." if r_hat.max() >= MAX_R_HAT else "Raise draws."
     return [*problems[:-1], f"{problems[-1]} {remedy}"]
@@ -208,7 +208,7 @@ def diagnose(
     if found.divergences:
         problems.append(
             f"{counted(found.divergences, 'draw')} diverged, so part of the posterior may be "
-            "missing. Raise target_accept, try the other integration, or choose a simpler model or "
+            "missing. Raise target_accept, try another integration=, or choose a simpler model or "
             "firmer priors."
         )
     return replace(found, problems=(*problems, *_on_mixing(found)))
