@@ -33,9 +33,10 @@ def _by_bucket(outcomes: Outcomes, name: str) -> np.ndarray:
 def _by_likelihood(fit: Fit) -> Iterator[_Column]:
     if not has_marginal_form(design_of(fit)):
         raise ModelError("this model's factors cannot be integrated out.")
-    point = Outcomes.of(
-        design_of(fit), mle(fit.panel, fit.model.replace(integration="auto")).params
-    )
+    found = mle(fit.panel, fit.model.replace(integration="auto")).params
+    if (found["rho"] > 1 - 1e-9).any():
+        raise ModelError("the likelihood peaks at a rho of 100%, where the model breaks down.")
+    point = Outcomes.of(design_of(fit), found)
     for name in ("pd", "rho"):
         yield name, "mle", _by_bucket(point, name).ravel()
 

@@ -156,3 +156,11 @@ def test_a_figures_labels_lie_inside_its_image(count):
     drawn[0].set_dpi(72)  # as in an SVG image
     extent = drawn[0].get_tightbbox()
     assert min(extent.x0, extent.y0, 6.4 - extent.x1, 4.8 - extent.y1) > 0
+
+
+def test_migrations_without_a_default_state_show_no_default_rate(tmp_path):
+    moves = panels.migrations(5).to_frame().query("to_grade != 'D'")
+    panel = bc.read(moves, default=[])
+    assert "mean rate" not in repr(panel)
+    html = bc.report(bc.fit(panel, seed=1), tmp_path / "r.html").read_text()
+    assert ("Obligors" in html, "Average default rate" in html) == (True, False)

@@ -40,7 +40,9 @@ def test_the_plain_model_is_kept_and_a_failure_is_reported(monkeypatch):
     [
         ({"dynamics": "ar1"}, {"phi": 0.8, "seed": 3}, {"dynamics": "ar1"}),
         ({"loading": "free"}, {"rho": [0.3, 0.12, 0.04]}, {"loading": "pooled"}),
-        pytest.param({"factors": "independent"}, {}, {"factors": "nested"}, marks=pytest.mark.slow),
+        pytest.param(
+            {"factors": "independent"}, {"seed": 3}, {"factors": "nested"}, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_strong_effect_is_found(choices, truth, expected):
