@@ -71,10 +71,11 @@ def test_maturities_and_floors_are_the_regulations(fit):
     assert found == pytest.approx(bc.risk.irb_capital(0.001, asset_class="revolving"))
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_between_independent_runs():
-    long = bc.fit(panels.counts(6).sel(grade="B"), bc.Model(dynamics="ar1"), draws=24_000, seed=1)
+    long = bc.fit(panels.counts(6).sel(grade="B"), bc.Model(dynamics="ar1"), draws=96_000, seed=1)
     found = []
-    for start in range(0, 24_000, 1000):
+    for start in range(0, 96_000, 1000):
         part = Fit(
             long.panel,
             long.model,
@@ -88,7 +89,7 @@ def test_standard_errors_match_the_spread_between_independent_runs():
         found.append([*loss.to_numpy().ravel(), total, capital["standard_error"]])
     estimates, errors = np.array(found)[:, ::2], np.array(found)[:, 1::2]
     ratio = np.sqrt((errors**2).mean(axis=0)) / estimates.std(axis=0, ddof=1)
-    assert ((ratio > 0.65) & (ratio < 1.5)).all(), ratio
+    assert ((ratio > 0.75) & (ratio < 1.33)).all(), ratio
 
 
 @pytest.mark.parametrize("choices", [{"noise": True}, {"distribution": "t"}])
