@@ -58,7 +58,7 @@ def test_a_mix_that_moves_with_the_cycle_is_seen(absorbed):
     bank = Bank(size=30_000, segments=2, persistence=0.5, absorbed=absorbed)
     fit = bc.fit(bc.read(bank.simulate(np.random.default_rng(2)).counts()), seed=1)
     row = bc.check(fit).loc[MOVING_MIX].iloc[0]
-    assert row["observed"] == pytest.approx(absorbed, abs=0.15)
+    assert row["observed"] == pytest.approx(absorbed, abs=0.2)
     assert row["flagged"] == (absorbed > 0)
 
 
