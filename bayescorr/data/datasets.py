@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from bayescorr.data.doubts import Doubt
 from bayescorr.data.panel import Panel
 from bayescorr.data.reading import read
 from bayescorr.display import choose_from
 from bayescorr.errors import DataError
 
-__all__ = ["load", "names"]
+__all__ = ["load", "names", "table"]
 
 _CEREP = (
     "Source: ESMA CEREP, corporate ratings as S&P reports them; figures as tabulated by the "
@@ -30,6 +32,13 @@ _NOTES: dict[str, list[str]] = {
         "speculative-grade rates."
     ],
 }
+_FED = "Source: Board of Governors of the Federal Reserve System; in percent."
+TABLES = {
+    "us_macro": _FED,
+    "us_scenarios": _FED,
+    "cerep_sp_five_year_defaults": f"{_CEREP} Withdrawn ratings stay in the denominator.",
+}
+_FILES = Path(__file__).with_name("files")
 
 
 def names() -> list[str]:
@@ -39,9 +48,28 @@ def names() -> list[str]:
 
 def load(name: str) -> Panel:
     """A bundled panel. Its `notes` give the credit and the limits of the data."""
+    if name in TABLES:
+        raise DataError(f"{name!r} is no panel. Open it with bayescorr.datasets.table.")
     if name not in _NOTES:
         raise DataError(f"There is no dataset {name!r}. {choose_from(name, _NOTES)}")
-    panel = read(Path(__file__).with_name("files") / f"{name}.csv")
+    panel = read(_FILES / f"{name}.csv")
     return panel._as_read([*_NOTES[name], *panel.notes], panel.arguments)._changed(
         None, source=name
     )
+
+
+def table(name: str) -> pd.DataFrame:
+    """A bundled table that is no panel. Its ``attrs["source"]`` gives the credit.
+
+    Parameters
+    ----------
+    name : {"us_macro", "us_scenarios", "cerep_sp_five_year_defaults"}
+        Four quarterly US series from 1976 to 2025, for `Panel.with_covariates`; their paths in the
+        Federal Reserve's stress test of 2026, for `bayescorr.risk.forecast`; or S&P's five-year
+        default rates by grade, to set beside a forecast.
+    """
+    if name not in TABLES:
+        raise DataError(f"There is no table {name!r}. {choose_from(name, TABLES)}")
+    found = pd.read_csv(_FILES / f"{name}.csv")
+    found.attrs["source"] = TABLES[name]
+    return found
