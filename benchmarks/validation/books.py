@@ -37,6 +37,17 @@ class Book:
         table = flags.agg(obligors="size", defaults="sum").reset_index()
         return table if table["segment"].nunique() > 1 else table.drop(columns="segment")
 
+    def migrations(self):
+        """Where the obligors of 1 January were a year later: in a grade, in default or gone."""
+        rows = self.obligors[self.obligors["date"].dt.month == 1]
+        rows = rows.assign(year=rows["date"].dt.year, grade=rows["grade"].astype(str))
+        later = rows[["obligor_id", "grade"]].assign(year=rows["year"] - 1)
+        rows = rows[rows["year"] < rows["year"].max()].merge(
+            later.rename(columns={"grade": "to_grade"}), "left", ["obligor_id", "year"]
+        )
+        rows["to_grade"] = rows["to_grade"].fillna("WR").mask(rows["default_12m"] == 1, "D")
+        return rows.groupby(["year", "grade", "to_grade"]).size().rename("count").reset_index()
+
     def annual_macro(self):
         return self.macro.groupby(self.macro.index.year).mean()
 
@@ -92,8 +103,10 @@ class Bank:
         own = self._series(rng, quarters, count)
         return np.sqrt(self.correlation) * common + np.sqrt(1 - self.correlation) * own
 
-    def _snapshots(self, rng, cycle):
+    def _snapshots(self, rng, cycle, horizon=4):
         """Each place in the book holds one obligor at a time. ``cycle`` is by quarter and place.
+
+        A ``horizon`` of over four quarters is for one snapshot, after which nobody leaves.
 
         Returns the obligor's number, grade and default flag, by snapshot and place.
         """
@@ -109,13 +122,14 @@ class Bank:
             chance = 1 - expit(-(level + quality + self.swing * cycle[t])) ** 0.25
             defaults = rng.random(self.size) < chance
             defaulters.append(np.where(defaults, number, -1))
-            leaves = defaults | (rng.random(self.size) < _LEAVING)
+            may_leave = horizon == 4 or t < 4 * _SETTLING_YEARS
+            leaves = defaults | (rng.random(self.size) < may_leave * _LEAVING)
             shock = self.spread * rng.standard_normal(self.size)
             drifted = _QUALITY_KEPT * quality + np.sqrt(1 - _QUALITY_KEPT**2) * shock
             quality = np.where(leaves, shock, drifted)
             number = np.where(leaves, number.max() + leaves.cumsum(), number)
-        kept = range(4 * _SETTLING_YEARS, len(cycle) - 3)
-        flags = [(np.array(defaulters[t : t + 4]) == numbers[t]).any(axis=0) for t in kept]
+        kept = range(4 * _SETTLING_YEARS, len(cycle) - horizon + 1)
+        flags = [(np.array(defaulters[t : t + horizon]) == numbers[t]).any(axis=0) for t in kept]
         return np.array(numbers)[kept], np.array(grades)[kept], np.array(flags)
 
     def _labelled(self, grades):
@@ -155,17 +169,33 @@ class Bank:
         history = pd.DataFrame(macro, quarters).iloc[before - 4 * self.macro_years :]
         return Book(pd.DataFrame(obligors), history)
 
-    def truth(self, stress=None, places=500_000):
+    def idle_series(self, rng, years, count):
+        """Yearly means of series that move like the drivers, and have nothing to do with them."""
+        return self._series(rng, 4 * years, count).reshape(years, 4, count).mean(axis=1)
+
+    def _stressed(self, rng, economies, stress, years=1):
+        """The cycle of each, with both drivers so many sd worse in the last year, if any."""
+        quarters = 4 * (_SETTLING_YEARS + years)
+        drivers = np.stack([self._series(rng, quarters, economies) for _ in DRIVERS])
+        if stress is not None:
+            drivers[:, -4:] += stress - drivers[:, -4:].mean(axis=1, keepdims=True)
+        return self._cycle(rng, drivers, economies)
+
+    def stressed_years(self, rng, stress, economies=400, size=5000):
+        """The default rate of a book in each of many economies under a ``stress``."""
+        cycle = self._stressed(rng, economies, stress).repeat(size, axis=1)
+        flags = replace(self, size=economies * size)._snapshots(rng, cycle)[2]
+        return flags.reshape(economies, size).mean(axis=1)
+
+    def truth(self, stress=None, places=500_000, years=1):
         """The long-run default rate of each grade, and of the ``portfolio``.
 
         Every place gets an economy of its own, so one year of them all averages over the cycle.
         Under a ``stress``, both drivers are that many standard deviations worse in that year.
+        Over several ``years``, the rate is cumulative, for obligors that stay until they default.
         """
         rng, bank = np.random.default_rng(0), replace(self, size=places)
-        quarters = 4 * (_SETTLING_YEARS + 1)
-        drivers = np.stack([bank._series(rng, quarters, places) for _ in DRIVERS])
-        if stress is not None:
-            drivers[:, -4:] += stress - drivers[:, -4:].mean(axis=1, keepdims=True)
-        _, grades, flags = bank._snapshots(rng, bank._cycle(rng, drivers, places))
+        cycle = bank._stressed(rng, places, stress, years)
+        _, grades, flags = bank._snapshots(rng, cycle, 4 * years)
         rates = pd.Series(flags.ravel()).groupby(bank._labelled(grades)["grade"], observed=True)
         return pd.Series({**rates.mean(), "portfolio": flags.mean()})
