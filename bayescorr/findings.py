@@ -1,5 +1,6 @@
 """A table that carries its conclusion, and shows its rates in percent."""
 
+import re
 import textwrap
 from collections.abc import Iterable
 from html import escape
@@ -7,7 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayescorr.display import percent
+from bayescorr.display import percent, significant
+
+_MONEY = re.compile("exposure|risk_weighted_assets|.*_amount")
 
 
 def median_beside_mean(table: pd.DataFrame) -> pd.DataFrame:
@@ -59,6 +62,8 @@ class Findings(pd.DataFrame):
                 "" if pd.isna(x) else percent(x) if self._is_rate(label, column) else f"{x:.4g}"
                 for label, x in table[column].items()
             ]
+        for column in filter(_MONEY.fullmatch, map(str, table.select_dtypes("floating"))):
+            table[column] = table[column].map(significant)
         for column, form in (("ess", "{:,.0f}"), ("r_hat", "{:.3f}")):
             if column in table.select_dtypes("floating"):
                 table[column] = table[column].map(form.format, "ignore").fillna("")

@@ -87,12 +87,16 @@ class ComingSeries:
                 f"Before the scenario, in {listed(past.index)}, the covariates are the history's."
             )
             self._notes[note], table = None, table.combine_first(past).loc[self.labels]
-        if len(lacking := table.index[table.isna().all(axis=1)]):
+        blank = table.isna().all(axis=1)
+        is_over = blank[::-1].cummin()[::-1] & ~blank.all()
+        if len(lacking := table.index[blank & ~is_over]):
             raise ModelError(
                 f"{what} ({series.span}) needs a value of each covariate for {listed(lacking)}: "
-                f"{describe_gap(series, windows, lacking[0])}. Add those months, or ask for fewer "
-                "periods if they come last."
+                f"{describe_gap(series, windows, lacking[0])}."
             )
+        if is_over.any():
+            gap = describe_gap(series, windows, first := is_over.idxmax())
+            self._notes[f"A scenario ends before {first} does: {gap}."] = None
         return table
 
     def table(self, given: Any, what: str) -> Any:

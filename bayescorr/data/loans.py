@@ -46,6 +46,8 @@ def columns_of(header: Sequence[Any], name: str) -> list[int]:
     if name in ("obligor", "loan"):  # each stands in for the other
         named = identifiers(cells)
         return [cells.index(named.get(name, cell)) for cell in [*named.values()][:1]]
+    if name == "pd" and {"pd", "best_estimate"} <= set(cells):  # a master scale of our own
+        return [cells.index("pd")]
     names = ((i, without_horizon(words(cell))) for i, cell in enumerate(cells))
     found = [i for i, text in names if re.fullmatch(_HEADERS[name], text)]
     return [i for i in found if name != "exposure" or not re.search("class|type", words(cells[i]))]

@@ -336,6 +336,22 @@ def on_the_timeline_of(like: Panel, panel: Panel) -> Panel:
     return panel._changed(None, None, **{key: value for key, value in described.items() if value})
 
 
+def followed_by(panel: Panel, later: Panel) -> Panel:
+    """A panel with the periods of a later one, which has the same kind and labels."""
+    series = ["covariate", "history_period"]
+    first, second = (each._data.drop_dims(series, errors="ignore") for each in (panel, later))
+    second = second.reindex_like(first.drop_vars("period").isel(period=0))
+    first, second = (  # rates may come with their obligors, or without
+        one.assign(
+            {name: xr.full_like(one[next(iter(one))], np.nan) for name in other if name not in one}
+        )
+        for one, other in ((first, second), (second, first))
+    )
+    whole = Panel(xr.concat([first, second], "period").assign_attrs(first.attrs))
+    history = panel.covariate_history.combine_first(later.covariate_history)
+    return whole.with_covariates(history, aligned=True) if history.size else whole
+
+
 def labels_of(panel: Panel, dim: str) -> tuple[Any, ...]:
     """Along any dim, such as ``covariate``."""
     return panel._labels(dim)

@@ -81,10 +81,13 @@ class Exposures:
     """Whether no two rows have the same segment and grade."""
     notes: Sequence[str] = ()
     """On the rows that were left out, and the column that names the obligors."""
+    maturity: np.ndarray | None = None
+    sales: np.ndarray | None = None
 
 
-def read_exposures(source: Any, axes: Axes, with_lgd: bool) -> Exposures:
-    loans = Loans(source, "exposure", axes, ["obligors", *["lgd"] * with_lgd])
+def read_exposures(source: Any, axes: Axes, also: Sequence[str]) -> Exposures:
+    """``also`` names the other columns to keep, of ``lgd``, ``maturity`` and ``sales``."""
+    loans = Loans(source, "exposure", axes, ["obligors", *also])
     _require_labels(loans, "exposure")
     bucket = np.zeros(len(loans), int)
     for dim, labels in axes.items():
@@ -94,11 +97,14 @@ def read_exposures(source: Any, axes: Axes, with_lgd: bool) -> Exposures:
         own = loans.groups("obligor", *axes)
         obligor = np.where(named < 0, len(loans) + np.arange(len(loans)), own)
         notes.append(f"Obligors are told apart by {clean(loans.table.names['obligor'])!r}.")
-    lgd, obligors = (loans.numbers(n) if n in loans.figures else None for n in ("lgd", "obligors"))
+    lgd, obligors, maturity, sales = (
+        loans.numbers(name) if name in loans.figures else None
+        for name in ("lgd", "obligors", "maturity", "sales")
+    )
     are_distinct = loans.groups("segment", "grade").max() + 1 == len(loans)
     amount = loans.numbers("exposure")
     warn_of(notes, loans.source)
-    return Exposures(bucket, amount, lgd, obligors, obligor, are_distinct, notes)
+    return Exposures(bucket, amount, lgd, obligors, obligor, are_distinct, notes, maturity, sales)
 
 
 def read_figures(source: Any, quantity: str, axes: Axes, ceiling: np.ndarray | None = None) -> Any:

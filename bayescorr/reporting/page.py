@@ -72,7 +72,7 @@ def report(
     indicator: Any = None,
     lgd: Any = 0.45,
     maturity: Any = 2.5,
-    asset_class: str = "corporate",
+    asset_class: str | Mapping[str, str] = "corporate",
     annual: bool = False,
 ) -> Path:
     """Write a report for a reviewer, and return its path. It works offline and prints well.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.bucket_rates import Series, masked_mean
-from bayescorr.display import percent
+from bayescorr.display import listed, percent
 from bayescorr.findings import Findings
 from bayescorr.reporting import figures, plots
 from bayescorr.reporting.blocks import (
@@ -145,6 +145,7 @@ def averages(subject: Subject) -> Chapter | None:
     }
     if subject.terms.window is not None or found["inferred"].any():
         headings |= {"mean": "With missing years inferred", "interval": "Its 95% interval"}
+        headings["mean_margin"] = "Its margin"
     reading = (
         "The long-run average is the plain mean of the one-year default rates. With its margin, it "
         "is above the true rate with 95% confidence, even if cycles are long. All columns are at "
@@ -205,7 +206,8 @@ def capital_terms(subject: Subject) -> str:
         lgd = f"an LGD of {100 * terms.lgd:g}%"
     if isinstance(terms.maturity, float | int):
         term = f"{terms.maturity:g} years"
-    return f"for {terms.asset_class} exposures with {lgd} and {term} to run"
+    classes = dict.fromkeys(np.atleast_1d(subject.facilities.asset_class))
+    return f"for {listed(classes)} exposures with {lgd} and {term} to run"
 
 
 def capital_table(subject: Subject, found: Findings, dim: str | None) -> Table:

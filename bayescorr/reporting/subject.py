@@ -19,7 +19,7 @@ from bayescorr.results.access import design_of, stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.sensitivity import sensitivity
-from bayescorr.risk.capital import facilities_of
+from bayescorr.risk.book import Book
 from bayescorr.risk.headline import Facilities, headline
 from bayescorr.selection.checks import checked
 from bayescorr.selection.comparison import compare, named_fits
@@ -105,7 +105,7 @@ class Terms:
     indicator: Any
     lgd: Any
     maturity: Any
-    asset_class: str
+    asset_class: str | Mapping[str, str]
     annual: bool
 
 
@@ -172,7 +172,7 @@ class Subject:
         """The terms at which the whole page gives capital."""
         terms = self.terms
         maturity = terms.maturity if self.is_annual else 1.0  # which makes no adjustment
-        return facilities_of(self.design, terms.lgd, maturity, terms.asset_class)[0]
+        return Book.of(self.design, None, terms.lgd, maturity, None, terms.asset_class).terms
 
     @cached_property
     def headline(self) -> dict[str, float]:

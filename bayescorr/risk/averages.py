@@ -7,57 +7,24 @@ import pandas as pd
 
 from bayescorr.data.bucket_rates import Series
 from bayescorr.data.panel import timeline
-from bayescorr.data.periods import Label, form_of, label_at, parse_period, position
+from bayescorr.data.periods import Label
 from bayescorr.display import counted, listed, percent
-from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.results.access import stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
-from bayescorr.results.summary import tails
 from bayescorr.risk.bad_years import Indicator, indicator_of, shares_of_bad_years
 from bayescorr.risk.groups import Groups, cohort_weights
-from bayescorr.risk.inputs import require_annual, require_pd, require_probability
-from bayescorr.risk.margins import averages
-from bayescorr.risk.reconstruction import Window
+from bayescorr.risk.inputs import require_annual, require_pd
+from bayescorr.risk.long_run import REMEDY, LongRun, long_run
+from bayescorr.risk.moving_mix import MOST_MIGRATION
 from bayescorr.spec.design import Design
 
 _RECENT_YEARS = 5
-_MOST_YEARS = 500
 _RATES = (
     *("average", "last_five", "mean", "lower", "upper", "pd"),
-    *("margin", "average_quantile", "bad_years"),
+    *("margin", "average_quantile", "bad_years", "mean_margin"),
 )
-_REMEDY = (
-    "Add a longer series that moves with the rates: as a segment, with factors='correlated', or as "
-    "a covariate with its whole history."
-)
-
-
-def _periods_of(design: Design, window: Any) -> list[Label]:
-    """The periods on the panel's own calendar that begin within the window."""
-    panel, form = design.panel, form_of(design.panel.periods[0])
-    if window is None:
-        return list(panel.periods)
-    ends = [window.start, window.stop] if isinstance(window, slice) else window
-    if isinstance(window, range) and len(window):
-        ends = [window[0], window[-1]]
-    labels: list[Any] = [*map(parse_period, ends)] if isinstance(ends, list | tuple) else []
-    if len(labels) != 2 or not all(
-        isinstance(label, int | str) and (form_of(label) == "number") == (form == "number")
-        for label in labels
-    ):
-        example = panel.periods[0], panel.periods[-1]
-        raise ModelError(f"window is a first and a last period, as in {example}, not {window!r}.")
-    length = {"year": 12, "quarter": 3}.get(form_of(labels[1]), 1)
-    first, last = position(labels[0]), position(labels[1]) + length - 1
-    step = (timeline(panel).stride or 1) if form == "number" else panel.period_months or 12
-    first += (position(panel.periods[0]) - first) % step
-    if not 0 <= (last - first) // step < _MOST_YEARS * timeline(panel).windows:
-        raise ModelError(
-            f"The window {labels[0]} to {labels[1]} must run forwards over some periods."
-        )
-    return [label_at(month, form) for month in range(first, last + 1, step)]
 
 
 def _last_five(series: Series, groups: Groups) -> np.ndarray:
@@ -70,17 +37,12 @@ def _last_five(series: Series, groups: Groups) -> np.ndarray:
     return groups.average(series.rate[recent], cohort_weights(series)[recent])
 
 
-def _periods_with(own: np.ndarray, pooled: np.ndarray, groups: Groups) -> np.ndarray:
-    """How many have one of these cells: ``own`` for each group, ``pooled`` for the portfolio."""
-    return np.append((own @ groups.members[:, :-1] > 0).sum(axis=0), pooled.any(axis=1).sum())
-
-
 def _on_the_window(table: pd.DataFrame, periods: list[Label], interval: float) -> list[str]:
     sentences, span = [], f"{periods[0]} to {periods[-1]}"
     if len(unknown := table.index[table["mean"].isna()]):
         sentences.append(
             f"There is nothing to infer the missing years of {listed(unknown)} from, so no average "
-            f"over {span}. {_REMEDY}"
+            f"over {span}. {REMEDY}"
         )
     inferred = table[(table["inferred"] > 0) & table["mean"].notna()]
     if len(inferred):
@@ -89,7 +51,8 @@ def _on_the_window(table: pd.DataFrame, periods: list[Label], interval: float) -
         sentences.append(
             f"Over {span}, with {counted(row['inferred'], 'period')} of {len(periods)} inferred, "
             f"that of {name} is {percent(row['mean'])} ({100 * interval:g}% interval "
-            f"{percent(row['lower'])} to {percent(row['upper'])})."
+            f"{percent(row['lower'])} to {percent(row['upper'])}), or "
+            f"{percent(row['mean'] + row['mean_margin'])} with its margin."
         )
         if inferred.index[-1] == table.index[-1] and len(inferred) < len(table):
             sentences.append(
@@ -97,8 +60,28 @@ def _on_the_window(table: pd.DataFrame, periods: list[Label], interval: float) -
                 "segment, even one that is only there for comparison."
             )
     elif not len(unknown) and not np.isclose(*table.iloc[-1][["mean", "average"]]):
-        sentences.append(f"Over {span} it is {percent(table['mean'].iloc[-1])}, all observed.")
+        mean, margin = table.iloc[-1][["mean", "mean_margin"]]
+        sentences.append(
+            f"Over {span} it is {percent(mean)}, all observed, or {percent(mean + margin)} with "
+            "its margin."
+        )
     return sentences
+
+
+def on_migration(found: LongRun) -> str:
+    """Empty unless the mix of grades was inferred, and moves."""
+    if not found.migration >= 0.005:
+        return ""
+    sentence = (
+        f"In the inferred periods, {found.migration:.0%} of the change in the default rate is put "
+        "down to migration between grades."
+    )
+    if found.migration > MOST_MIGRATION - 0.05:
+        sentence += (
+            " The ratings absorb so much of the cycle that bad years may be inferred too mildly. "
+            "Compare with a fit to each segment's pooled rate."
+        )
+    return sentence
 
 
 def on_a_moved_level(design: Design, todays: float) -> str:
@@ -144,6 +127,7 @@ def long_run_average(
     interval: float = 0.95,
     annual: bool = False,
     seed: int | None = None,
+    cyclicality_cap: float | None = None,
 ) -> Findings:
     """Plain averages of one-year default rates, by segment and for the ``portfolio``.
 
@@ -158,6 +142,7 @@ def long_run_average(
                           ratings that follow the cycle, and for overlapping windows
     ``average_quantile``  The ``level`` quantile of the average, in histories like this one
     ``bad_years``         The share of the observed years that are in the indicator's worst quarter
+    ``mean_margin``       As ``margin``, but to add to ``mean``
     ====================  ======================================================================
 
     A missing year is drawn from the model, given the other segments and the covariates of that
@@ -174,44 +159,32 @@ def long_run_average(
         longest segment, if that is longer than the rest.
     annual : bool
         Your word that numbered periods are years.
+    cyclicality_cap : float, optional
+        In a missing year, obligors change grade as far as `cyclicality` says. With a cap such as
+        0.3, at most that share of the change in the default rate is put down to migration, and the
+        grades' own rates take up the rest.
     """
     draws = stack_of(fit)
     design, rng = draws.design, np.random.default_rng(fit.seed if seed is None else seed)
     require_pd(draws)
     require_annual(design, annual, "If these are one-year rates, read them with horizon=12.")
-    require_probability(level, "level")
-    series, periods = Series.of(design.panel), _periods_of(design, window)
-    spans, groups = [Window(part, periods) for part in draws.parts], Groups.of(series.panel, by)
-    informed = np.all([span.informed for span in spans], axis=0)
-    if window is not None and not informed.any(axis=1).all():
-        lacking = np.array(periods)[~informed.any(axis=1)]
-        raise ModelError(
-            f"The window {periods[0]} to {periods[-1]} is out of reach: there is nothing "
-            f"to infer {listed(lacking)} from. {_REMEDY}"
-        )
-    plain = averages(draws, groups, level, rng)
+    series, groups = Series.of(design.panel), Groups.of(design.panel, by)
+    found = long_run(draws, by, window, level, cyclicality_cap, rng)
     longer = indicator_of(draws.parts[0], series, indicator)
-
-    # A grade's own row needs each of its cells. A pool needs only those that had obligors.
-    whole_cells = by != "segment"
-    own, pooled = spans[0].missing(series, whole_cells), spans[0].missing(series, False)
-    inferred = _periods_with(own, pooled, groups)
-    unknown = _periods_with(own & ~informed, pooled & ~informed, groups)
-    drawn = np.concatenate([span.averages(series, groups, whole_cells, rng) for span in spans])
-    ends = np.array([drawn.mean(axis=0), *np.quantile(drawn, tails(interval), axis=0)])
-    mean, lower, upper = np.where(unknown > 0, np.nan, np.where(inferred > 0, ends, drawn[0]))
+    lower, upper = found.ends(interval)
     table = pd.DataFrame(
         {
-            "average": plain.observed,
+            "average": found.plain.observed,
             "last_five": _last_five(series, groups),
-            "mean": mean,
+            "mean": found.mean,
             "lower": lower,
             "upper": upper,
-            "inferred": inferred,
-            "pd": plain.pd.mean(axis=0),
-            "margin": plain.margin,
-            "average_quantile": plain.quantile,
+            "inferred": found.inferred,
+            "pd": found.plain.pd.mean(axis=0),
+            "margin": found.plain.margin,
+            "average_quantile": found.plain.quantile,
             "bad_years": shares_of_bad_years(longer, series, groups) if longer else np.nan,
+            "mean_margin": found.margin,
         },
         groups.labels,
     )
@@ -221,7 +194,8 @@ def long_run_average(
         f"The portfolio's long-run average is {percent(whole['average'])}, or "
         f"{percent(whole['average'] + whole['margin'])} with its {100 * level:g}% margin.",
         on_a_moved_level(design, whole["pd"]),
-        *_on_the_window(table, periods, interval),
+        *_on_the_window(table, found.periods, interval),
+        on_migration(found),
         _on_bad_years(table, longer),
     ]
     return Findings.of(table, sentences, _RATES)

@@ -43,12 +43,13 @@ def regulatory_correlation(
 
 
 def effective_maturity(
-    maturity: ArrayLike, floor: float, asset_class: str
+    given: ArrayLike, floor: float, asset_class: np.ndarray | str
 ) -> tuple[np.ndarray, str]:
     """Within the regulation's limits (CRR, Article 162), and a sentence if any was moved."""
-    maturity = np.asarray(maturity, dtype=float)
-    if asset_class not in WHOLESALE:
-        return maturity, ""
+    given = np.asarray(given, dtype=float)
+    counts = np.broadcast_to(np.isin(asset_class, WHOLESALE), given.shape)
+    if not (maturity := given[counts]).size:
+        return given, ""
     if not (maturity > 0).all() or not 0 <= floor <= _LONGEST:
         raise ModelError("The maturity adjustment needs a positive maturity, and a floor up to 5.")
     sentences = []
@@ -59,15 +60,18 @@ def effective_maturity(
             f"A maturity of {maturity.min():g} years counts as {floor:g}; for exempt short-term "
             "exposures, lower maturity_floor."
         )
-    return np.clip(maturity, floor, _LONGEST), " ".join(sentences)
+    return np.where(counts, np.clip(given, floor, _LONGEST), given), " ".join(sentences)
 
 
-def maturity_adjustment(pd: np.ndarray, maturity: np.ndarray, asset_class: str) -> np.ndarray:
-    if asset_class not in WHOLESALE:
+def maturity_adjustment(
+    pd: np.ndarray, maturity: np.ndarray, asset_class: np.ndarray | str
+) -> np.ndarray:
+    """One for retail exposures."""
+    if not (counts := np.isin(asset_class, WHOLESALE)).any():
         return np.ones(pd.shape)
-    if (pd < 1e-5).any():
+    if (counts & (pd < 1e-5)).any():
         raise ModelError("The maturity adjustment breaks down below a PD of 0.001%. Floor the PD.")
-    b = (0.11852 - 0.05478 * np.log(pd)) ** 2
+    b = counts * (0.11852 - 0.05478 * np.log(np.maximum(pd, 1e-5))) ** 2
     adjustment = (1 + (maturity - 2.5) * b) / (1 - 1.5 * b)
     if (adjustment <= 0).any():
         raise ModelError(

@@ -1,5 +1,6 @@
 """Regulatory capital beside the capital that the fitted model implies."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,25 +8,24 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from bayescorr.data.bucket_rates import Series, buckets_of
-from bayescorr.display import percent
+from bayescorr.display import counted, percent, significant
 from bayescorr.findings import Findings
 from bayescorr.results.access import stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.results.sensitivity import prior_in_capital
-from bayescorr.risk.basel import effective_maturity, irb_capital, regulatory_correlation
+from bayescorr.risk.book import Book
 from bayescorr.risk.headline import (
     LGD,
     MATURITY,
-    PD_FLOOR,
     Facilities,
     capital_rho,
     diversified_capital,
     stand_alone_capital,
 )
-from bayescorr.risk.inputs import amounts, require_annual, require_pd, require_probability
-from bayescorr.risk.lgd import conditional_lgd, moves_with_defaults, risk_index
+from bayescorr.risk.inputs import assigned_pds, require_annual, require_pd, require_probability
+from bayescorr.risk.lgd import conditional_lgd, risk_index
 from bayescorr.simulation.expectations import (
     BASEL_LEVEL,
     exceedance,
@@ -35,8 +35,8 @@ from bayescorr.simulation.expectations import (
 )
 from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.simulation.stack import Stack
-from bayescorr.spec.design import Design
 
+_PER_UNIT = ["stand_alone", "diversified", "regulatory"]
 _LITTLE_DIVERSIFIED = 0.96
 """Above this share of stand-alone capital, the difference may be the simulation's error."""
 
@@ -59,49 +59,46 @@ def _standard_error(draws: Stack, terms: Facilities) -> np.ndarray:
     return terms.adjustment(draws) * array_stats.mcse(unexpected.T[:, None], method="mean")
 
 
-def facilities_of(
-    design: Design,
-    lgd: Any,
-    maturity: Any,
-    asset_class: str,
-    pd_floor: float | None = None,
-    maturity_floor: float = 1.0,
-    lgd_model: str = "fixed",
-) -> tuple[Facilities, str]:
-    """From the arguments of `capital`; with a sentence, if a maturity was moved."""
-    lgd, maturity = amounts(design, lgd, "lgd", 1), amounts(design, maturity, "maturity")
-    maturity, moved = effective_maturity(maturity, maturity_floor, asset_class)
-    if pd_floor is None:
-        pd_floor = 0.001 if asset_class == "revolving" else PD_FLOOR
-    return Facilities(lgd, maturity, asset_class, pd_floor, moves_with_defaults(lgd_model)), moved
-
-
 def on_diversification(stand_alone: float, diversified: float) -> str:
     if diversified < _LITTLE_DIVERSIFIED * stand_alone:
         return f"Diversified capital is {percent(diversified)}."
     return f"Diversified capital is about the same; a simulation gives {percent(diversified)}."
 
 
-def _verdict(table: pd.DataFrame, shares: np.ndarray, pd_floor: float) -> str:
-    alone, together, basel = shares @ table[["stand_alone", "diversified", "regulatory"]].to_numpy()
-    verdict = (
-        f"At today's mix of obligors, stand-alone capital is {percent(alone)} of exposure, and "
-        f"the regulatory formula asks for {percent(basel)}."
-    )
+def _verdict(table: pd.DataFrame, book: Book) -> list[str]:
+    alone, together, basel = book.shares @ table[_PER_UNIT].fillna(0).to_numpy()
+    at = " at the assigned PDs" if "assigned" in table else ""
+    if book.exposure is None:
+        equal = ", each with the same exposure" if len(table) > 1 else ""
+        sentences = [
+            f"At today's mix of obligors{equal}, stand-alone capital is {percent(alone)} of "
+            f"exposure, and the regulatory formula asks for {percent(basel)}{at}."
+        ]
+    else:
+        total = book.exposure.sum()
+        sentences = [
+            f"On an exposure of {significant(total)}, the regulatory formula asks for "
+            f"{significant(basel * total)} of capital{at}, or {percent(basel)}. The risk-weighted "
+            f"assets are {significant(12.5 * basel * total)}. The model's stand-alone capital is "
+            f"{significant(alone * total)}, or {percent(alone)}."
+        ]
     if len(table) > 1:
-        more = (table["stand_alone"] > table["regulatory"]).sum()
-        verdict += f" The model asks for more in {more} of {len(table)} buckets."
-        verdict += f" {on_diversification(alone, together)}"
-    if floored := (table["pd"] < pd_floor).sum():
-        verdict += f" The regulatory figures floor {floored} of the PDs at {100 * pd_floor:g}%."
-    return verdict
+        held = table if book.exposure is None else table[book.is_held]
+        more = (held["stand_alone"] > held["regulatory"]).sum()
+        sentences.append(f"The model asks for more in {more} of {counted(len(held), 'bucket')}.")
+        sentences.append(on_diversification(alone, together))
+    floors = np.broadcast_to(book.terms.pd_floor, len(table))
+    if (floored := table.get("assigned", table["pd"]) < floors).any():
+        at = " or ".join(f"{100 * floor:g}%" for floor in np.unique(floors[floored]))
+        sentences.append(f"The regulatory figures floor {floored.sum()} of the PDs at {at}.")
+    return sentences
 
 
 def capital(
     fit: Fit | Average,
     lgd: Any = LGD,
     maturity: Any = MATURITY,
-    asset_class: str = "corporate",
+    asset_class: str | Mapping[str, str] = "corporate",
     *,
     sales: Any = None,
     pd_floor: float | None = None,
@@ -109,28 +106,34 @@ def capital(
     error_level: float = 0.95,
     annual: bool = False,
     lgd_model: str = "fixed",
+    exposure: Any = None,
+    assigned: Any = None,
 ) -> Findings:
     """Capital per unit of exposure, for the unexpected loss at 99.9% in an infinite portfolio.
 
     ====================  ======================================================================
-    ``regulatory``        The Basel formula at the mean PD; ``risk_weight`` is 12.5 times it
+    ``regulatory``        The Basel formula at the assigned PD, or else the mean PD;
+                          ``risk_weight`` is 12.5 times it
     ``estimated``         The model's own, at its mean parameters: for a normal factor without
                           noise, the Basel formula with the estimated rho
     ``parameter_add_on``  What averaging over the posterior adds to that
     ``stand_alone``       The sum of those two: the bucket's stand-alone capital
     ``standard_error``    Of that, from the finite number of posterior draws
-    ``diversified``       The bucket's part of the whole portfolio's capital, at today's mix of
-                          obligors. It is simulated, as in `loss`
+    ``diversified``       The bucket's part of the whole portfolio's capital, at the exposures or
+                          else today's mix of obligors. It is simulated, as in `loss`
     ``capital_rho``       The rho at which the Basel formula gives the model's own capital. It
                           counts noise and fat tails, which ``rho`` leaves out
     ``model_error``       Kupiec's buffer: LGD times the ``error_level`` quantile of actual less
                           predicted rates. Noise, if the model has it, is in ``estimated`` too
     ====================  ======================================================================
 
+    With exposures, the table also has money: ``exposure``, ``risk_weighted_assets``,
+    ``regulatory_amount``, ``stand_alone_amount`` and ``diversified_amount``. Those add up.
+
     Parameters
     ----------
     lgd, maturity, sales : one number, a list, a dict by label, or a file with that column
-    asset_class : see `regulatory_correlation`
+    asset_class : one of those of `regulatory_correlation`, or a dict of them by segment
     pd_floor : float, optional
         Applies to ``regulatory`` and to the maturity adjustment only. By default 0.05%, or 0.1%
         for revolving exposures.
@@ -142,6 +145,11 @@ def capital(
         Under Frye and Jacobs (2012), ``lgd`` is the long-run mean over defaults, and the model's
         own figures let it rise with the default rate. ``downturn_lgd`` is then its value in the
         99.9% year. ``regulatory`` takes ``lgd`` as given.
+    exposure : as for `loss`, optional
+        If ``lgd``, ``maturity`` or ``sales`` is the same table of loans, the regulatory formula is
+        applied loan by loan. The model's own capital takes every bucket to be finely divided.
+    assigned : as for `validate`, optional
+        The PDs for the regulatory figure, such as the result of `master_scale`.
     """
     draws = stack_of(fit)
     design = draws.design
@@ -150,21 +158,20 @@ def capital(
         design, annual, "Fit one-year rates; if these are such, read them with horizon=12."
     )
     require_probability(error_level, "error_level")
-    terms, moved = facilities_of(
-        design, lgd, maturity, asset_class, pd_floor, maturity_floor, lgd_model
+    book = Book.of(
+        design, exposure, lgd, maturity, sales, asset_class, pd_floor, maturity_floor, lgd_model
     )
-    sales = None if sales is None else amounts(design, sales, "sales")
-    mean, floored, lgd = draws.by_bucket("pd").mean(axis=0), terms.floored(draws), terms.lgd
-    regulatory = irb_capital(
-        floored, lgd, terms.maturity, asset_class, sales=sales, maturity_floor=maturity_floor
-    )
+    terms, mean = book.terms, draws.by_bucket("pd").mean(axis=0)
+    given = mean if assigned is None else assigned_pds(draws, assigned, book.is_held)
+    regulatory_rho, regulatory = book.regulatory(given)
+    lgd = terms.lgd
     points, stand_alone = [*map(plug_in, draws.parts)], stand_alone_capital(draws, terms)
     at_mean = draws.weights @ [terms.stressed_loss(Stack([point])) for point in points]
     estimated = terms.adjustment(draws) * (at_mean - lgd * mean)
     errors = draws.thinned(500).each(_model_errors).reshape(-1, len(mean))
     columns = {
         "pd": mean,
-        "regulatory_rho": regulatory_correlation(floored, asset_class, sales),
+        "regulatory_rho": regulatory_rho,
         "rho": draws.by_bucket("rho").mean(axis=0),
         "risk_weight": 12.5 * regulatory,
         "regulatory": regulatory,
@@ -179,9 +186,19 @@ def capital(
         columns["downturn_lgd"] = np.tensordot(draws.weights, each, 1).ravel()
     columns |= {
         "stand_alone": stand_alone,
-        "diversified": diversified_capital(draws, terms, fit.seed),
+        "diversified": diversified_capital(draws, terms, book.shares, fit.seed),
     }
     table = pd.DataFrame(columns, buckets_of(design.panel))
-    verdict = _verdict(table, design.portfolio_weights.ravel(), terms.pd_floor)
+    table.loc[book.lacks_terms, table.columns.difference(["pd", "rho", "capital_rho"])] = np.nan
+    if assigned is not None:
+        table["assigned"] = given
+    rates = list(table)
+    if book.exposure is not None:
+        money = table[_PER_UNIT].fillna(0).mul(book.exposure, axis=0)
+        table = table.assign(
+            exposure=book.exposure, risk_weighted_assets=12.5 * money["regulatory"]
+        )
+        table = table.join(money.iloc[:, [2, 0, 1]].add_suffix("_amount"))
     reason = why_rho_is_unknown(design) or (isinstance(fit, Fit) and prior_in_capital(fit))
-    return Findings.of(table, [*draws.doubts, verdict, moved, reason or ""], table)
+    sentences = [*draws.doubts, " ".join(_verdict(table, book)), *book.notes, reason or ""]
+    return Findings.of(table, sentences, rates)

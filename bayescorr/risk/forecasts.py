@@ -10,7 +10,7 @@ import xarray as xr
 from bayescorr.data.bucket_rates import buckets_of
 from bayescorr.data.coming import ComingSeries
 from bayescorr.data.doubts import warn_of
-from bayescorr.data.panel import timeline
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.data.periods import Label, describe_length
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
@@ -19,8 +19,11 @@ from bayescorr.results.access import stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.summary import tails
-from bayescorr.risk.projection import Assumptions, Projection, mixture, project
+from bayescorr.risk.inputs import require_pd
+from bayescorr.risk.projection import Assumptions, Projection, end_states, mixture, project
 from bayescorr.risk.scenarios import assumptions_of, covariate_scores, factor_values
+from bayescorr.risk.survivors import Survivors
+from bayescorr.simulation.stack import Stack
 from bayescorr.spec.design import Design
 from bayescorr.spec.values import checked_weights
 
@@ -34,9 +37,10 @@ class Forecast:
     table : DataFrame
         By period and bucket: the expected ``pd`` of that period's obligors; ``lower`` and
         ``upper``, between which an infinite portfolio's default rate will lie; the ``cumulative``
-        PD from today, with its Monte Carlo error; and the ``marginal`` PD, which is what the period
-        adds to that. With scenarios it is their weighted mixture. Empty for migrations without a
-        default state.
+        PD from today, with its Monte Carlo error; the ``marginal`` PD, which is what the period
+        adds to that; and ``cumulative_lower`` and ``cumulative_upper``, between which such a
+        portfolio's cumulative default rate will lie. With scenarios it is their weighted mixture.
+        Empty for migrations without a default state.
     migration : DataArray or None
         The expected matrix of each period.
     scenarios : DataFrame or None
@@ -46,6 +50,11 @@ class Forecast:
     table: Findings
     migration: xr.DataArray | None
     scenarios: Findings | None = None
+
+    @property
+    def verdict(self) -> str:
+        """What the forecast assumes, and how to read it."""
+        return self.table.verdict
 
     def __repr__(self) -> str:
         return repr(self.table)
@@ -59,27 +68,36 @@ def _table(design: Design, found: Projection, labels: list[Label], interval: flo
     lower, upper = np.quantile(found.rates, tails(interval), axis=0)
     columns = {
         "pd": found.expected[..., 0].ravel(),
-        "lower": lower,
-        "upper": upper,
+        "lower": lower[0],
+        "upper": upper[0],
         "cumulative": found.cumulative,
         "cumulative_se": found.error,
         "marginal": np.diff(found.cumulative.reshape(len(labels), -1), axis=0, prepend=0).ravel(),
+        "cumulative_lower": lower[1],
+        "cumulative_upper": upper[1],
     }
     index = pd.MultiIndex.from_product([labels, buckets], names=["period", buckets.name])
     return pd.DataFrame(columns, index).iloc[: None if design.has_pd else 0]
 
 
-def _matrices(design: Design, found: Projection, labels: list[Label]) -> xr.DataArray | None:
-    if "to_grade" not in design.coords:
+def _matrices(
+    design: Design, found: Projection, labels: list[Label], survivors: Survivors | None
+) -> xr.DataArray | None:
+    if (states := end_states(design, survivors)) is None:
         return None
-    dims = (*design.bucket_dims, "to_grade")
-    coords = {"period": labels} | {dim: list(design.coords[dim]) for dim in dims}
+    coords = {"period": labels} | {dim: list(design.coords[dim]) for dim in design.bucket_dims}
+    coords["to_grade"] = list(states)
     values = found.expected[..., ::-1].reshape([len(c) for c in coords.values()])
     return xr.DataArray(values, coords, tuple(coords), name="migration")
 
 
-def _how_to_read(design: Design, periods: int) -> str:
+def _how_to_read(design: Design, periods: int, survivors: Survivors | None) -> str:
     text = f"Each PD is for one {describe_length(design.panel.horizon_months)} period. "
+    if survivors is not None:
+        return (
+            f"{text}Defaults follow the fit, and survivors change grade as in the migrations. One "
+            "factor moves both. Cumulative PDs are for an obligor that stays until it defaults."
+        )
     if "to_grade" in design.coords:
         return (
             f"{text}Cumulative PDs follow the migrations, and need every grade as a starting grade."
@@ -89,9 +107,25 @@ def _how_to_read(design: Design, periods: int) -> str:
         text += (
             " So after the first period they are too low for good grades, whose obligors get "
             "downgraded, and too high for the worst, whose survivors recover. Over five years "
-            "either error can be a factor of two."
+            "either error can be a factor of two. To let them move, give migrations=."
         )
     return text
+
+
+def _on_the_covariates(draws: Stack, scores: list[np.ndarray], labels: list[Label]) -> list[str]:
+    """``scores`` are those of each model under each scenario that gives any."""
+    sentences = []
+    if ends := [np.isnan(each).any(axis=1).argmax() for each in scores if np.isnan(each).any()]:
+        sentences.append(
+            f"From {labels[min(ends)]}, where a scenario has ended, its covariates return to their "
+            "long-run mean at the pace that their history shows."
+        )
+    if scores and len({part.design.model.covariates for part in draws.parts}) == 1:
+        sentences.append(
+            "The bands take these covariates to be the right ones. If they were picked from "
+            "many, the bands are too narrow: average over search(covariates=)."
+        )
+    return sentences
 
 
 def forecast(
@@ -105,6 +139,7 @@ def forecast(
     seed: int | None = None,
     scenarios: Any = None,
     weights: Any = None,
+    migrations: Panel | Fit | Average | None = None,
 ) -> Forecast:
     """The periods that follow the panel's last, each as long as the panel's horizon.
 
@@ -121,12 +156,16 @@ def forecast(
         Their coming values. Rows with dates are averaged over each period's months, and rows
         without are the periods in order. By default they follow their long-run distribution. For a
         lagged covariate give the series itself, whose first values then come from the history.
+        After their last value they return to their mean, at the pace of their history.
     scenarios : dict by name, path, DataFrame or list of paths, optional
         Instead of those two. In a dict, each is a table of covariates, a stress, a list of the
         factor's values in the first periods, or None for the model's own forecast. A table names
         its scenarios in a column, or has a sheet for each.
     weights : dict by name, or list
         The scenarios' probabilities.
+    migrations : a panel of migrations, or a fit to one, optional
+        Between the fit's grades. Defaults still come from the fit, but the survivors move as these
+        say, under the same factor. Without segments, the migrations serve every segment.
     """
     draws = stack_of(fit)
     design, rng = draws.design, np.random.default_rng(fit.seed if seed is None else seed)
@@ -141,6 +180,10 @@ def forecast(
         )
     labels = timeline(fit.panel).following(fit.panel.periods[-1], periods)
     each, has_covariates = None, any(part.design.model.covariates for part in draws.parts)
+    survivors, paths = None, []
+    if migrations is not None:
+        require_pd(draws)
+        survivors = Survivors.of(migrations, fit.panel, fit.seed)
 
     def projected(scenario: Any, name: str | None = None, share: float = 1.0) -> Projection:
         found = []
@@ -154,7 +197,8 @@ def forecast(
                 given = Assumptions(today, factor_values(own, stress, "stress"), scores)
             else:
                 given = assumptions_of(own, name, scenario, labels, today, ignores_covariates)
-            found.append(project(part, periods, given, rng, share * weight))
+            found.append(project(part, periods, given, survivors, rng, share * weight))
+            paths.extend([] if given.scores is None else [given.scores])
         return mixture(found, draws.weights, rng)
 
     coming, named = ComingSeries(fit.panel, labels), None
@@ -165,17 +209,20 @@ def forecast(
     else:
         named = coming.scenarios(scenarios)
     warn_of(coming.notes, "The scenario")
-    verdict = " ".join([*draws.doubts, *coming.notes, _how_to_read(design, periods)])
     if named is None:
-        found = projected(None)
+        found, sentences = projected(None), []
     else:
         weights = [1.0] if weights is None and len(named) == 1 else weights
         chances, share = checked_weights(list(named), weights, "scenario"), min(3 / len(named), 1)
         parts = [projected(scenario, name, share) for name, scenario in named.items()]
-        tables = [_table(design, part, labels, interval) for part in parts]
-        each = Findings.of(pd.concat(tables, keys=named, names=["scenario"]), verdict, tables[0])
         found = mixture(parts, chances, rng)
         shares = (f"{name} {100 * w:.3g}%" for name, w in zip(named, chances, strict=True))
-        verdict = f"Weighted over the scenarios {listed(shares)}. {verdict}"
+        sentences = [f"Weighted over the scenarios {listed(shares)}."]
+    notes = [*draws.doubts, *coming.notes, *_on_the_covariates(draws, paths, labels)]
+    notes.append(_how_to_read(design, periods, survivors))
     table = _table(design, found, labels, interval)
-    return Forecast(Findings.of(table, verdict, table), _matrices(design, found, labels), each)
+    if named is not None:
+        tables = [_table(design, part, labels, interval) for part in parts]
+        each = Findings.of(pd.concat(tables, keys=named, names=["scenario"]), notes, table)
+    matrices = _matrices(design, found, labels, survivors)
+    return Forecast(Findings.of(table, [*sentences, *notes], table), matrices, each)

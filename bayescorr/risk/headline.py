@@ -34,8 +34,8 @@ class Facilities:
 
     lgd: np.ndarray
     maturity: np.ndarray
-    asset_class: str = "corporate"
-    pd_floor: float = PD_FLOOR
+    asset_class: np.ndarray | str = "corporate"
+    pd_floor: np.ndarray | float = PD_FLOOR
     lgd_moves: bool = False
 
     @classmethod
@@ -68,9 +68,11 @@ def stand_alone_capital(draws: Stack, terms: Facilities) -> np.ndarray:
     return terms.adjustment(draws) * (terms.stressed_loss(draws) - expected)
 
 
-def diversified_capital(draws: Stack, terms: Facilities, seed: int) -> np.ndarray:
-    """Each bucket's contribution at today's mix, per unit of its exposure. This is simulated."""
-    shares = np.maximum(draws.design.portfolio_weights.ravel(), 1e-12)
+def diversified_capital(
+    draws: Stack, terms: Facilities, shares: np.ndarray, seed: int
+) -> np.ndarray:
+    """Each bucket's contribution at these shares, per unit of its exposure. This is simulated."""
+    shares = np.maximum(shares, 1e-12)
     if len(shares) == 1:
         return stand_alone_capital(draws, terms)
     found = simulate_losses(

@@ -112,15 +112,20 @@ def _of_loans(rows: Exposures, at_stake: np.ndarray, obligors: np.ndarray | None
     return Holdings(pooled.astype(np.int64), bucket[is_large], share[is_large], reading)
 
 
-def exposures_of(design: Design, exposure: Any, lgd: Any) -> tuple[np.ndarray, Exposures | None]:
-    """By bucket; and row by row, if they were given so. A table's rows keep their own LGDs."""
+def _is_same(one: Any, other: Any) -> bool:
+    are_files = isinstance(one, str | os.PathLike) and isinstance(other, str | os.PathLike)
+    return Path(one).resolve() == Path(other).resolve() if are_files else one is other
+
+
+def exposures_of(
+    design: Design, exposure: Any, **terms: Any
+) -> tuple[np.ndarray, Exposures | None]:
+    """By bucket; and row by row, if they were given so, with any ``terms`` in the same table."""
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
     if not is_table(exposure, "exposure", axes):
         totals = amounts(design, exposure, "exposure", needed=False, add_up=True)
         return totals, _rows_of(design, exposure)
-    are_files = isinstance(lgd, str | os.PathLike) and isinstance(exposure, str | os.PathLike)
-    is_same = Path(lgd).resolve() == Path(exposure).resolve() if are_files else lgd is exposure
-    rows = read_exposures(exposure, axes, with_lgd=is_same)
+    rows = read_exposures(exposure, axes, [n for n, x in terms.items() if _is_same(x, exposure)])
     return np.bincount(rows.bucket, rows.amount, len(design.bucket_labels)), rows
 
 

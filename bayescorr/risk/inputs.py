@@ -1,10 +1,13 @@
 """Checks on what a caller brings to a fit."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayescorr.data.bucket_rates import buckets_of
+from bayescorr.classical.arguments import per_bucket
+from bayescorr.data.bucket_rates import Series, buckets_of
 from bayescorr.data.periods import describe_length
 from bayescorr.data.portfolio import is_table, read_figures
 from bayescorr.display import listed
@@ -18,6 +21,8 @@ from bayescorr.spec.values import by_label, freeze
 def from_file(design: Design, value: Any, quantity: str, ceiling: np.ndarray | None = None) -> Any:
     """The value itself, unless it is a file or a DataFrame that has this column."""
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
+    if isinstance(value, pd.DataFrame) and value.index.name == "bucket" and quantity in value:
+        return value[quantity].dropna()  # labelled as our own tables are
     return (
         read_figures(value, quantity, axes, ceiling) if is_table(value, quantity, axes) else value
     )
@@ -30,8 +35,9 @@ def amounts(
     most: float = np.inf,
     needed: Any = True,
     add_up: bool = False,
+    absent: float = 0.0,
 ) -> np.ndarray:
-    """A number from 0 to ``most`` for each bucket; zero where absent and not ``needed``."""
+    """A number from 0 to ``most`` for each bucket; ``absent`` if none is given or ``needed``."""
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
     value = from_file(design, value, name)
     values = by_label(freeze(value, name, add_up), axes, name).ravel()
@@ -40,12 +46,44 @@ def amounts(
     if ((values < 0) | (values > most) | np.isinf(values)).any():
         limit = "finite and not negative" if np.isinf(most) else f"from 0 to {most:g}"
         raise ModelError(f"{name} must be {limit}, not {value!r}.")
-    return np.nan_to_num(values)
+    return np.nan_to_num(values, nan=absent)
+
+
+def assigned_pds(draws: Stack, assigned: Any, needed: Any = False) -> np.ndarray:
+    """By bucket; NaN where absent and not ``needed``."""
+    design, series = draws.design, Series.of(draws.design.panel)
+    ceiling = 15 * draws.by_bucket("pd").mean(axis=0).reshape(design.shape_of(design.bucket_dims))
+    given = per_bucket(series, from_file(design, assigned, "pd", ceiling), "assigned", partial=True)
+    if np.isnan(given).all():
+        raise ModelError("assigned gives no PD.")
+    if (lacking := np.isnan(given) & needed).any():
+        raise ModelError(f"assigned has no PD for {listed(series.buckets[lacking])}.")
+    return given
+
+
+def by_segment(design: Design, value: Any, name: str) -> np.ndarray:
+    """One number for each segment; NaN where a dict names none."""
+    axes = {"segment": design.panel.segments} if design.panel.segments else {}
+    return by_label(freeze(value, name), axes, name).ravel()
 
 
 def require_pd(draws: Outcomes | Stack) -> None:
     if not draws.design.has_pd:
         raise ModelError("These migrations have no default state, so no PD.")
+
+
+def require_same_labels(
+    dim: str, ours: Sequence[str], theirs: Sequence[str], our_name: str, their_name: str
+) -> None:
+    for has, lacks, owner, other in (
+        (ours, theirs, our_name, their_name),
+        (theirs, ours, their_name, our_name),
+    ):
+        if only := [label for label in has if label not in lacks]:
+            raise ModelError(
+                f"The {dim} {listed(map(repr, only))} is in {owner}, but not in {other}. Both need "
+                f"the same {dim}s, under the same names."
+            )
 
 
 def require_annual(design: Design, annual: bool, remedy: str) -> None:

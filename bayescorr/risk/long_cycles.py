@@ -27,11 +27,11 @@ def _log_prior_of_sd() -> np.ndarray:
     return 1.5 * np.log(loading) + 2 * np.log1p(-loading) + np.log1p(-(loading**2))
 
 
-def _probit(rate: np.ndarray) -> np.ndarray:
+def probit(rate: np.ndarray) -> np.ndarray:
     return ndtri(np.clip(rate, 1e-12, 1 - 1e-12))
 
 
-def _pooled_probits(draws: Outcomes, series: Series, groups: Groups) -> np.ndarray:
+def pooled_probits(draws: Outcomes, series: Series, groups: Groups) -> np.ndarray:
     """Over ``[draw, period, group]``, at today's level if that has moved; NaN where unobserved.
 
     Where defaults are few, the fit steadies the observed rate.
@@ -54,8 +54,8 @@ def _pooled_probits(draws: Outcomes, series: Series, groups: Groups) -> np.ndarr
         trust = expected / (expected + _TRUSTED_DEFAULTS)
     else:
         trust = ((observed > 0) & (observed < 1)).astype(float)
-    probits = _probit(trust * observed + (1 - trust) * steady)
-    return probits if draws.drift is None else probits + _probit(pooled(None)) - _probit(fitted)
+    probits = probit(trust * observed + (1 - trust) * steady)
+    return probits if draws.drift is None else probits + probit(pooled(None)) - probit(fitted)
 
 
 def long_run_rate(probits: np.ndarray, years: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -80,17 +80,18 @@ def long_run_rate(probits: np.ndarray, years: np.ndarray, rng: np.random.Generat
     return ndtr(drawn / np.hypot(1, sd))
 
 
-def long_run_rates(draws: Outcomes, groups: Groups, rng: np.random.Generator) -> np.ndarray:
-    """Over ``[draw, group]``; NaN for a group that was never observed."""
+def long_run_rates(
+    draws: Outcomes, groups: Groups, seen: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Over ``[draw, group]``, from the periods ``seen[period, group]``; NaN if there are none."""
     design, series = draws.design, Series.of(draws.design.panel)
-    latest = design.series[-1].positions
-    seen = cohort_weights(series) @ groups.members > 0
-    if latest is not None:  # overlapping windows are worth one series of them
-        seen &= np.isin(range(design.n_periods), latest)[:, None]
+    if (latest := design.series[-1].positions) is not None:
+        # Overlapping windows are worth one series of them.
+        seen = seen & np.isin(range(design.n_periods), latest)[:, None]
     years = design.steps * (design.panel.period_months or 12) / 12
     blocks = []
     for block in draws.in_blocks(design.observations.counts.size + _PHI.size * _SD.size):
-        probits = _pooled_probits(block, series, groups)
+        probits = pooled_probits(block, series, groups)
         blocks.append(rates := np.full((len(block), len(groups.labels)), np.nan))
         seed = rng.integers(2**63)  # shared, so that a group's draws do not depend on the others
         for g in np.flatnonzero(seen.any(axis=0)):

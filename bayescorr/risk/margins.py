@@ -22,6 +22,8 @@ class Averages:
     """Draws of the long-run PD, at the history's mix of buckets."""
     quantile: np.ndarray
     """Of the average, in fresh histories like this one."""
+    model_margin: np.ndarray
+    """The margin, if the fitted model is trusted."""
     margin: np.ndarray
 
 
@@ -42,10 +44,12 @@ def averages(draws: Stack, groups: Groups, level: float, rng: np.random.Generato
         [_histories(part, count, groups, rng) for part, count in pairs if count]
     )
     shortfall = np.quantile(true - fresh, level, axis=0)
-    pooled = draws.each(lambda part: long_run_rates(part, groups, rng))
-    highest = np.fmax(np.quantile(pd, level, axis=0), np.quantile(pooled, level, axis=0))
-    margin = np.fmax(shortfall, highest - observed)
-    return Averages(observed, pd, np.quantile(fresh, level, axis=0), margin)
+    pooled = draws.each(
+        lambda part: long_run_rates(part, groups, weights @ groups.members > 0, rng)
+    )
+    model_margin = np.fmax(shortfall, np.quantile(pd, level, axis=0) - observed)
+    margin = np.fmax(model_margin, np.quantile(pooled, level, axis=0) - observed)
+    return Averages(observed, pd, np.quantile(fresh, level, axis=0), model_margin, margin)
 
 
 def _histories(draws: Outcomes, count: int, groups: Groups, rng: np.random.Generator) -> np.ndarray:

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayescorr.risk.reversion import ComingScores, coming_scores, persistence_of
+from bayescorr.risk.survivors import Survivors
 from bayescorr.simulation.expectations import mean_cumulative
 from bayescorr.simulation.outcomes import Economy, Outcomes, by_state
+from bayescorr.spec.design import Design
 
 _PATHS = 20_000
 _MOST_CELLS = 20_000_000
@@ -19,7 +22,7 @@ class Assumptions:
     path: np.ndarray | None = None
     """The factors of the first coming periods."""
     scores: np.ndarray | None = None
-    """The covariates' standard scores in every coming period."""
+    """The covariates' standard scores in the coming periods; NaN after the scenario's end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,7 @@ class Projection:
     expected: np.ndarray
     """Over ``[period, segment, grade, state]``, default first."""
     rates: np.ndarray
-    """Simulated default rates, over ``[path, period and bucket]``."""
+    """Simulated default rates and cumulative ones, over ``[path, 2, period and bucket]``."""
     cumulative: np.ndarray
     error: np.ndarray
     """The standard error of ``cumulative``."""
@@ -50,9 +53,10 @@ def _economy_at(
     return Economy(factor, scale if multivariate else np.ones_like(scale), rest * scale)
 
 
-def _cumulative(draws: Outcomes, rates: np.ndarray) -> np.ndarray:
-    """Along each path. Migrating obligors follow the matrices; others keep their grade."""
-    grades, states = draws.design.panel.grades, draws.design.coords.get("to_grade")
+def _cumulative(
+    rates: np.ndarray, states: tuple[str, ...] | None, grades: tuple[str, ...]
+) -> np.ndarray:
+    """Along each path. Obligors follow the matrices, or without ``states`` keep their grade."""
     if states is None:
         return 1 - np.cumprod(1 - rates[..., 0], axis=1)
     result = np.full(rates.shape[:-1], np.nan)
@@ -64,47 +68,75 @@ def _cumulative(draws: Outcomes, rates: np.ndarray) -> np.ndarray:
 
 
 def _rates(
-    draws: Outcomes, count: int, given: Assumptions, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Expected and simulated rates over ``[draw, period, segment, grade, state]``."""
-    design, expected, simulated, scores = draws.design, [], [], given.scores
-    state = draws.fitted_state()[:, -1:]
+    draws: Outcomes, count: int, given: Assumptions, scores: ComingScores, rng: np.random.Generator
+) -> tuple[np.ndarray, ...]:
+    """Expected and simulated rates over ``[draw, period, segment, grade, state]``; the factors."""
+    design, state, periods = draws.design, draws.fitted_state()[:, -1:], []
     if given.today is not None:
         latest = design.standard_scores()[-1:] if design.model.covariates else None
         state = _economy_at(draws, given.today, latest, rng).state
     for factor in [] if given.path is None else given.path[0, :, None, None]:
-        economy = _economy_at(draws, factor, None if scores is None else scores[:1], rng)
-        expected.append(draws.expected_rates(factor))
-        simulated.append(draws.draw_rates(rng, economy))
-        state, count, scores = economy.state, count - 1, None if scores is None else scores[1:]
+        economy = _economy_at(draws, factor, scores.during(slice(1)).drawn, rng)
+        periods.append(
+            (draws.expected_rates(factor), draws.draw_rates(rng, economy), economy.factor)
+        )
+        state, count, scores = economy.state, count - 1, scores.during(slice(1, None))
     if count:
         phi = draws.values.get("phi", np.zeros(len(draws)))[:, None, None]
         carry = phi ** np.arange(1, count + 1)[:, None]
-        expected.append(by_state(mean_cumulative(draws, carry * state, 1 - carry**2, scores)))
-        economy = draws.draw_economy(rng, np.ones(count), scores, state[:, 0])
-        simulated.append(draws.draw_rates(rng, economy))
-    return np.concatenate(expected, axis=1), np.concatenate(simulated, axis=1)
+        below = mean_cumulative(draws, carry * state, 1 - carry**2, scores.expected, scores.unseen)
+        economy = draws.draw_economy(rng, np.ones(count), scores.drawn, state[:, 0])
+        periods.append((by_state(below), draws.draw_rates(rng, economy), economy.factor))
+    return tuple(np.concatenate(each, axis=1) for each in zip(*periods, strict=True))
+
+
+def _with_moves(rates: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """The default rate, and then the survivors in their new grades."""
+    return np.concatenate([rates[..., :1], (1 - rates[..., :1]) * moves], axis=-1)
+
+
+def end_states(design: Design, survivors: Survivors | None) -> tuple[str, ...] | None:
+    """From the best grade to default; None if obligors keep their grade."""
+    if survivors is None:
+        return design.coords.get("to_grade")
+    return (*design.panel.grades, "default")
 
 
 def project(
-    draws: Outcomes, periods: int, given: Assumptions, rng: np.random.Generator, share: float = 1.0
+    draws: Outcomes,
+    periods: int,
+    given: Assumptions,
+    survivors: Survivors | None,
+    rng: np.random.Generator,
+    share: float = 1.0,
 ) -> Projection:
     """Each draw is used equally often. One of several scenarios gets its ``share`` of the paths."""
-    cells = periods * draws.design.observations.counts[:, 0].size
+    design, states = draws.design, end_states(draws.design, survivors)
+    cells = periods * len(design.bucket_labels) * (2 if states is None else len(states))
     paths = max(int(share * min(_PATHS, _MOST_CELLS // cells)) // len(draws), 1) * len(draws)
-    expected, rates, totals = np.zeros(1), [], []
+    expected, rates, totals, persistence = np.zeros(1), [], [], persistence_of(draws)
     for chunk in draws.in_blocks(cells, np.arange(paths) % len(draws)):
-        means, simulated = _rates(chunk, periods, given, rng)
+        scores = coming_scores(chunk, given.scores, persistence, rng)
+        means, simulated, factor = _rates(chunk, periods, given, scores, rng)
+        if survivors is not None:
+            moves = survivors.matrices(design.per_factor(factor), rng)
+            simulated = _with_moves(simulated, moves)
+            means = np.concatenate([means[..., :1], simulated[..., 1:]], axis=-1)
         expected = expected + means.sum(axis=0) / paths
         rates.append(simulated[..., 0].reshape(len(chunk), -1))
-        totals.append(_cumulative(chunk, simulated).reshape(len(chunk), -1))
+        totals.append(_cumulative(simulated, states, design.panel.grades).reshape(len(chunk), -1))
+    if survivors is not None:  # the mean of the defaults is exact, and that of the moves is not
+        expected = _with_moves(
+            expected, expected[..., 1:] / expected[..., 1:].sum(-1, keepdims=True)
+        )
     rate, total = np.concatenate(rates), np.concatenate(totals)
     # The simulated rates have a known mean, and their error is most of the cumulative PD's.
     errors = (rate - expected[..., 0].ravel()).reshape(paths, periods, -1)
     control = errors.cumsum(axis=1).reshape(paths, -1)
     gain = ((total - total.mean(axis=0)) * control).mean(axis=0) / (control.var(axis=0) + 1e-30)
-    total = total - gain * control
-    return Projection(expected, rate, total.mean(axis=0), total.std(axis=0) / np.sqrt(paths))
+    steadied = total - gain * control
+    error = steadied.std(axis=0) / np.sqrt(paths)
+    return Projection(expected, np.stack([rate, total], axis=1), steadied.mean(axis=0), error)
 
 
 def mixture(parts: list[Projection], weights: np.ndarray, rng: np.random.Generator) -> Projection:

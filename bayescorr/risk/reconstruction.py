@@ -7,10 +7,24 @@ import numpy as np
 from bayescorr.data.bucket_rates import Series
 from bayescorr.data.panel import timeline
 from bayescorr.data.periods import Label, position
+from bayescorr.risk.cyclicality import cyclicality_draws, has_a_mix
 from bayescorr.risk.groups import Groups, cohort_weights, has_sizes
 from bayescorr.risk.margins import as_counted
+from bayescorr.risk.moving_mix import MOST_MIGRATION, MovingMix
 from bayescorr.simulation.outcomes import Economy, Outcomes, correlated_normals
 from bayescorr.spec.covariate_series import covariate_table
+
+
+@dataclass(frozen=True, eq=False)
+class Completed:
+    """A window with its missing periods inferred."""
+
+    average: np.ndarray
+    """Over ``[draw, group]``: the plain average of the observed rates and the inferred ones."""
+    obligors: np.ndarray
+    """Their mean, over ``[period, bucket]``."""
+    migration: float
+    """The mean share of the inferred swings that is put down to migration, or NaN."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,18 +82,23 @@ class Window:
         by_segment = blank.reshape(len(blank), *self.draws.design.buckets)
         return (by_segment & by_segment.all(axis=2, keepdims=True)).reshape(blank.shape)
 
-    def _weights(self, series: Series, missing: np.ndarray, whole_cells: bool) -> np.ndarray:
-        """A missing cell has the obligors of the nearest period in which it is not."""
-        own = Window(self.draws, list(series.panel.periods))
-        known, weights = ~own.missing(series, whole_cells), cohort_weights(series)
+    def beside(self, observed: np.ndarray, added: np.ndarray) -> np.ndarray:
+        """Values in the panel's periods, with some that were inferred in the window's."""
+        inside, found = self._rows >= 0, observed.copy()
+        found[self._rows[inside]] += added[inside]
+        return np.vstack([found, added[~inside]])
+
+    def _nearest(self, series: Series, whole_cells: bool) -> np.ndarray:
+        """For each cell, the panel's nearest period in which it is not missing."""
+        known = ~Window(self.draws, list(series.panel.periods)).missing(series, whole_cells)
         distance = np.abs(self._steps[:, None] - timeline(series.panel).steps)
-        found = self._of_panel(weights, 0.0)
-        for bucket in np.flatnonzero(missing.any(axis=0)):
-            nearest = np.where(known[:, bucket], distance, np.inf).argmin(axis=1)
-            found[:, bucket] = np.where(
-                missing[:, bucket], weights[nearest, bucket], found[:, bucket]
-            )
-        return found
+        return np.column_stack([np.where(x, distance, np.inf).argmin(axis=1) for x in known.T])
+
+    def _weights(self, series: Series, whole_cells: bool) -> np.ndarray:
+        """A missing cell has the obligors of that period."""
+        weights = cohort_weights(series)
+        nearest = np.take_along_axis(weights, self._nearest(series, whole_cells), axis=0)
+        return np.where(self.missing(series, whole_cells), nearest, self._of_panel(weights, 0.0))
 
     def _states_beyond(self, chunk: Outcomes, rng: np.random.Generator) -> np.ndarray:
         """The unexplained factors: fitted in the panel, and elsewhere given their neighbours."""
@@ -134,34 +153,58 @@ class Window:
             choices.append(np.where(near, in_phase.argmin(axis=1), np.arange(len(steps))))
         return np.array(choices)[rng.integers(windows, size=count)]
 
-    def averages(
-        self, series: Series, groups: Groups, whole_cells: bool, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Draws of each group's plain average: of the observed rates, and the inferred ones.
+    def _draw(
+        self, chunk: Outcomes, series: Series, cap: float, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Rates, what to multiply `_weights` by, and the share that migration has in the swings."""
+        economy = self._economy(chunk, rng)
+        rates = chunk.draw_default_rates(rng, economy)
+        growth, shares, missing = np.ones(rates.shape), [], self.missing(series, False)
+        if has_a_mix(series) and missing.any():
+            measured = np.nan_to_num(cyclicality_draws(chunk, rng.spawn(1)[0])[..., 1])
+            fitted = chunk.values["factor"].reshape(len(chunk), chunk.design.n_periods, -1)
+            before, now = (chunk.expected_rates(x)[..., 0] for x in (fitted, economy.factor))
+            pd, shape = self.draws.by_bucket("pd").mean(axis=0), rates.shape[1:]
+            nearest = self._nearest(series, False).reshape(shape)[..., 0]
+            obligors = (missing * self._weights(series, False)).reshape(shape)
+            for t, s in np.argwhere(obligors.any(axis=2)):
+                mix = MovingMix(pd[s], measured[:, s].clip(0, MOST_MIGRATION), cap)
+                rates[:, t, s], growth[:, t, s] = mix.in_a_year(
+                    obligors[t, s], before[:, nearest[t, s], s], now[:, t, s], rates[:, t, s]
+                )
+                shares.append(np.minimum(mix.cyclicality, cap))
+        shape = (len(chunk), *missing.shape)
+        migration = np.mean(shares, axis=0) if shares else np.full(len(chunk), np.nan)
+        return rates.reshape(shape), growth.reshape(shape), migration
 
-        The last group is the portfolio, which never needs ``whole_cells``.
-        """
+    def completed(
+        self,
+        series: Series,
+        groups: Groups,
+        whole_cells: bool,
+        cap: float,
+        rng: np.random.Generator,
+    ) -> Completed:
+        """The last group is the portfolio, which never needs ``whole_cells``."""
         observed = self._of_panel(series.rate, np.nan)
         missing = {whole: self.missing(series, whole) for whole in (whole_cells, False)}
-        weights = {whole: self._weights(series, missing[whole], whole) for whole in missing}
+        weights = {whole: self._weights(series, whole) for whole in missing}
 
-        def average(rates: np.ndarray, whole: bool) -> np.ndarray:
+        def average(rates: np.ndarray, growth: np.ndarray, whole: bool) -> np.ndarray:
             if self.draws.design.overlaps and missing[whole].any():
-                sources = self._one_series(len(rates), missing[whole], rng)
-                rates = np.take_along_axis(rates, sources[..., None], axis=1)
-            return groups.average(np.where(missing[whole], rates, observed), weights[whole])
+                sources = self._one_series(len(rates), missing[whole], rng)[..., None]
+                rates, growth = (np.take_along_axis(x, sources, axis=1) for x in (rates, growth))
+            return groups.average(
+                np.where(missing[whole], rates, observed), growth * weights[whole]
+            )
 
-        def of_all(rates: np.ndarray) -> np.ndarray:
-            found = {whole: average(rates, whole) for whole in missing}
-            return np.hstack([found[whole_cells][:, :-1], found[False][:, -1:]])
-
-        if not missing[whole_cells].any():
-            return of_all(observed[None])
-        parts = []
+        averages, migration, obligors = [], [], np.zeros(observed.shape)
         for chunk in self.draws.in_blocks(observed.size):
-            rates = chunk.draw_default_rates(rng, self._economy(chunk, rng))
-            rates = rates.reshape(len(chunk), *observed.shape)
+            rates, growth, share = self._draw(chunk, series, cap, rng)
             if has_sizes(series):
-                rates = as_counted(rates, weights[whole_cells], rng)
-            parts.append(of_all(rates))
-        return np.concatenate(parts)
+                rates = as_counted(rates, growth * weights[whole_cells], rng)
+            found = {whole: average(rates, growth, whole) for whole in missing}
+            averages.append(np.hstack([found[whole_cells][:, :-1], found[False][:, -1:]]))
+            migration.append(share)
+            obligors += growth.sum(axis=0) * weights[False] / len(self.draws)
+        return Completed(np.concatenate(averages), obligors, np.concatenate(migration).mean())

@@ -60,7 +60,7 @@ def _doubt_fractions(history: pd.DataFrame, scenario: pd.DataFrame, what: str) -
 def covariate_scores(
     design: Design, given: Any, labels: list[Label], what: str = "The scenario"
 ) -> np.ndarray | None:
-    """A lagged covariate takes its first values from the history."""
+    """NaN after the scenario's end. A lagged covariate takes its first values from the history."""
     names = design.model.covariates
     sources = list(dict.fromkeys(term_of(design.panel, name).source for name in names))
     if given is None:
@@ -73,12 +73,16 @@ def covariate_scores(
     table = _by_period(table, labels)
     acting = covariate_table(design.panel, names, table).reindex(labels)
     values = acting.to_numpy(dtype=float)
-    if (lacking := ~np.isfinite(values).all(axis=1)).any():
+    is_over = np.isnan(values[::-1]).cumprod(axis=0)[::-1].astype(bool)
+    is_over[0] = False
+    lacking = (~np.isfinite(values) & ~is_over).any(axis=1)
+    lacking[0] |= is_over.any() and table[sources].iloc[0].isna().any()
+    if lacking.any():
         raise ModelError(
             f"{what} needs a value of each covariate for {listed(np.array(labels)[lacking])}."
         )
     scores = design.standard_scores(values)
-    period, column = divmod(int(np.abs(scores).argmax()), len(names))
+    period, column = divmod(int(np.nanargmax(np.abs(scores))), len(names))
     if (distance := abs(scores[period, column])) > _FARTHEST:
         warnings.warn(
             f"{what} puts {names[column]} at {values[period, column]:.3g} in {labels[period]}, "

@@ -5,18 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescorr.classical.arguments import per_bucket
 from bayescorr.classical.jeffreys_test import jeffreys_p_value
 from bayescorr.data.bucket_rates import Series
 from bayescorr.data.periods import describe_length
 from bayescorr.display import listed, percent
-from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.results.access import stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.risk.groups import Groups, cohort_weights
-from bayescorr.risk.inputs import from_file, require_annual, require_pd, require_probability
+from bayescorr.risk.inputs import assigned_pds, require_annual, require_pd, require_probability
 from bayescorr.risk.margins import averages
 from bayescorr.simulation.stack import Stack
 
@@ -144,13 +142,7 @@ def validate(
             draws.design, annual, "Pass per_period=True if the assigned PDs are for such a period."
         )
     series = Series.of(draws.design.panel)
-    ceiling = 15 * draws.by_bucket("pd").mean(axis=0).reshape(
-        draws.design.shape_of(draws.design.bucket_dims)
-    )
-    assigned = from_file(draws.design, assigned, "pd", ceiling)
-    given = per_bucket(series, assigned, "assigned", partial=True)
-    if np.isnan(given).all():
-        raise ModelError("assigned gives no PD.")
+    given = assigned_pds(draws, assigned)
     rows, pools = (
         groups.among(~np.isnan(given))
         for groups in (

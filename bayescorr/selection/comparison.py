@@ -45,7 +45,8 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
     for name, fit in others:
         if fit.panel is not base.panel and fit.panel.digest != base.panel.digest:
             raise ModelError(
-                f"{first!r} and {name!r} were fitted to different data, so cannot be compared."
+                f"{first!r} and {name!r} were fitted to different data, so cannot be compared. "
+                "To judge an earlier fit by later data, use bayescorr.risk.backtest."
             )
         if design_of(fit).model.likelihood != design_of(base).model.likelihood:
             raise ModelError(

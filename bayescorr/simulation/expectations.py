@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
+from scipy.optimize import newton
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, roots_legendre
 
 from bayescorr.simulation.outcomes import Outcomes
@@ -54,17 +55,19 @@ def probit_laws(
     state: np.ndarray | None = None,
     unknown: np.ndarray | float = 1.0,
     scores: np.ndarray | None = None,
+    unseen: np.ndarray | float = 0.0,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Each node's weight, and the mean and variance of the probits of the rates there.
 
     By default in the long run. Otherwise the factors' Gaussian part has the mean ``state`` and
-    the share ``unknown`` of its variance, and the covariates are ``scores``. The arrays broadcast
-    to ``[value, period, segment, grade, cut]``.
+    the share ``unknown`` of its variance, and the covariates are ``scores``, apart from what gives
+    the factors the variance ``unseen``. The arrays broadcast to
+    ``[value, period, segment, grade, cut]``.
     """
     design = outcomes.design
     residual = np.einsum("nkk->nk", outcomes.residual_covariance)[:, None]
     known = 0.0 if scores is None else outcomes.explained(scores)
-    unseen = 1 - residual if scores is None else 0.0
+    unseen = 1 - residual if scores is None else unseen
     slope, noise = outcomes.slope[:, None], outcomes.by_bucket("noise")[:, None]
     for weight, slant, gain, scale in (
         (part[..., None] for part in node) for node in gaussian_nodes(outcomes)
@@ -85,9 +88,10 @@ def mean_cumulative(
     state: np.ndarray | None = None,
     unknown: np.ndarray | float = 1.0,
     scores: np.ndarray | None = None,
+    unseen: np.ndarray | float = 0.0,
 ) -> np.ndarray:
     """The probability of ending below each cut, under `probit_laws`."""
-    laws = probit_laws(outcomes, state, unknown, scores)
+    laws = probit_laws(outcomes, state, unknown, scores, unseen)
     return np.asarray(
         sum(weight * ndtr(mean / np.sqrt(1 + variance)) for weight, mean, variance in laws)
     )
@@ -206,3 +210,18 @@ def plug_in(outcomes: Outcomes, by_batch: bool = False) -> Outcomes:
         reached = mean_cumulative(Outcomes(outcomes.design, means | {name: cuts}, outcomes.dims))
         cuts = cuts + np.where(reached[..., ::-1].reshape(target.shape) < target, step, -step)
     return Outcomes(outcomes.design, means | {name: cuts}, outcomes.dims)
+
+
+def with_pds(outcomes: Outcomes, pd: np.ndarray) -> Outcomes:
+    """The same model of defaults, with thresholds that give each bucket this long-run PD."""
+    rest = {name: values for name, values in outcomes.values.items() if name != "cut"}
+    goal = np.broadcast_to(ndtri(pd), (len(outcomes), pd.size))
+
+    def at(threshold: np.ndarray) -> Outcomes:
+        return Outcomes(outcomes.design, rest | {"threshold": threshold}, outcomes.dims)
+
+    def excess(threshold: np.ndarray) -> np.ndarray:
+        reached = np.clip(mean_cumulative(at(threshold)), 1e-300, 1 - 1e-16)
+        return ndtri(reached).reshape(goal.shape) - goal
+
+    return at(newton(excess, goal.copy(), tol=1e-7))

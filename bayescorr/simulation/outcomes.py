@@ -130,12 +130,15 @@ class Outcomes:
         correlation = self.values.get("factor_correlation", identity)
         return correlation * spread[:, :, None] * spread[:, None, :]
 
+    @property
+    def covariate_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The long-run mean and sd of their standard scores, over ``[value, 1, covariate]``."""
+        mean = self.values.get("covariate_mean", np.zeros((1, 1)))
+        return mean[:, None], self.values.get("covariate_sd", np.ones((1, 1)))[:, None]
+
     def explained(self, scores: np.ndarray) -> np.ndarray:
         """The covariates' part of the factors, from their standard scores by period."""
-        mean, sd = (
-            self.values.get(name, np.full((1, 1), usual))[:, None]
-            for name, usual in (("covariate_mean", 0.0), ("covariate_sd", 1.0))
-        )
+        mean, sd = self.covariate_moments
         return ((scores - mean) / sd) @ self.beta.swapaxes(1, 2)
 
     @cached_property

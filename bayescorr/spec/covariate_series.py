@@ -146,15 +146,19 @@ class CovariateSeries:
         complete = self.history[np.isfinite(self.history).all(axis=1)]
         return np.atleast_2d(np.corrcoef(complete, rowvar=False))
 
-    def effective_length(self, of_squares: bool = False) -> np.ndarray:
-        """How many independent periods each history is worth, taken as an AR(1) series.
-
-        For its mean, or ``of_squares`` for its variance.
-        """
+    def persistence(self) -> np.ndarray:
+        """Of each history from one period to the next, taken as an AR(1) series."""
         scores, length = self.standard_scores(self.history), np.isfinite(self.history).sum(axis=0)
         products = (scores[1:] * scores[:-1])[self.adjacent]
         sample = np.nansum(products, axis=0) / (np.isfinite(products).sum(axis=0) + 1)
         # A short series understates its autocorrelation by about (1 + 4 phi) / length.
-        phi = np.clip((sample * length + 1) / np.maximum(length - 4, length / 2), 0, 0.99)
+        return np.clip((sample * length + 1) / np.maximum(length - 4, length / 2), 0, 0.99)
+
+    def effective_length(self, of_squares: bool = False) -> np.ndarray:
+        """How many independent periods each history is worth.
+
+        For its mean, or ``of_squares`` for its variance.
+        """
+        phi, length = self.persistence(), np.isfinite(self.history).sum(axis=0)
         phi = phi**2 if of_squares else phi
         return np.maximum((length * (1 - phi) + 2 * phi) / (1 + phi), 2.0)

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from bayescorr.display import choose_from, listed
+from bayescorr.display import bucket_labels, choose_from, listed
 from bayescorr.errors import ModelError
 
 Value: TypeAlias = "float | tuple[Value, ...] | FrozenMap"
@@ -163,6 +163,9 @@ def by_label(value: Value, axes: Mapping[str, Sequence[Any]], what: str) -> np.n
             entry = by_label(item, rest, what)
             np.moveaxis(array, list(axes).index(dim), 0)[names.index(label)] = entry
         return array
+    buckets = bucket_labels(list(axes.values()))
+    if len(axes) > 1 and set(value) <= set(buckets) and _depth(value) == 1:  # as our tables have
+        return np.reshape([value.get(label, np.nan) for label in buckets], shape)
     known = "; ".join(f"{dim}: {listed(labels, 25)}" for dim, labels in axes.items())
     raise ModelError(f"{what} is given for {listed(value)}, but its labels are {known}.")
 

@@ -149,8 +149,9 @@ def test_a_quarterly_scenario_gives_what_its_yearly_means_do(fit):
     table = pd.read_csv(path)
     for source in (path, str(path), table, table[::-1], table.to_dict("list")):
         assert cumulative(fit, covariates=source) == pytest.approx(expected)
-    with pytest.raises(bc.ModelError, match=r"2027 covers.*lacks January 2027"):
-        cumulative(fit, 4, covariates=path)
+    assert "lacks January 2027" in bc.risk.forecast(fit, 4, covariates=path).verdict
+    with pytest.raises(bc.ModelError, match=r"2025 covers.*lacks January 2025"):
+        cumulative(fit, covariates=table.drop(index=range(4, 8)))
 
 
 def test_a_table_may_hold_several_scenarios(fit, tmp_path):

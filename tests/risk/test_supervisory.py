@@ -127,8 +127,9 @@ def test_a_lagged_covariate_starts_from_the_history(tmp_path):
     scores = (np.array([gdp[2012], -3, gdp[2012], 5]) - gdp.mean()) / gdp.std(ddof=0)
     expected = ndtr((ndtri(0.03) - np.sqrt(0.15) * 0.6 * scores) / np.sqrt(1 - 0.15 * 0.36))
     np.testing.assert_allclose(found, expected)
-    with pytest.raises(bc.ModelError, match=r"'slump' needs .* 2015"):
-        risk.forecast(fit, 3, scenarios=scenarios, weights=[0.5, 0.5])
+    assert "From 2015" in risk.forecast(fit, 3, scenarios=scenarios, weights=[0.5, 0.5]).verdict
+    with pytest.raises(bc.ModelError, match="needs a value of each covariate for 2013"):
+        risk.forecast(fit, 3, covariates=pd.DataFrame({"gdp": [-3.0]}, [2031]))
     with pytest.raises(bc.ModelError, match=r"'gdp\(-1\)' has no value for 2001"):
         bc.fit(panels.counts(), bc.Model(covariates=["gdp(-1)"]))
 

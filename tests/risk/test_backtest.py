@@ -1,0 +1,148 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtr, ndtri
+from scipy.stats import binom, norm
+
+import bayescorr as bc
+from bayescorr.results.access import stack_of
+from bayescorr.simulation.expectations import mean_cumulative, with_pds
+from benchmarks.validation import wp14
+from benchmarks.validation.books import Bank
+from tests import panels
+
+FACTOR = np.linspace(-8, 8, 3201)
+
+
+def exact_tail(count, pd_, rho, mean=0.0, sd=1.0):
+    rate = ndtr((ndtri(pd_) - rho**0.5 * (mean + sd * FACTOR)) / (1 - rho) ** 0.5)
+    return np.average(binom.sf(count - 1, 1000, rate), weights=norm.pdf(FACTOR))
+
+
+def series(defaults, obligors=1000):
+    years = panels.years(len(defaults))
+    return bc.read(pd.DataFrame({"year": years, "obligors": obligors, "defaults": defaults}))
+
+
+def known(panel, dynamics="iid", **fixed):
+    return bc.fit(panel, bc.Model(fixed=fixed, dynamics=dynamics, integration="latent"), seed=1)
+
+
+@pytest.fixture(scope="module")
+def earlier(cerep):
+    return bc.fit(cerep.sel(period=slice(None, 2023)), seed=1)
+
+
+@pytest.mark.parametrize(
+    ("pd_", "counts"), [(0.01, [19, 35, 49, 63, 77]), (0.05, [68, 128, 172, 212, 252])]
+)
+def test_the_published_critical_counts(pd_, counts):
+    for rho, count in zip([0, 0.05, 0.1, 0.15, 0.2], counts, strict=True):
+        assert exact_tail(count, pd_, rho) <= 0.01 < exact_tail(count - 1, pd_, rho)
+    fit = known(series([30, 20, 40]), pd=0.03, rho=0.1)
+    row = bc.risk.backtest(fit, series([30, 20, 40, counts[2]]), pd_).iloc[-1]
+    assert row["assigned_tail"] == pytest.approx(exact_tail(counts[2], pd_, 0.1), rel=0.1)
+    assert row["tail"] == pytest.approx(exact_tail(counts[2], 0.03, 0.1), abs=0.004)
+    assert (row["observed"], row["expected"]) == pytest.approx((counts[2] / 1000, 0.03), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("test", "published"), [(wp14.normal_test, [7.0, 85.8]), (wp14.traffic_lights, [11.3, 76.0])]
+)
+def test_the_published_errors_of_working_paper_14(test, published):
+    right, low = (wp14.alarms(name, test, np.random.default_rng(1)) for name in wp14.DESIGNS)
+    np.testing.assert_allclose([100 * right, 100 * (1 - low)], published, atol=0.7)
+
+
+def test_a_persistent_cycle_carries_on_from_the_last_year():
+    last = ndtr((ndtri(0.03) + 0.1**0.5 * 2) / 0.9**0.5)  # the rate at a factor of -2
+    sizes, defaults = [10**6, 10**6, 1000], [30_000, round(10**6 * last), 90]
+    fit = known(series(defaults[:2], sizes[:2]), "ar1", pd=0.03, rho=0.1, phi=0.8)
+    row = bc.risk.backtest(fit, series(defaults, sizes), 0.03).iloc[-1]
+    assert row["tail"] == pytest.approx(exact_tail(90, 0.03, 0.1, -1.6, 0.6), rel=0.03)
+    assert row["assigned_tail"] == pytest.approx(exact_tail(90, 0.03, 0.1), rel=0.08)
+
+
+@pytest.mark.parametrize("choices", [{"distribution": "t"}, {"noise": True}])
+def test_assigned_pds_become_the_long_run_pds_of_any_model(choices):
+    draws = stack_of(bc.fit(panels.counts(), bc.Model(**choices), seed=1)).sole.thinned(50)
+    given = np.array([1e-5, 0.02, 0.4])
+    reached = mean_cumulative(with_pds(draws, given)).reshape(50, 3)
+    np.testing.assert_allclose(reached, np.tile(given, (50, 1)), rtol=1e-5)
+
+
+def test_a_bad_year_is_told_from_a_wrong_pd(cerep, earlier):
+    rows, found = cerep.sel(period=[2024]).to_frame(), {}
+    pds = earlier.summary("pd")["mean"].to_numpy()
+    for name, rates in (
+        ("bad", ndtr((ndtri(pds) + 0.11**0.5 * 2.8) / 0.89**0.5)),
+        ("wrong", pds * np.where(rows["grade"] == "BBB", 12, 1)),
+    ):
+        later = bc.read(rows.assign(defaults=(rows["obligors"] * rates).round()))
+        found[name] = bc.risk.backtest(earlier, later)
+    assert found["bad"]["tail"].iloc[-1] < 0.02
+    assert all(text in found["bad"].verdict for text in ("alarm", "No part of the portfolio"))
+    assert "too many defaults in BBB." in found["wrong"].verdict
+    assert "alarm" not in found["wrong"].verdict
+
+
+def test_a_saved_fit_moves_to_the_fit_of_all_the_data(cerep, cerep_fit, earlier, tmp_path):
+    earlier.save(tmp_path / "fit.nc")
+    found = bc.risk.backtest(bc.load(tmp_path / "fit.nc"), cerep)
+    assert [*found.index] == [*cerep.grades, "portfolio"]
+    for name, fit in (("before", earlier), ("after", cerep_fit)):
+        averages = bc.risk.long_run_average(fit, by="grade")["average"]
+        np.testing.assert_allclose(found[f"average_{name}"], averages)
+        np.testing.assert_allclose(
+            found[f"rho_{name}"], fit.summary("rho")["mean"].item(), rtol=0.02
+        )
+    assert "In 2024 and 2025" in found.verdict
+    assert "other figures" not in found.verdict
+
+
+def test_revised_history_is_named_and_changes_nothing(cerep, earlier):
+    rows = cerep.to_frame()
+    rows.loc[(rows["period"] == 2009) & (rows["grade"] == "B"), "defaults"] += 5
+    revised = bc.risk.backtest(earlier, bc.read(rows[::-1]))
+    assert "other figures than the fit for 2009" in revised.verdict
+    pd.testing.assert_frame_equal(
+        revised, bc.risk.backtest(earlier, cerep.sel(period=[2024, 2025]))
+    )
+
+
+def test_covariates_count_as_they_turned_out():
+    model, params = bc.Model(covariates=["gdp"]), {"pd": panels.PDS, "rho": 0.15, "beta": 0.9}
+    macro = panels.macro(13).replace({panels.macro(13).iloc[-1, 0]: -2.0})
+    panel = bc.simulate(model, params, periods=macro.index, obligors=2000, covariates=macro, seed=1)
+    rows = panel.to_frame()
+    fit = bc.fit(bc.read(rows[rows["period"] < 2013]), model, seed=1)
+    seen, unseen = (bc.risk.backtest(fit, x) for x in (panel, bc.read(rows.drop(columns="gdp"))))
+    assert unseen["tail"].iloc[-1] < 0.05 < seen["tail"].iloc[-1]
+    assert all(
+        text in unseen.verdict for text in ("taken as unknown", "'gdp' has no value for 2013")
+    )
+    assert unseen["rho_after"].isna().all()
+
+
+def test_windows_that_share_months_with_the_fit_are_not_judged():
+    rows = Bank(1500, 7, 4).simulate(np.random.default_rng(1)).obligors
+    panel = bc.read(rows.drop(columns="segment"))
+    fit = bc.fit(panel.sel(period=slice(None, "2023Q1")), seed=1)
+    found = bc.risk.backtest(fit, panel)
+    assert (
+        found["observed"].iloc[-1] == rows.loc[rows["date"] == "2024-01-01", "default_12m"].mean()
+    )
+    with pytest.raises(bc.ModelError, match=r"no new period.*2024Q1"):
+        bc.risk.backtest(fit, panel.sel(period=slice(None, "2023Q4")))
+
+
+def test_bad_input_is_named(cerep, earlier):
+    renamed = bc.read(cerep.to_frame().replace("CCC-C", "CCC"))
+    for panel, assigned, message in (
+        (earlier.panel, None, "no new period: it ends in 2023"),
+        (renamed, None, "'CCC-C' is in the fit, but not in the panel"),
+        (bc.datasets.load("cerep_sp_migrations"), None, "the panel holds migrations"),
+        (cerep, {"BB": 0.01}, "no PD for AAA"),
+    ):
+        with pytest.raises(bc.ModelError, match=message):
+            bc.risk.backtest(earlier, panel, assigned)
