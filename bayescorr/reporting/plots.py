@@ -7,9 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayescorr.data.bucket_rates import Series, masked_mean
-from bayescorr.display import choose_from
-from bayescorr.errors import ModelError
 from bayescorr.numerics.vasicek import basel_correlation
+from bayescorr.reporting.decision_plots import (
+    backtest,
+    cyclicality,
+    drivers,
+    forecast,
+    master_scale,
+)
 from bayescorr.reporting.style import (
     DATA,
     MODEL,
@@ -19,6 +24,7 @@ from bayescorr.reporting.style import (
     label_above,
     legend_above,
     percent,
+    position_of,
     rows_axis,
     text,
     time_axis,
@@ -35,10 +41,15 @@ from bayescorr.selection.replicates import Histories, Replicator
 from bayescorr.spec.design import Design
 
 __all__ = [
+    "backtest",
     "comparison",
     "correlation",
+    "cyclicality",
+    "drivers",
     "factor",
+    "forecast",
     "loss",
+    "master_scale",
     "migration",
     "pds",
     "prior_posterior",
@@ -50,18 +61,12 @@ __all__ = [
 _BAND = tails(0.95)
 
 
-def _position(label: Any, labels: tuple[Any, ...], what: str) -> int:
-    if str(label) not in labels:
-        raise ModelError(f"There is no {what} {label!r}. {choose_from(label, labels)}")
-    return labels.index(str(label))
-
-
 def _buckets(design: Design, grade: Any, segment: Any) -> np.ndarray:
     """A mask over the flattened buckets."""
     chosen = np.ones(design.buckets, dtype=bool)
     for axis, (dim, label) in enumerate((("segment", segment), ("grade", grade))):
         if label is not None:
-            chosen &= np.indices(design.buckets)[axis] == _position(
+            chosen &= np.indices(design.buckets)[axis] == position_of(
                 label, design.coords.get(dim, ()), dim
             )
     return chosen.ravel()
@@ -139,7 +144,7 @@ def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
     main, name = draws.values.get("global_factor", paths.mean(axis=2)), "posterior mean"
     if label is not None:
         labels = design.coords[design.factor_dims[0]] if design.factor_dims else ()
-        main, name = paths[..., _position(label, labels, "factor")], text(label)
+        main, name = paths[..., position_of(label, labels, "factor")], text(label)
     elif design.n_factors > 1:
         ax.plot(times, paths.mean(axis=0), color="0.65", lw=0.6)[0].set_label(
             f"each {design.model.by}"
@@ -224,7 +229,7 @@ def prior_posterior(fit: Fit, ax: Axes | None = None, *, name: str | None = None
         for i, entry in enumerate(design_of(fit).entry_names(base, dims))
     }
     name = name or design_of(fit).entry_names("rho", prior.dims["rho"])[-1]
-    _position(name, tuple(scalars), "parameter")
+    position_of(name, tuple(scalars), "parameter")
     base, index = scalars[name]
     before, after = (
         source.values[base].reshape(len(source), -1)[:, index] for source in (prior, draws)
@@ -263,7 +268,7 @@ def correlation(
     fit: Fit, ax: Axes | None = None, *, kind: str = "asset", grade: Any = None, segment: Any = None
 ) -> Axes:
     """The posterior mean of the ``"asset"`` or ``"default"`` correlations between buckets."""
-    _position(kind, ("asset", "default"), "kind")
+    position_of(kind, ("asset", "default"), "kind")
     ax = axes(ax, (7, 5.5))
     chosen = _buckets(design_of(fit), grade, segment)
     posterior = posterior_of(fit)
@@ -282,7 +287,7 @@ def migration(fit: Fit, ax: Axes | None = None, *, factor: Any = None, segment: 
     ax, matrix = axes(ax, (7, 5)), fit.migration_matrix(factor).mean(("chain", "draw"))
     title = "Long-run migrations" if factor is None else f"Migrations at factor {factor}"
     if segment is not None or fit.panel.segments:
-        index = 0 if segment is None else _position(segment, fit.panel.segments, "segment")
+        index = 0 if segment is None else position_of(segment, fit.panel.segments, "segment")
         matrix, title = matrix.isel(segment=index), f"{title}, {text(fit.panel.segments[index])}"
     heat_map(
         ax,
@@ -339,7 +344,7 @@ def loss(result: Loss, ax: Axes | None = None) -> Axes:
 
 def rolling(table: pd.DataFrame, ax: Axes | None = None, *, name: str = "rho") -> Axes:
     """One parameter of `bayescorr.studies.rolling`, against the window's last period."""
-    _position(name, tuple(table.index.unique("parameter")), "parameter")
+    position_of(name, tuple(table.index.unique("parameter")), "parameter")
     ax, part = axes(ax), table.xs(name, level="parameter")
     times = time_axis(ax, part.index.tolist())
     ax.fill_between(times, part["lower"], part["upper"], color=MODEL, alpha=0.2, lw=0)

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from bayescorr.data.periods import form_of, label_at, position
+from bayescorr.display import choose_from
+from bayescorr.errors import ModelError
 
 MODEL, DATA, REFERENCE = "#1f5f8b", "#222222", "#c8551b"
 
@@ -32,11 +34,17 @@ def texts(labels: Iterable[Any]) -> list[str]:
     return [text(label) for label in labels]
 
 
-def legend_above(ax: Axes) -> None:
+def position_of(label: Any, labels: tuple[Any, ...], what: str) -> int:
+    if str(label) not in labels:
+        raise ModelError(f"There is no {what} {label!r}. {choose_from(label, labels)}")
+    return labels.index(str(label))
+
+
+def legend_above(ax: Axes, columns: int = 3) -> None:
     ax.legend(
         frameon=False,
         fontsize=8,
-        ncols=3,
+        ncols=columns,
         loc="lower right",
         bbox_to_anchor=(1, 1),
         borderaxespad=0.1,

@@ -13,6 +13,7 @@ from bayescorr.results.fit import Fit, warn_unless_converged
 from bayescorr.selection.comparison import named_fits, require_comparable
 from bayescorr.selection.elpd_data import model_weights
 from bayescorr.selection.scoring import by_horizon, loo
+from bayescorr.selection.search import Search
 from bayescorr.spec.values import checked_weights
 
 _NEGLIGIBLE = 2e-3
@@ -36,7 +37,10 @@ def _by_score(fits: dict[str, Fit], method: str, progress: bool | None) -> np.nd
 
 
 def average(
-    fits: Mapping[str, Fit] | Sequence[Fit], *, weights: Any = None, progress: bool | None = None
+    fits: Mapping[str, Fit] | Sequence[Fit] | Search,
+    *,
+    weights: Any = None,
+    progress: bool | None = None,
 ) -> Average:
     """One posterior from several fits to a panel, so that the choice of model counts as a risk.
 
@@ -45,11 +49,18 @@ def average(
     Parameters
     ----------
     fits : dict or list of fits, or a search
+        Of a search among covariates, the fits are sets of those, and by default the weights are
+        their probabilities.
     weights : dict by name, list, or "stacking", optional
         By default those of `bayescorr.compare`, which give about 70% to the better of two models
         whose scores differ by 1. Stacking may give it everything.
     """
-    named = named_fits(getattr(fits, "fits", fits))
+    if isinstance(fits, Search) and fits.average is not None:
+        if weights is None:
+            warn_unless_converged(fits.average)
+            return fits.average
+        fits = fits.average.fits
+    named = named_fits(fits.fits if isinstance(fits, Search | Average) else fits)
     require_comparable(named)
     if isinstance(weights, str) and weights not in _METHODS:
         raise ModelError(f"weights are numbers by name, or 'stacking', not {weights!r}.")

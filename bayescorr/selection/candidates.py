@@ -138,11 +138,11 @@ def assess(fitted: Fit, is_exact: bool) -> Assessment:
     return Assessment(fitted, *scores, checks, figures, is_reliable, is_exact)
 
 
-def _fit_and_assess(panel: Panel, model: Model, seed: int) -> Assessment:
+def _fitted(panel: Panel, model: Model, seed: int, is_assessed: bool) -> Fit | Assessment:
     fitted = fit(panel, model, draws=_DRAWS, seed=seed, progress=False)
     if not fitted.diagnostics.ok:
         fitted = fit(panel, model, seed=seed, progress=False)
-    return assess(fitted, is_exact=False)
+    return assess(fitted, is_exact=False) if is_assessed else fitted
 
 
 @dataclass(frozen=True)
@@ -152,6 +152,8 @@ class Round:
     panel: Panel
     seed: int
     models: Mapping[str, Model] = field(default_factory=dict)
+    is_assessed: bool = True
+    """If not, each outcome is only the fit."""
 
     def __call__(self, name: str) -> dict[str, Any]:
-        return attempt(partial(_fit_and_assess, self.panel, self.models[name], self.seed))
+        return attempt(partial(_fitted, self.panel, self.models[name], self.seed, self.is_assessed))

@@ -2,7 +2,7 @@
 
 import secrets
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
@@ -16,9 +16,12 @@ from bayescorr.display import choose_from, counted, listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.inference.sampling import warn_of_doubts
+from bayescorr.results.access import design_of
+from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit, warn_unless_converged
 from bayescorr.selection.candidates import Assessment, Change, Round, assess, changes_to
 from bayescorr.selection.comparison import chance_of_gain
+from bayescorr.selection.drivers import Candidates, Drivers
 from bayescorr.spec.design import settle
 from bayescorr.spec.doubts import doubts_about
 from bayescorr.spec.model import CHOICES, Model, as_model
@@ -29,6 +32,7 @@ _LEAST_GAIN, _LEAST_CHANCE = 3.0, 0.95
 """For clear evidence. The gain rises by the log of the number of changes tried, since the best of
 many looks good by chance."""
 _NEGLIGIBLE = 2.0
+_FOR_DRIVERS = "kept: its drivers are probable"
 _RATES = ("p_better", "pd", "pd_lower", "pd_upper", "rho", "capital")
 
 
@@ -50,22 +54,33 @@ class Search:
         failed. Only a candidate that could be kept gets the refits that make its score and checks
         ``exact``.
     verdict : str
+    drivers : DataFrame or None
+        For each candidate covariate: the ``sign`` given, its probability of ``inclusion`` at any
+        lag, and its ``likeliest`` lag. ``best`` has those that reach 75%.
+    average : Average or None
+        Over sets of those covariates, by their probabilities; `bayescorr.average` gives it too.
+        Forecast with this, so that the doubt about the drivers counts.
     """
 
     best: Fit
     fits: dict[str, Fit]
     table: Findings
     verdict: str
+    drivers: Findings | None = None
+    average: Average | None = None
 
     def __repr__(self) -> str:
         shown = self.table._shown().filter(["gain", "p_better", "checks", "pd", "rho", "capital"])
         shown["checks"] = shown["checks"].str.split().str[0]
         shown["decision"] = self.table["decision"].str.split(":").str[0]
         table = shown.to_string(float_format="{:.1f}".format, na_rep="")
+        if self.drivers is not None:
+            table += f"\n\n{self.drivers._shown().to_string()}"
         return f"{table}\n\n{textwrap.fill(self.verdict, 100)}"
 
     def _repr_html_(self) -> str:
-        return self.table._repr_html_()
+        drivers = "" if self.drivers is None else self.drivers._shown()._repr_html_()
+        return f"{self.table._repr_html_()}{drivers}"
 
 
 @dataclass(eq=False)
@@ -148,6 +163,8 @@ def _why(best: _Candidate) -> list[str]:
         return []
     evidence = f"{best.gain:+.1f} in log score, a real gain with probability {best.chance:.0%}"
     mends = f"mends the failed check of {listed(best.mended)}"
+    if best.decision == _FOR_DRIVERS:
+        return _why(best.parent)
     if best.decision == "kept: clear gain":
         reason = f"predicts unseen periods clearly better ({evidence})"
         reason += f", and {mends}" if best.mended else ""
@@ -213,6 +230,31 @@ def _verdict(candidates: list[_Candidate], best: _Candidate, table: pd.DataFrame
     return sentences
 
 
+def _over_drivers(
+    best: _Candidate,
+    drivers: Drivers,
+    tried: Callable[..., list[dict[str, Any]]],
+    rng: np.random.Generator,
+) -> tuple[_Candidate, Average]:
+    """The model with the drivers that were found, and the average over sets of them."""
+    assert best.found is not None
+    base, weights = best.found.fit, drivers.representatives(rng)
+    prefix = [] if best.name == "plain" else [best.name]
+    sets = {" + ".join([*prefix, *s]): s for s in (*weights, drivers.named) if s}
+    models = {name: drivers.candidates.model_with(base.model, s) for name, s in sets.items()}
+    fits, chosen = {best.name: base}, best
+    for (name, names), outcome in zip(sets.items(), tried(models, False), strict=True):
+        if "error" in outcome:
+            raise ModelError(f"The drivers {listed(names)} could not be fitted. {outcome['error']}")
+        fits[name] = outcome["value"]
+        if names == drivers.named:
+            assessed = {"value": assess(fits[name], is_exact=True)}
+            chosen = _Candidate.of(name, assessed, best, Change(name, "covariates", names, ()))
+            chosen.decision = _FOR_DRIVERS
+    shares = {name: weights[s] for name, s in ({best.name: ()} | sets).items() if s in weights}
+    return chosen, Average(fits, {name: w / sum(shares.values()) for name, w in shares.items()})
+
+
 def _start(model: Model | str | None, fixed: Mapping[str, Any] | None) -> tuple[str, Model]:
     for choice in fixed or {}:
         if choice not in CHOICES:
@@ -231,6 +273,7 @@ def search(
     workers: int | None = 1,
     client: Any = None,
     progress: bool | None = None,
+    covariates: Mapping[str, str | None] | None = None,
 ) -> Search:
     """Choose the dynamics, loadings, factors, noise and tails that a panel calls for.
 
@@ -245,19 +288,24 @@ def search(
     fixed : dict, optional
         Choices to hold, such as ``{"dynamics": "iid"}``.
     max_candidates : int
-        The start included.
+        The start included, and sets of covariates apart.
     workers, client : optional
         As for `bayescorr.studies`. By default the candidates take turns, and each uses every core.
+    covariates : dict, optional
+        Candidate drivers among the panel's series, each with the sign of its effect on defaults:
+        ``{"gdp": "-", "unemployment": "+", "cpi": None}``. Once the rest is chosen, every set of up
+        to three is weighed, each driver in the same period or the one before.
     """
     if not isinstance(max_candidates, Integral) or max_candidates < 1:
         raise ValueError(f"max_candidates is a whole number of at least 1, not {max_candidates!r}.")
     (first, start), runner = _start(model, fixed), Runner(workers, client, None, progress)
     warn_of_doubts(design := settle(panel, start))
     seed = secrets.randbits(32) if seed is None else seed
+    offered = None if covariates is None else Candidates.of(panel, start, covariates)
 
-    def tried(models: dict[str, Model]) -> list[dict[str, Any]]:
-        label = f"Trying {listed(models, 3)}"
-        return runner.run(Round(panel, seed, models), [(name,) for name in models], label=label)
+    def tried(models: dict[str, Model], is_assessed: bool = True) -> list[dict[str, Any]]:
+        job, label = Round(panel, seed, models, is_assessed), f"Trying {listed(models, 3)}"
+        return runner.run(job, [(name,) for name in models], label=label) if models else []
 
     best = _Candidate.of(first, tried({first: start})[0], None, None).made_exact()
     if best.found is None:
@@ -273,7 +321,7 @@ def search(
         urgent = sorted(open_, key=lambda name: not set(open_[name][0].mends) & set(failed))
         names = [name for name in open_ if name in urgent[: max_candidates - len(candidates)]]
         untried = len(open_) - len(names)
-        outcomes = tried({name: open_[name][1] for name in names}) if names else []
+        outcomes = tried({name: open_[name][1] for name in names})
         rivals = [
             _Candidate.of(name, outcome, best, open_[name][0])
             for name, outcome in zip(names, outcomes, strict=True)
@@ -285,8 +333,20 @@ def search(
         best = winner
 
     assert best.found is not None
+    drivers, average, designs = None, None, [design]
+    if offered is not None:
+        weighed = Drivers.of(offered, best.found.fit, rng := np.random.default_rng(seed))
+        best, average = _over_drivers(best, weighed, tried, rng)
+        assert best.found is not None
+        candidates += [] if best in candidates else [best]
+        drivers, designs = (
+            weighed.table,
+            [*map(design_of, [best.found.fit, *average.fits.values()])],
+        )
     table = pd.DataFrame.from_dict({each.name: each.row() for each in candidates}, orient="index")
-    sentences = [*doubts_about([design]), *_verdict(candidates, best, table)]
+    sentences = [*doubts_about(designs), *_verdict(candidates, best, table)]
+    if drivers is not None:
+        sentences += [*drivers._points, "For scenarios, use bayescorr.average on this search."]
     if untried:
         sentences.append(f"max_candidates left {counted(untried, 'change')} untried.")
     if timeline(panel).windows > 1:
@@ -294,4 +354,4 @@ def search(
     warn_unless_converged(best.found.fit)
     fits = {each.name: each.found.fit for each in candidates if each.found}
     table = Findings.of(table.rename_axis("model"), sentences, _RATES)
-    return Search(best.found.fit, fits, table, table.verdict)
+    return Search(best.found.fit, fits, table, table.verdict, drivers, average)

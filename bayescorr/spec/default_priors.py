@@ -61,9 +61,9 @@ _HIERARCHICAL: dict[str, Default] = INDEPENDENT | {
 }
 
 
-def _per_covariate(design: Design, scale: float) -> float:
+def effect_sd(covariates: int, scale: float = 3.0) -> float:
     """So that any number of covariates share the same prior on the variance that they explain."""
-    return scale / max(len(design.model.covariates), 1) ** 0.5
+    return scale / max(covariates, 1) ** 0.5
 
 
 def _for_this_shape(design: Design) -> dict[str, Default]:
@@ -71,7 +71,7 @@ def _for_this_shape(design: Design) -> dict[str, Default]:
     found: dict[str, Default] = {
         # A tighter prior would shrink the effects of a short history, and with them every stress.
         # Heavier tails would let the unexplained part vanish, where the sampler cannot follow.
-        "covariate_effect": Prior("Normal", mu=0, sigma=_per_covariate(design, 3.0)),
+        "covariate_effect": Prior("Normal", mu=0, sigma=effect_sd(len(model.covariates))),
         "common_correlation": Prior("Uniform", lower=-1 / max(factors - 1, 1), upper=1),
         "residual_correlation": Prior("LKJCorr", eta=factors),
     }
@@ -92,6 +92,6 @@ def default_for(design: Design, name: str) -> Default:
         return INDEPENDENT.get(name)
     defaults = _for_this_shape(design)
     if design.defaults == "0.5":
-        effect = Prior("StudentT", nu=2, sigma=_per_covariate(design, 0.7))
+        effect = Prior("StudentT", nu=2, sigma=effect_sd(len(design.model.covariates), 0.7))
         defaults |= {"grade_tails": 0.0, "covariate_effect": effect}
     return defaults.get(name, _HIERARCHICAL.get(name))
