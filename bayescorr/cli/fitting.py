@@ -20,6 +20,7 @@ from bayescorr.cli.shared import (
     finish,
     fits_from,
     json_option,
+    macro_option,
     model_option,
     models_option,
     read_option,
@@ -61,6 +62,7 @@ def _write_report(subject: Any, path: Path | None, **options: Any) -> None:
 @click.command()
 @click.argument("data")
 @model_option
+@macro_option
 @seed_option
 @click.option("--out", type=FILE, help="Save the fit, as netCDF.")
 @report_option
@@ -74,6 +76,7 @@ def _write_report(subject: Any, path: Path | None, **options: Any) -> None:
 def fit(
     data: str,
     model: str | None,
+    macro: str | None,
     out: Path | None,
     report: Path | None,
     as_json: bool,
@@ -85,8 +88,8 @@ def fit(
     DATA is a file, or the name of a bundled dataset.
     """
     models = [model] if model else []
-    check_outputs([data, *models], out, report)
-    fits = fits_from([data], models, read, as_json, **sampler)
+    check_outputs([data, *models, *filter(None, [macro])], out, report)
+    fits = fits_from([data], models, read, as_json, macro, **sampler)
     (result,) = fits.values()
     if not isinstance(result, bc.Fit):
         raise click.BadParameter(f"{data} is an average, not data. Use 'bayescorr report' on it.")
@@ -106,9 +109,16 @@ def fit(
 @click.option(
     "--fix", multiple=True, metavar="CHOICE=VALUE", help="Such as dynamics=iid; repeat it."
 )
+@macro_option
+@click.option(
+    "--covariate",
+    multiple=True,
+    metavar="NAME[=SIGN]",
+    help="A candidate driver; with + if defaults rise with it, or - if they fall. Repeat it.",
+)
 @click.option("--max-candidates", type=COUNT, default=15)
 @seed_option
-@click.option("--out", type=FILE, help="Save the chosen fit, as netCDF.")
+@click.option("--out", type=FILE, help="Save the chosen fit, or the average over drivers.")
 @report_option
 @assigned_option
 @json_option
@@ -119,6 +129,8 @@ def search(
     data: str,
     model: str | None,
     fix: Sequence[str],
+    macro: str | None,
+    covariate: Sequence[str],
     out: Path | None,
     report: Path | None,
     assigned: Path | None,
@@ -130,19 +142,21 @@ def search(
 
     DATA is a file, or the name of a bundled dataset.
     """
-    check_outputs([data, *map(str, filter(None, [model, assigned]))], out, report)
-    panel, fixed = read_panel(data, read), named_values(fix, "--fix")
+    check_outputs([data, *map(str, filter(None, [model, assigned, macro]))], out, report)
+    panel, fixed = read_panel(data, read, macro), named_values(fix, "--fix")
+    signs = {name: sign or None for name, _, sign in (each.partition("=") for each in covariate)}
     say([*panel.notes, ""], as_json)
-    found = bc.search(panel, model, fixed=fixed, **options)
+    found = bc.search(panel, model, fixed=fixed, covariates=signs or None, **options)
     if as_json:
         output = {"candidates": as_plain(found.table), "verdict": found.verdict}
+        output |= {} if found.drivers is None else {"drivers": as_plain(found.drivers)}
         click.echo(json.dumps(output | {"best": _as_json(found.best)}, indent=2))
     else:
         click.echo(f"{found.best}\n\n{found}")
     if out:
-        found.best.save(out)
+        (found.average or found.best).save(out)
     _write_report(found, report, assigned=assigned)
-    finish({"The chosen model": found.best})
+    finish({"The chosen model": found.best} | (found.average.fits if found.average else {}))
 
 
 @click.command(epilog=SOURCES)

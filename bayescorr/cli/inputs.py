@@ -61,8 +61,17 @@ def reader_for(data: str, settings: Sequence[str]) -> Callable[..., "Panel"] | N
     return bc.cohorts if head and any(is_history(row.cells) for row in head.rows[:50]) else bc.read
 
 
-def read_panel(data: str, settings: Sequence[str]) -> "Panel":
-    """A file, read with ``NAME=VALUE`` arguments; or a bundled dataset."""
+def file_or_table(name: str) -> Any:
+    """A path, or the bundled table of that name."""
+    from bayescorr.data.datasets import TABLES
+
+    return bc.datasets.table(name) if name in TABLES and not Path(name).exists() else name
+
+
+def read_panel(data: str, settings: Sequence[str], macro: str | None = None) -> "Panel":
+    """A file, read with ``NAME=VALUE`` arguments, or a bundled dataset; with any macro series."""
+    if macro:
+        return read_panel(data, settings).with_covariates(file_or_table(macro))
     if (reader := reader_for(data, settings)) is None:
         if data not in bc.datasets.names():
             raise DataError(

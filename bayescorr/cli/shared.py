@@ -3,7 +3,7 @@
 import json
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ import bayescorr as bc
 from bayescorr.cli.inputs import is_saved_fit, read_panel
 
 if TYPE_CHECKING:
+    from bayescorr.results.average import Average
     from bayescorr.results.fit import Fit
 
 REFUSED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130
@@ -32,6 +33,9 @@ read_option = click.option(
     metavar="NAME=VALUE",
     help="Such as horizon=12: an argument of bayescorr.read, or for a rating history of "
     "bayescorr.cohorts. Repeat it.",
+)
+macro_option = click.option(
+    "--macro", metavar="FILE", help="Series by date, to serve as covariates; or us_macro."
 )
 seed_option = click.option(
     "--seed", type=click.IntRange(min=0), help="The same seed gives the same draws."
@@ -58,12 +62,17 @@ def as_plain(table: Any) -> Any:
 
 
 def fits_from(
-    sources: Sequence[str], models: Sequence[str], read: Sequence[str], aside: bool, **sampler: Any
+    sources: Sequence[str],
+    models: Sequence[str],
+    read: Sequence[str],
+    aside: bool,
+    macro: str | None = None,
+    **sampler: Any,
 ) -> dict[str, Any]:
     if all(map(is_saved_fit, sources)):
-        if models or read or any(value is not None for value in sampler.values()):
+        if models or read or macro or any(value is not None for value in sampler.values()):
             raise click.BadParameter(
-                "--model, --read and the sampler's options are for data, not saved fits."
+                "--model, --read, --macro and the sampler's options are for data, not saved fits."
             )
         stems = [Path(source).stem for source in sources]
         names = stems if len(set(stems)) == len(stems) else sources
@@ -74,14 +83,14 @@ def fits_from(
     if len(sources) > 1:
         other = next(source for source in sources if not is_saved_fit(source))
         raise click.BadParameter(f"Give one data file, or only saved fits; {other} is not one.")
-    panel = read_panel(sources[0], read)
+    panel = read_panel(sources[0], read, macro)
     specifications = {name: bc.Model.load(name) for name in models} or {"default": bc.Model()}
     say([*panel.notes, ""], aside)
     given = {name: value for name, value in sampler.items() if value is not None}
     return {name: bc.fit(panel, model, **given) for name, model in specifications.items()}
 
 
-def finish(fits: "dict[str, Fit]", sound: bool = True) -> None:
+def finish(fits: "Mapping[str, Fit | Average]", sound: bool = True) -> None:
     failed = {name: fit for name, fit in fits.items() if not fit.diagnostics.ok}
     say((f"{name}: {fit.diagnostics.verdict}" for name, fit in failed.items()), aside=True)
     if failed or not sound:

@@ -5,6 +5,8 @@ import subprocess
 import sys
 import time
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import bayescorr as bc
@@ -193,3 +195,54 @@ def test_read_shows_its_evidence_and_a_command_that_repeats_it(run, tmp_path):
     assert all(text in out for text in ("first rows", "mean rate, %", "from 'Jahr', by name"))
     status, again, err = run(out.splitlines()[-1].removeprefix("  bayescorr ") + " --json")
     assert (status, err, json.loads(again)["arguments"]["grade_order"]) == (0, "", ["K 1", "K 2"])
+
+
+def test_the_yearly_commands_give_what_the_functions_do(run, tmp_path):
+    panel, moves = panels.counts(), panels.migrations()
+    fit = bc.fit(panel.sel(period=slice(None, 2011)), seed=1)
+    fit.save("old.nc")
+    moves.to_frame().to_csv("moves.csv", index=False)
+    (tmp_path / "book.csv").write_text("Grade;PD (%);EAD\nA;1;500\nB;2,5;300\nC;9;200\n")
+    book = tmp_path / "book.csv"
+    for line, expected in {
+        "master-scale old.nc --assigned book.csv --add-on A=0.1 --window 2003 2010": (
+            bc.risk.master_scale(fit, book, add_ons={"A": 0.1}, window=(2003, 2010))
+        ),
+        "cyclicality old.nc": bc.risk.cyclicality(fit),
+        "backtest old.nc data.csv --assigned book.csv": bc.risk.backtest(fit, panel, book),
+        "forecast old.nc --periods 3 --stress -2 --migrations moves.csv": (
+            bc.risk.forecast(fit, 3, stress=-2, migrations=moves).table
+        ),
+        "capital old.nc --exposure book.csv --assigned book.csv --asset-class mortgage": (
+            bc.risk.capital(fit, asset_class="mortgage", exposure=book, assigned=book)
+        ),
+    }.items():
+        status, out, _ = run(f"{line} --json --out tables.xlsx")
+        (rows, verdict) = json.loads(out).values()
+        found = pd.DataFrame.from_dict(rows, orient="index").select_dtypes("number")
+        assert (status, verdict) == (0, expected.verdict)
+        np.testing.assert_allclose(found, expected.select_dtypes("number"), atol=1e-12)
+
+
+def test_drivers_and_scenarios_from_the_bundled_series(run):
+    drivers = "--macro us_macro --covariate 'Real GDP growth=-' --max-candidates 1"
+    status, out, _ = run(f"search cerep_sp_defaults {drivers} --seed 1 --out drivers.nc")
+    assert (status, "points to Real GDP growth" in " ".join(out.split())) == (0, True)
+    weights = "--weight 'Supervisory Baseline=0.7' --weight 'Supervisory Severely Adverse=0.3'"
+    status, out, _ = run(f"forecast drivers.nc --scenarios us_scenarios {weights} --json")
+    rows = json.loads(out)["scenarios"]
+    usual, severe = (
+        rows[f"Supervisory {x}, 2026, B"]["pd"] for x in ("Baseline", "Severely Adverse")
+    )
+    assert (status, severe > 2 * usual) == (0, True)
+    status, _, err = run("search data.csv --covariate gdp=down")
+    assert (status, "The sign of 'gdp' is 'down'" in err) == (1, True)
+
+
+@pytest.mark.parametrize("out", ["scale.xlsx", "scale/master_scale.csv"])
+def test_a_written_scale_serves_as_assigned_pds(run, out):
+    bc.fit(panels.counts(segments=("x", "y")), seed=1).save("fit.nc")
+    line = f"master-scale fit.nc --assigned 0.02 --json --out {out.partition('/')[0]}"
+    scale = json.loads(run(line)[1])["master_scale"]
+    found = json.loads(run(f"validate fit.nc --assigned {out} --json")[1])["validation"]
+    assert found["y, B"]["assigned"] == pytest.approx(scale["y, B"]["pd"])
