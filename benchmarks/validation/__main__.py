@@ -18,11 +18,13 @@ from benchmarks.validation import (
     supervisory,
     windows,
     worlds,
+    yearly,
 )
 
 STUDIES = {
     "bank": lambda options: bank.run(options, arguments.only),
     "worlds": lambda options: worlds.run(options, arguments.only),
+    "yearly": lambda options: yearly.run(options, arguments.only),
     "windows": windows.run,
     "supervisory": supervisory.run,
     "moments": supervisory.moment_intervals,
@@ -47,7 +49,7 @@ parser.add_argument("--seed", type=int, default=1)
 parser.add_argument("--workers", type=int)
 parser.add_argument("--checkpoints", type=Path, help="a folder, to stop and resume")
 parser.add_argument("--data", type=Path, nargs=2, help="for kupiec: Moody's letter and notch rates")
-parser.add_argument("--only", default="", help="as A|B: how bank's designs start, or which worlds")
+parser.add_argument("--only", default="", help="as A|B: how bank's designs start, or which parts")
 arguments = parser.parse_args()
 
 

@@ -1,6 +1,6 @@
 """Do the verdicts and margins hold in worlds that are not the model?"""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -43,11 +43,11 @@ STRESS = 2.0
 
 
 @cache
-def _truth(bank, stress=None):
+def truth_of(bank, stress=None):
     return bank.truth(stress)
 
 
-def _fit(panel, model, rng):
+def quick_fit(panel, model, rng):
     with held_back(UserWarning):
         return bc.fit(panel, model, chains=2, seed=int(rng.integers(2**32)))
 
@@ -75,7 +75,10 @@ def _one_factor_counts(rng, pds, obligors, years, rho, phi=0.0):
 
 def _cycle(name, rng):
     bank = CYCLES[name]
-    fit, true = _fit(bc.read(bank.simulate(rng).counts()), None, rng), _truth(bank)["portfolio"]
+    fit, true = (
+        quick_fit(bc.read(bank.simulate(rng).counts()), None, rng),
+        truth_of(bank)["portfolio"],
+    )
     row, today = bc.risk.long_run_average(fit).iloc[-1], headline(stack_of(fit))
     failed = _flagged(fit).unique("check")
     return {
@@ -92,7 +95,7 @@ def _cycle(name, rng):
 def _thin_grade(name, rng):
     pds, obligors = np.geomspace(0.0005, 0.1, 14), np.full(14, 450)
     obligors[2], pds[2] = 60, 0.01 if name == "PD 1%" else pds[2]
-    fit = _fit(_one_factor_counts(rng, pds, obligors, 10, 0.12), None, rng)
+    fit = quick_fit(_one_factor_counts(rng, pds, obligors, 10, 0.12), None, rng)
     row = fit.summary("pd").iloc[2]
     named = {label for check, label in _flagged(fit) if check == ODD_GRADE}
     covered = row["lower"] <= pds[2] <= row["upper"]
@@ -108,11 +111,11 @@ def _stress(name, rng):
     bank = MACRO[name]
     book = bank.simulate(rng)
     panel = bc.read(book.counts()).with_covariates(book.annual_macro())
-    fit = _fit(panel, bc.Model(covariates=list(DRIVERS)), rng)
+    fit = quick_fit(panel, bc.Model(covariates=list(DRIVERS)), rng)
     scenario = {driver: [mean + STRESS * step] for driver, (mean, step) in DRIVERS.items()}
     table = bc.risk.forecast(fit, 1, covariates=pd.DataFrame(scenario)).table
     shares = fit._design.portfolio_weights.ravel()
-    true = _truth(bank, STRESS)[list(panel.grades)] @ shares
+    true = truth_of(bank, STRESS)[list(panel.grades)] @ shares
     return {
         "Median stress PD over the truth": table["pd"] @ shares / true,
         "A driver is said to trend, %": bool(stack_of(fit).doubts),
@@ -124,7 +127,7 @@ def _retail(name, rng):
     panel = _one_factor_counts(rng, [pd_], [30_000], 9, rho, phi)
     true = ndtr((ndtri(pd_) + np.sqrt(rho) * ndtri(0.999)) / np.sqrt(1 - rho)) - pd_
     for title, model in (("AR(1)", bc.Model(dynamics="ar1")), ("retail", "retail")):
-        draws = stack_of(_fit(panel, model, rng))
+        draws = stack_of(quick_fit(panel, model, rng))
         figures = headline(draws, Facilities(np.ones(1), np.ones(1), "other_retail"))
         found[f"Median capital over the truth: {title}"] = figures["capital"] / true
     at_risk = ndtri(figures["capital"] + figures["pd"])
@@ -172,9 +175,9 @@ STUDIES = {
 }
 
 
-def _replication(study, name, number, seed):
+def _replication(measure, study, name, number, seed):
     with held_back(UserWarning):
-        found = STUDIES[study][0](name, stream(seed, study, name, number))
+        found = measure(name, stream(seed, study, name, number))
     return {column: float(value) for column, value in found.items()}
 
 
@@ -185,11 +188,12 @@ def _summary(column, values):
     return f"{100 * values.mean():.{2 if 'exceeded' in column else 1}f}"
 
 
-def run(options, only=""):
-    for study in only.split("|") if only else STUDIES:
-        settings, names = options(f"worlds-{study}"), list(STUDIES[study][1])
+def run(options, only="", studies=STUDIES):
+    for study in only.split("|") if only else studies:
+        settings, names = options(f"worlds-{study}"), list(studies[study][1])
+        job = partial(_replication, studies[study][0])
         count, seed = settings.pop("replications"), settings.pop("seed")
         tasks = [(study, name, number, seed) for number in range(count) for name in names]
-        found = pd.DataFrame(Runner(**settings).run(_replication, tasks), names * count)
+        found = pd.DataFrame(Runner(**settings).run(job, tasks), names * count)
         rows = [[name, *(_summary(*x) for x in found.loc[[name]].items())] for name in names]
         show(f"{study}: {count} books a design", ["Design", *found.columns], rows)
