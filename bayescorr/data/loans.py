@@ -83,6 +83,8 @@ class Loans:
         self.quantity, self.axes, self._also = quantity, axes, also
         self._units: dict[str, Cell] = {}
         self.has_units = False
+        self.offers: list[str] = []
+        """Every quantity that has a column, whether or not it is read."""
         self.table = self._load(
             _with_named_index(given, axes) if isinstance(given, pd.DataFrame) else given
         )
@@ -113,6 +115,7 @@ class Loans:
         if (at := _header_row(rows, self.quantity)) is None:
             raise DataError(f"{source} has no column headed {self.quantity!r}.")
         header, body, found = rows[at], rows[at + 1 : at + 50], dict[str, int]()
+        self.offers = [name for name in _HEADERS if columns_of(header, name)]
         for role in ("segment", "grade", "obligor", "loan", self.quantity, "exposure", *self._also):
             if len(columns := columns_of(header, role)) > 1:
                 names = listed(repr(header[i]) for i in columns)

@@ -83,6 +83,8 @@ class Exposures:
     """On the rows that were left out, and the column that names the obligors."""
     maturity: np.ndarray | None = None
     sales: np.ndarray | None = None
+    offers: Sequence[str] = ()
+    """Every quantity that the table has a column for."""
 
 
 def read_exposures(source: Any, axes: Axes, also: Sequence[str]) -> Exposures:
@@ -104,7 +106,9 @@ def read_exposures(source: Any, axes: Axes, also: Sequence[str]) -> Exposures:
     are_distinct = loans.groups("segment", "grade").max() + 1 == len(loans)
     amount = loans.numbers("exposure")
     warn_of(notes, loans.source)
-    return Exposures(bucket, amount, lgd, obligors, obligor, are_distinct, notes, maturity, sales)
+    return Exposures(
+        bucket, amount, lgd, obligors, obligor, are_distinct, notes, maturity, sales, loans.offers
+    )
 
 
 def read_figures(source: Any, quantity: str, axes: Axes, ceiling: np.ndarray | None = None) -> Any:

@@ -91,17 +91,20 @@ def _through_pymc(density: Compiled, settings: Settings, seed: int) -> Chains:
         from pymc.sampling.jax import sample_numpyro_nuts
 
         sample = partial(sample_numpyro_nuts, chain_method="vectorized")
-    trace = sample(
-        settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        target_accept=settings.target_accept,
-        random_seed=seed,
-        model=density.as_model(),
-        progressbar=settings.progress,
-        quiet=not settings.progress,
-        compute_convergence_checks=False,
-    )
+    try:
+        trace = sample(
+            settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            target_accept=settings.target_accept,
+            random_seed=seed,
+            model=density.as_model(),
+            progressbar=settings.progress,
+            quiet=not settings.progress,
+            compute_convergence_checks=False,
+        )
+    except ValueError as error:  # PyMC's answer to Ctrl-C while it tunes
+        raise (KeyboardInterrupt if "Not enough samples" in str(error) else error) from None
     if trace["posterior"]["position"].shape[:2] != (settings.chains, settings.draws):
         raise KeyboardInterrupt  # which PyMC answers by returning a partial trace
     return _chains_of(trace)

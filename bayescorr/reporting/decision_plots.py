@@ -90,13 +90,19 @@ def cyclicality(fit: Fit | Average, ax: Axes | None = None, *, segment: Any = No
     return ax
 
 
-def forecast(result: Forecast, ax: Axes | None = None, *, bucket: Any = None) -> Axes:
-    """Cumulative PDs: of every bucket, or of one with its band and each scenario."""
+def forecast(
+    result: Forecast, ax: Axes | None = None, *, bucket: Any = None, segment: Any = None
+) -> Axes:
+    """Cumulative PDs of a segment's grades, by default the first's; or one bucket's in detail."""
     if result.table.empty:
         raise ModelError("These migrations have no default state, so no PD.")
     ax, table = axes(ax), result.table
     buckets, times = tuple(table.index.unique(1)), time_axis(ax, table.index.unique(0))
     if bucket is None and len(buckets) > 1:
+        segments = tuple(dict.fromkeys(name.rpartition(", ")[0] for name in buckets))
+        if table.index.names[1] == "bucket":
+            chosen = segments[0 if segment is None else position_of(segment, segments, "segment")]
+            buckets = tuple(name for name in buckets if name.rpartition(", ")[0] == chosen)
         for name in buckets:
             curve = table.xs(name, level=1)["cumulative"]
             ax.plot(times, curve, ".-", color=MODEL)

@@ -101,8 +101,10 @@ def _update(
     return pd.DataFrame(columns, groups.labels), reason
 
 
-def _chance(tail: float) -> str:
-    return "under 0.1%" if tail < 0.001 else percent(tail, 2)
+def _chance(probability: float) -> str:
+    if probability < 0.001:
+        return "under 0.1%"
+    return "over 99%" if probability > 0.99 else percent(probability, 2)
 
 
 def _on_the_outcome(table: pd.DataFrame, new: NewPeriods, level: float) -> list[str]:
@@ -118,13 +120,15 @@ def _on_the_outcome(table: pd.DataFrame, new: NewPeriods, level: float) -> list[
             "That is an alarm: either the time was unusually bad, or the fit's PDs or rho are too "
             "low. Look at whether other lenders and the economy had a bad time too."
         )
+    elif whole["observed"] < whole["lower"]:
+        sentences.append("That is unusually low. Check that all the defaults have been recorded.")
     elif whole["observed"] > whole["expected"]:
         sentences.append("The usual swings of the cycle are enough to explain that.")
     if count := parts["tail_given_year"].count():
         odd = parts.index[parts["tail_given_year"] < (1 - level) / count]
         sentences.append(
-            f"Even for such a time, there were too many defaults in {listed(odd, 10)}. A common "
-            "cycle does not explain that, so look at those PDs."
+            "Given how the whole portfolio did, there were too many defaults in "
+            f"{listed(odd, 10)}. A common cycle does not explain that, so look at those PDs."
             if len(odd)
             else "No part of the portfolio did worse than the whole would suggest."
         )
@@ -135,17 +139,18 @@ def _on_the_assigned(table: pd.DataFrame, level: float) -> list[str]:
     whole, parts = table.iloc[-1], table.iloc[:-1]
     counts = "counts" if whole["assigned_tail"] < 1 - level else "does not count"
     sentences = [
-        f"If the assigned PDs, with their mean of {percent(whole['assigned'])}, are right for the "
-        f"long run, the chance of a rate as high was {_chance(whole['assigned_tail'])}. At "
-        f"{100 * level:g}%, that {counts} against them."
+        f"For the obligors of the new periods, the assigned PDs have a mean of "
+        f"{percent(whole['assigned'])}. If they are right for the long run, the chance of a rate "
+        f"as high was {_chance(whole['assigned_tail'])}, which at {100 * level:g}% {counts} "
+        "against them."
     ]
     if not np.isnan(whole["p_higher"]):
         low = parts.index[parts["p_higher"] >= level]
         sentences.append(
-            f"On the whole history, they are too low for the portfolio with probability "
-            f"{whole['p_higher']:.0%}"
-            + (f", and are shown to be too low for {listed(low, 10)}." if len(low) else ".")
+            "Given the old periods too, the probability that they are too low for those obligors "
+            f"is {_chance(whole['p_higher'])}."
         )
+        sentences += [f"They are shown to be too low for {listed(low, 10)}."] if len(low) else []
     return sentences
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayescorr.classical.arguments import one_of
+from bayescorr.data.doubts import Doubt, warn_of
 from bayescorr.data.portfolio import Exposures
 from bayescorr.display import choose_from, listed
 from bayescorr.errors import ModelError
@@ -24,6 +25,8 @@ from bayescorr.risk.lgd import moves_with_defaults
 from bayescorr.spec.design import Design
 
 _REVOLVING_FLOOR = 0.001
+_MOST_SALES = 10_000
+"""More than this is likely in euros or thousands, and not in millions."""
 
 
 def _asset_classes(design: Design, given: Any) -> np.ndarray:
@@ -44,6 +47,24 @@ def _asset_classes(design: Design, given: Any) -> np.ndarray:
     for name in names:
         one_of("asset_class", name, ASSET_CLASSES)
     return np.repeat(names, design.buckets[1])
+
+
+def _doubts(rows: Exposures, lgd: Any, maturity: Any, sales: np.ndarray) -> list[Doubt]:
+    doubts = [
+        Doubt(
+            f"The exposures have a column for the {name}, but {usual:g} was used. To use it, give "
+            f"the same table as {name}= too."
+        )
+        for name, given, usual in (("lgd", lgd, LGD), ("maturity", maturity, MATURITY))
+        if name in rows.offers and isinstance(given, float) and given == usual
+    ]
+    if sales.max() > _MOST_SALES:
+        doubts.append(
+            Doubt(
+                f"Sales are in millions of euros, so {sales.max():,.0f} earns no relief as an SME."
+            )
+        )
+    return doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +150,9 @@ class Book:
             floors if pd_floor is None else pd_floor,
             moves_with_defaults(lgd_model),
         )
-        notes = [moved, *rows.notes]
+        doubts = _doubts(rows, lgd, maturity, loans.sales)
+        warn_of(doubts, "capital")
+        notes = [*doubts, moved, *rows.notes]
         if len(design.panel.segments) > 1 and isinstance(asset_class, str):
             notes.append(f"Every segment is priced as {asset_class.replace('_', ' ')}.")
         return cls(terms, exposure, shares.ravel(), loans, lacks_terms, maturity_floor, notes)

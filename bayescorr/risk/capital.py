@@ -67,6 +67,7 @@ def on_diversification(stand_alone: float, diversified: float) -> str:
 
 def _verdict(table: pd.DataFrame, book: Book) -> list[str]:
     alone, together, basel = book.shares @ table[_PER_UNIT].fillna(0).to_numpy()
+    counts = book.is_held | (book.exposure is None)
     at = " at the assigned PDs" if "assigned" in table else ""
     if book.exposure is None:
         equal = ", each with the same exposure" if len(table) > 1 else ""
@@ -83,12 +84,12 @@ def _verdict(table: pd.DataFrame, book: Book) -> list[str]:
             f"{significant(alone * total)}, or {percent(alone)}."
         ]
     if len(table) > 1:
-        held = table if book.exposure is None else table[book.is_held]
+        held = table[counts]
         more = (held["stand_alone"] > held["regulatory"]).sum()
         sentences.append(f"The model asks for more in {more} of {counted(len(held), 'bucket')}.")
         sentences.append(on_diversification(alone, together))
     floors = np.broadcast_to(book.terms.pd_floor, len(table))
-    if (floored := table.get("assigned", table["pd"]) < floors).any():
+    if (floored := counts & (table.get("assigned", table["pd"]) < floors)).any():
         at = " or ".join(f"{100 * floor:g}%" for floor in np.unique(floors[floored]))
         sentences.append(f"The regulatory figures floor {floored.sum()} of the PDs at {at}.")
     return sentences
@@ -133,6 +134,7 @@ def capital(
     Parameters
     ----------
     lgd, maturity, sales : one number, a list, a dict by label, or a file with that column
+        Sales are in millions of euros.
     asset_class : one of those of `regulatory_correlation`, or a dict of them by segment
     pd_floor : float, optional
         Applies to ``regulatory`` and to the maturity adjustment only. By default 0.05%, or 0.1%
@@ -191,7 +193,7 @@ def capital(
     table = pd.DataFrame(columns, buckets_of(design.panel))
     table.loc[book.lacks_terms, table.columns.difference(["pd", "rho", "capital_rho"])] = np.nan
     if assigned is not None:
-        table["assigned"] = given
+        table.insert(1, "assigned", given)
     rates = list(table)
     if book.exposure is not None:
         money = table[_PER_UNIT].fillna(0).mul(book.exposure, axis=0)

@@ -1,5 +1,6 @@
 """Point-in-time PDs and migration matrices for the coming periods."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -206,11 +207,19 @@ def forecast(
         covariates = coming.table(covariates, "The scenario")
     elif scenarios is None or stress is not None or covariates is not None:
         raise ModelError("Give scenarios with their weights, and without stress= or covariates=.")
+    elif not has_covariates and not isinstance(scenarios, Mapping):
+        raise ModelError(
+            "The model has no covariates, so a table of scenarios cannot move it. Fit one that "
+            "has, or give scenarios as a dict of the factor's values by name."
+        )
     else:
         named = coming.scenarios(scenarios)
     warn_of(coming.notes, "The scenario")
     if named is None:
         found, sentences = projected(None), []
+        if isinstance(stress, int | float):
+            kind = "bad" if stress < 0 else "good" if stress > 0 else "median"
+            sentences.append(f"The factor of {labels[0]} is set to {stress:g}: a {kind} period.")
     else:
         weights = [1.0] if weights is None and len(named) == 1 else weights
         chances, share = checked_weights(list(named), weights, "scenario"), min(3 / len(named), 1)

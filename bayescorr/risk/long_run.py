@@ -148,7 +148,8 @@ def long_run(
     highest = np.fmax(np.quantile(plain.pd, level, axis=0), np.quantile(drawn, level, axis=0))
     model_margin = np.maximum(highest - drawn.mean(axis=0), 0)
     errors = _errors_of_average(draws, groups, periods, rng) + drawn - drawn.mean(axis=0)
-    margin = np.fmax(model_margin, np.quantile(errors, level, axis=0))
+    # A few calm years look steady, but cannot be surer than the history that they are part of.
+    margin = np.fmax.reduce([model_margin, np.quantile(errors, level, axis=0), plain.cycle_margin])
     added = np.tensordot(draws.weights, [each.obligors for each in found], 1) * pooled
     return LongRun(
         plain,

@@ -24,7 +24,12 @@ class Averages:
     """Of the average, in fresh histories like this one."""
     model_margin: np.ndarray
     """The margin, if the fitted model is trusted."""
-    margin: np.ndarray
+    cycle_margin: np.ndarray
+    """The margin, if the pooled rate is taken as one series whose cycle may be long."""
+
+    @property
+    def margin(self) -> np.ndarray:
+        return np.fmax(self.model_margin, self.cycle_margin)
 
 
 def averages(draws: Stack, groups: Groups, level: float, rng: np.random.Generator) -> Averages:
@@ -48,8 +53,8 @@ def averages(draws: Stack, groups: Groups, level: float, rng: np.random.Generato
         lambda part: long_run_rates(part, groups, weights @ groups.members > 0, rng)
     )
     model_margin = np.fmax(shortfall, np.quantile(pd, level, axis=0) - observed)
-    margin = np.fmax(model_margin, np.quantile(pooled, level, axis=0) - observed)
-    return Averages(observed, pd, np.quantile(fresh, level, axis=0), model_margin, margin)
+    cycle_margin = np.quantile(pooled, level, axis=0) - observed
+    return Averages(observed, pd, np.quantile(fresh, level, axis=0), model_margin, cycle_margin)
 
 
 def _histories(draws: Outcomes, count: int, groups: Groups, rng: np.random.Generator) -> np.ndarray:

@@ -101,8 +101,8 @@ def _on_the_shape(table: pd.DataFrame, slopes: pd.DataFrame, level: float) -> li
             name = (slopes.loc[:, wrong].mean() - 1).abs().idxmax()
             where = f" in {listed(slopes.columns[wrong])}" if slopes.shape[1] > 1 else ""
             sentences.append(
-                f"The assigned scale is too {word}{where}: for each step of its log-odds, the "
-                f"data's rise by {slopes[name].mean():.2f}"
+                f"The assigned scale is too {word}{where}: from grade to grade, the data's "
+                f"log-odds rise {slopes[name].mean():.2f} times as fast"
                 f"{f' in {name}' if wrong.sum() > 1 else ''}."
             )
     named = {x: table.index[table["finding"] == x] for x in ("too low", "too high")}
@@ -138,11 +138,16 @@ def _on_the_margin(means: pd.Series, found: LongRun, level: float) -> list[str]:
         f"{percent(means['best_estimate'])}, or {percent(means['pd'])} with the margin.",
         f"In percentage points, that margin is {listed(items)}.",
     ]
+    if found.mean[-1] < 0.9 * found.plain.observed[-1]:
+        sentences.append(
+            "The window is more benign than the observed history, whose average is "
+            f"{percent(found.plain.observed[-1])}. Be ready to justify it."
+        )
     if found.margin[-1] > 1.1 * found.model_margin[-1] > 0:
         sentences.append(
-            f"The fitted model alone would ask for {points(found.model_margin[-1])} points. The "
-            "margin is wider because this history cannot rule out a longer cycle, or one that "
-            "hides in the mix of grades."
+            f"If the cycle were just as the model has it, {points(found.model_margin[-1])} points "
+            "would do. But so short a history could lie within one long boom, and the margin "
+            "allows for that."
         )
     if len(found.margin) > 2 and not np.isnan(found.margin[-1]):
         sentences.append(
@@ -177,7 +182,7 @@ def master_scale(
     with a window its ``mean``.
 
     ======================  ====================================================================
-    ``average``             The bucket's own plain average of the observed rates
+    ``average``             The plain average of all the bucket's observed rates
     ``best_estimate``       The calibrated PD
     ``benign_sample``       What the model adds, since the history seems to lack bad years
     ``estimation_error``    The rest of the margin of `long_run_average`: the EBA's category C
@@ -237,7 +242,8 @@ def master_scale(
             np.transpose([_slope(*x) for x in parts]), None, groups.labels[: len(mix)]
         )
         sentences.append(
-            f"The assigned PDs have a mean of {percent(shares[:, -1] @ shape.ravel())}."
+            "Before the shift, the assigned PDs' mean over the history is "
+            f"{percent(shares[:, -1] @ shape.ravel())}."
         )
         sentences += _on_the_shape(table, slopes, level) if design.buckets[1] > 1 else []
     return Findings.of(table, sentences, _RATES)

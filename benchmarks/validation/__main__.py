@@ -25,6 +25,7 @@ STUDIES = {
     "bank": lambda options: bank.run(options, arguments.only),
     "worlds": lambda options: worlds.run(options, arguments.only),
     "yearly": lambda options: yearly.run(options, arguments.only),
+    "lifetimes": yearly.lifetimes,
     "windows": windows.run,
     "supervisory": supervisory.run,
     "moments": supervisory.moment_intervals,

@@ -8,18 +8,19 @@ import pandas as pd
 
 import bayescorr as bc
 from bayescorr.data.bucket_rates import Series
+from bayescorr.held_warnings import held_back
 from bayescorr.results.access import design_of, stack_of
 from bayescorr.risk.backtest import outcome
 from bayescorr.risk.groups import Groups, cohort_weights
 from bayescorr.risk.new_periods import NewPeriods
 from bayescorr.selection.drivers import Candidates, Drivers
+from bayescorr.studies.executors import Runner, stream
+from benchmarks.tables import show
 from benchmarks.validation import worlds, wp14
 from benchmarks.validation.books import DRIVERS, LAST_YEAR, Bank
 from benchmarks.validation.worlds import CYCLES, STRESS, quick_fit, truth_of
 
-SCALES = dict(list(CYCLES.items())[:3]) | {
-    "None; 20 years, 14 grades, persistence 0.2": Bank(6000, 20, 14, persistence=0.2)
-}
+SCALES = dict(list(CYCLES.items())[:3])
 WINDOWS = {
     "Ratings see half of the cycle": Bank(6000, 30, 8, persistence=0.5, absorbed=0.5, explained=0.8)
 }
@@ -27,10 +28,6 @@ _ELEVEN = Bank(5000, 11, 8, persistence=0.5)
 BACKTESTS = {
     "Persistence 0.5; AR(1)": (_ELEVEN, bc.Model(dynamics="ar1")),
     "Persistence 0.5; the default model": (_ELEVEN, bc.Model()),
-    "Persistence 0.7, ratings see half; AR(1)": (
-        replace(_ELEVEN, persistence=0.7, absorbed=0.5),
-        bc.Model(dynamics="ar1"),
-    ),
 }
 LIFETIMES = {
     "7 grades": Bank(20_000, persistence=0.3),
@@ -132,16 +129,28 @@ def _five_years(bank):
     return bank.truth(places=2_000_000, years=5)
 
 
-def _lifetime(name, rng):
-    bank = LIFETIMES[name]
-    book, found = bank.simulate(rng), {}
-    fit = quick_fit(bc.read(book.counts()), None, rng)
-    moves = bc.fit(bc.read(book.migrations()), draws=250, tune=200, chains=2, seed=fit.seed)
-    for title, migrations in (("moving", moves), ("kept", None)):
-        table = bc.risk.forecast(fit, 5, migrations=migrations).table.loc[LAST_YEAR + 5]
-        ratios = (table["cumulative"] / _five_years(bank)).reindex(_five_years(bank).index[:-1])
-        found |= {f"{grade}, {title}": ratio for grade, ratio in ratios.items()}
-    return found
+def _lifetime(name, seed, number):
+    """Each grade's five-year PD over the truth: if survivors move, and if they keep their grade."""
+    bank, rng = LIFETIMES[name], stream(seed, "lifetime", name, number)
+    book, true = bank.simulate(rng), _five_years(bank)[:-1]
+    with held_back(UserWarning):
+        fit = quick_fit(bc.read(book.counts()), None, rng)
+        moves = bc.fit(bc.read(book.migrations()), draws=250, tune=200, chains=2, seed=fit.seed)
+        tables = [bc.risk.forecast(fit, 5, migrations=x).table for x in (moves, None)]
+    return [(x.loc[LAST_YEAR + 5, "cumulative"] / true)[true.index].tolist() for x in tables]
+
+
+def lifetimes(options):
+    settings, rows = options("lifetimes"), []
+    count, seed = settings.pop("replications"), settings.pop("seed")
+    tasks = [(name, seed, number) for name in LIFETIMES for number in range(count)]
+    found = Runner(**settings).run(_lifetime, tasks)
+    for i, name in enumerate(LIFETIMES):
+        moving, kept = np.nanmedian(found[i * count : (i + 1) * count], axis=0)
+        spans = [f"{x.min():.2f} to {x.max():.2f}" for x in (moving[1:], kept)]
+        rows.append([name, f"{moving[0]:.2f}", *spans])
+    header = ["Design", "The best grade", "The other grades", "All, without migrations"]
+    show(f"lifetimes: {count} books a design", header, rows)
 
 
 def with_candidates(bank, rng):
@@ -191,7 +200,6 @@ STUDIES = {
     "window": (_window, WINDOWS),
     "backtest": (_backtest, BACKTESTS),
     "wp14": (_working_paper, wp14.DESIGNS),
-    "lifetime": (_lifetime, LIFETIMES),
     "drivers": (_stress, ["2 true drivers of 15"]),
     "no-driver": (_no_driver, UNDRIVEN),
 }

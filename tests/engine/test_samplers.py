@@ -1,9 +1,11 @@
 """The package's own sampler, held to the libraries'."""
 
+import itertools
 import json
 from dataclasses import replace
 
 import numpy as np
+import pymc as pm
 import pytest
 
 import bayescorr as bc
@@ -74,3 +76,18 @@ def test_a_fault_in_recording_the_tape_only_costs_time(monkeypatch):
         found = problem.lower(routine)(points)
     for name, values in expected.items():
         np.testing.assert_allclose(found[name], values)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", [5, 30])
+def test_ctrl_c_stops_pymc_while_it_tunes_and_while_it_draws(monkeypatch, step):
+    steps, astep = itertools.count(), pm.NUTS.astep
+
+    def interrupted(self, point):
+        if next(steps) == step:
+            raise KeyboardInterrupt
+        return astep(self, point)
+
+    monkeypatch.setattr(pm.NUTS, "astep", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        bc.fit(panels.counts().sel(grade="B"), sampler="pymc", chains=1, tune=20, draws=50, seed=1)

@@ -74,6 +74,14 @@ def test_diversified_capital_is_that_of_the_exposures():
         ({"exposure": 0}, "zero in every bucket"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*have a column for")
 def test_bad_input_is_named(fit, arguments, message):
     with pytest.raises(bc.ModelError, match=message):
         bc.risk.capital(fit, **arguments)
+
+
+def test_unused_columns_and_sales_in_euros_draw_a_warning(fit):
+    with pytest.warns(bc.DataWarning, match="column for the lgd, but 0.45 was used"):
+        assert "column for the maturity" in bc.risk.capital(fit, exposure=TAPE).verdict
+    with pytest.warns(bc.DataWarning, match="in millions of euros, so 20,000,000"):
+        bc.risk.capital(fit, asset_class="sme", sales=20e6)

@@ -107,6 +107,12 @@ def test_a_young_segment_keeps_its_own_average_unless_a_window_is_given():
     assert moved["S02"] != pytest.approx(1, rel=0.002)
 
 
+def test_a_few_calm_years_earn_no_smaller_margin(cerep_fit):
+    row = bc.risk.long_run_average(cerep_fit, (2010, 2014)).iloc[-1]
+    assert row["mean_margin"] >= row["margin"]
+    assert "more benign" in bc.risk.master_scale(cerep_fit, window=(2010, 2014)).verdict
+
+
 def test_a_scale_serves_as_assigned_pds():
     scale = bc.risk.master_scale(bank_fit())
     for assigned in (scale, scale["pd"], scale["pd"].to_dict()):
