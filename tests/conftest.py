@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,7 @@ from hypothesis import settings
 
 import bayescorr as bc
 
+gc.set_threshold(50_000, 20, 100)  # PyTensor's graphs would make collecting a seventh of the time
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])  # subprocesses test this same copy
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
