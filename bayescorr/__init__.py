@@ -37,7 +37,8 @@ _HOMES = {
     "sensitivity": "results.sensitivity",
     "cohorts": "data.cohorts",
     "fit": "inference.sampling",
-    "load": "results.average",
+    "load": "selection.search_result",
+    "run": "jobs.running",
     "mle": "inference.maximum_likelihood",
     "read": "data.reading",
     "to_pymc": "generative.model",
@@ -67,10 +68,10 @@ if TYPE_CHECKING:
     from bayescorr.inference.maximum_likelihood import mle as mle
     from bayescorr.inference.sampling import build as build
     from bayescorr.inference.sampling import fit as fit
+    from bayescorr.jobs.running import run as run
     from bayescorr.reporting import plots as plots
     from bayescorr.reporting.export import export as export
     from bayescorr.reporting.page import report as report
-    from bayescorr.results.average import load as load
     from bayescorr.results.fit import Fit as Fit
     from bayescorr.results.sensitivity import sensitivity as sensitivity
     from bayescorr.selection.averaging import average as average
@@ -82,6 +83,7 @@ if TYPE_CHECKING:
     from bayescorr.selection.scoring import lfo as lfo
     from bayescorr.selection.scoring import loo as loo
     from bayescorr.selection.search import search as search
+    from bayescorr.selection.search_result import load as load
     from bayescorr.simulation.panels import simulate as simulate
     from bayescorr.spec.model import Model as Model
     from bayescorr.spec.prior import Prior as Prior

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from bayescorr.cli import fitting, reading, risk
+from bayescorr.cli import fitting, packs, reading, risk
 from bayescorr.cli.shared import INTERRUPTED, REFUSED
 from bayescorr.errors import ConvergenceWarning
 from bayescorr.held_warnings import held_back
@@ -23,7 +23,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[*reading.COMMANDS, *fitting.COMMANDS, *risk.COMMANDS],
+    commands=[*reading.COMMANDS, *fitting.COMMANDS, *packs.COMMANDS, *risk.COMMANDS],
     context_settings={"show_default": True},
 )
 def app() -> None:

@@ -1,4 +1,4 @@
-"""``bayescorr fit``, ``search``, ``compare``, ``report``, ``models`` and ``study``."""
+"""``bayescorr fit``, ``search``, ``compare``, ``models`` and ``study``."""
 
 import json
 from collections.abc import Sequence
@@ -28,6 +28,7 @@ from bayescorr.cli.shared import (
     say,
     seed_option,
     sources_argument,
+    write_report,
 )
 
 if TYPE_CHECKING:
@@ -50,13 +51,6 @@ def _as_json(result: "Fit") -> dict[str, Any]:
         "summary": as_plain(result.summary()),
         "diagnostics": {name: getattr(result.diagnostics, name) for name in found},
     }
-
-
-def _write_report(subject: Any, path: Path | None, **options: Any) -> None:
-    if isinstance(subject, dict) and len(subject) == 1:
-        (subject,) = subject.values()
-    if path:
-        say([f"Wrote {bc.report(subject, path, **options)}."], aside=True)
 
 
 @click.command()
@@ -92,14 +86,16 @@ def fit(
     fits = fits_from([data], models, read, as_json, macro, **sampler)
     (result,) = fits.values()
     if not isinstance(result, bc.Fit):
-        raise click.BadParameter(f"{data} is an average, not data. Use 'bayescorr report' on it.")
+        raise click.BadParameter(
+            f"{data} is an average or a search, not data. Use 'bayescorr report' on it."
+        )
     if as_json:
         click.echo(json.dumps(_as_json(result), indent=2))
     else:
         click.echo(result)
     if out:
         result.save(out)
-    _write_report(fits, report)
+    write_report(fits, report)
     finish(fits)
 
 
@@ -119,6 +115,7 @@ def fit(
 @click.option("--max-candidates", type=COUNT, default=15)
 @seed_option
 @click.option("--out", type=FILE, help="Save the chosen fit, or the average over drivers.")
+@click.option("--save", type=FILE, help="Save the whole search, for 'bayescorr report'.")
 @report_option
 @assigned_option
 @json_option
@@ -132,6 +129,7 @@ def search(
     macro: str | None,
     covariate: Sequence[str],
     out: Path | None,
+    save: Path | None,
     report: Path | None,
     assigned: Path | None,
     as_json: bool,
@@ -142,7 +140,7 @@ def search(
 
     DATA is a file, or the name of a bundled dataset.
     """
-    check_outputs([data, *map(str, filter(None, [model, assigned, macro]))], out, report)
+    check_outputs([data, *map(str, filter(None, [model, assigned, macro]))], out, save, report)
     panel, fixed = read_panel(data, read, macro), named_values(fix, "--fix")
     signs = {name: sign or None for name, _, sign in (each.partition("=") for each in covariate)}
     say([*panel.notes, ""], as_json)
@@ -155,7 +153,9 @@ def search(
         click.echo(f"{found.best}\n\n{found}")
     if out:
         (found.average or found.best).save(out)
-    _write_report(found, report, assigned=assigned)
+    if save:
+        found.save(save)
+    write_report(found, report, assigned=assigned)
     finish({"The chosen model": found.best} | (found.average.fits if found.average else {}))
 
 
@@ -188,33 +188,8 @@ def compare(
     else:
         click.echo(table.to_string(float_format="{:.2f}".format))
         say(["", table.verdict])
-    _write_report(fits, report)
+    write_report(fits, report)
     finish(fits, bool(table["reliable"].all()))
-
-
-@click.command(epilog=SOURCES)
-@sources_argument
-@click.option("--out", type=FILE, default="report.html", help="The HTML file.")
-@assigned_option
-@click.option("--tables", type=PATH, help="Also write an .xlsx file, or a folder of CSV.")
-@models_option
-@seed_option
-@read_option
-@draws_option
-def report(
-    sources: Sequence[str],
-    out: Path,
-    tables: Path | None,
-    assigned: Path | None,
-    models: Sequence[str],
-    read: Sequence[str],
-    **sampler: Any,
-) -> None:
-    """Write a self-contained HTML report on one fit or several."""
-    check_outputs([*sources, *models, str(assigned or "")], out, tables)
-    fits = fits_from(sources, models, read, False, **sampler)
-    _write_report(fits, out, tables=tables, assigned=assigned)
-    finish(fits)
 
 
 @click.command()
@@ -266,4 +241,4 @@ def study(
         )
 
 
-COMMANDS = [fit, search, compare, report, models, study]
+COMMANDS = [fit, search, compare, models, study]

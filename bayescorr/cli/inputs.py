@@ -1,11 +1,9 @@
 """From arguments on the command line to panels, models and studies."""
 
 import ast
-import inspect
 import re
 import shlex
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -45,20 +43,11 @@ def as_settings(arguments: Mapping[str, Any]) -> str:
 
 
 def reader_for(data: str, settings: Sequence[str]) -> Callable[..., "Panel"] | None:
-    """`bayescorr.cohorts` for a rating history, and `bayescorr.read` for any other file."""
-    from bayescorr.data.readers.obligor_columns import is_history
-    from bayescorr.data.source import Source
+    """None for what is no file."""
+    from bayescorr.data import any_reader
 
-    if not (path := Path(data).expanduser()).exists():
-        return None
-    if {setting.partition("=")[0] for setting in settings} & {"rating", "date", "step", "kind"}:
-        return bc.cohorts
-    if any(setting.startswith("defaults=") for setting in settings):
-        return bc.read
-    if not (head := (source := Source(path)).head):
-        with suppress(DataError):  # the reader names the fault, and may have been given the cure
-            head = max(source.sheets, key=lambda sheet: len(sheet.rows))
-    return bc.cohorts if head and any(is_history(row.cells) for row in head.rows[:50]) else bc.read
+    path, names = Path(data).expanduser(), {setting.partition("=")[0] for setting in settings}
+    return any_reader.reader_for(path, names) if path.exists() else None
 
 
 def file_or_table(name: str) -> Any:
@@ -70,6 +59,8 @@ def file_or_table(name: str) -> Any:
 
 def read_panel(data: str, settings: Sequence[str], macro: str | None = None) -> "Panel":
     """A file, read with ``NAME=VALUE`` arguments, or a bundled dataset; with any macro series."""
+    from bayescorr.data.any_reader import arguments_of
+
     if macro:
         return read_panel(data, settings).with_covariates(file_or_table(macro))
     if (reader := reader_for(data, settings)) is None:
@@ -81,7 +72,7 @@ def read_panel(data: str, settings: Sequence[str], macro: str | None = None) -> 
         if settings:
             raise DataError("--read is for files, not for bundled datasets.")
         return bc.datasets.load(data)
-    names = list(inspect.signature(reader).parameters)[1:]
+    names = arguments_of(reader)
     options = named_values(settings, "--read", names)
     try:
         return reader(data, **options)

@@ -20,7 +20,7 @@ REFUSED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130
 
 FILE, PATH = click.Path(dir_okay=False, path_type=Path), click.Path(path_type=Path)
 COUNT = click.IntRange(min=1)
-SOURCES = "SOURCES are saved fits; or one data file or dataset."
+SOURCES = "SOURCES are saved fits, or a saved search; or one data file or dataset."
 
 sources_argument = click.argument("sources", nargs=-1, required=True)
 model_option = click.option("--model", help="A name from 'bayescorr models', or a TOML file.")
@@ -78,7 +78,9 @@ def fits_from(
         names = stems if len(set(stems)) == len(stems) else sources
         loaded = {name: bc.load(source) for name, source in zip(names, sources, strict=True)}
         if len(loaded) > 1 and not all(isinstance(each, bc.Fit) for each in loaded.values()):
-            raise click.BadParameter("An average stands alone: it cannot be ranked among fits.")
+            raise click.BadParameter(
+                "An average or a search stands alone: it cannot be ranked among fits."
+            )
         return loaded
     if len(sources) > 1:
         other = next(source for source in sources if not is_saved_fit(source))
@@ -90,7 +92,20 @@ def fits_from(
     return {name: bc.fit(panel, model, **given) for name, model in specifications.items()}
 
 
-def finish(fits: "Mapping[str, Fit | Average]", sound: bool = True) -> None:
+def sole_result(loaded: Any) -> "Fit | Average":
+    """A search stands for the model that it chose."""
+    return getattr(loaded, "best", loaded)
+
+
+def write_report(subject: Any, path: Path | None, **options: Any) -> None:
+    if isinstance(subject, dict) and len(subject) == 1:
+        (subject,) = subject.values()
+    if path:
+        say([f"Wrote {bc.report(subject, path, **options)}."], aside=True)
+
+
+def finish(results: Mapping[str, Any], sound: bool = True) -> None:
+    fits = {name: sole_result(result) for name, result in results.items()}
     failed = {name: fit for name, fit in fits.items() if not fit.diagnostics.ok}
     say((f"{name}: {fit.diagnostics.verdict}" for name, fit in failed.items()), aside=True)
     if failed or not sound:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import bayescorr as bc
+from bayescorr.cli import terms
 from bayescorr.cli.inputs import check_outputs
 from bayescorr.cli.shared import (
     PATH,
@@ -22,6 +23,7 @@ from bayescorr.cli.shared import (
     read_option,
     say,
     seed_option,
+    sole_result,
 )
 
 if TYPE_CHECKING:
@@ -77,18 +79,14 @@ def on_one_fit(tables_of: Callable[..., "dict[str, pd.DataFrame]"]) -> click.Com
         **options: Any,
     ) -> None:
         models = [model] if model else []
-        given = {name: value for name, value in options.items() if value not in (None, ())}
-        values = [
-            x for each in given.values() for x in (each if isinstance(each, tuple) else [each])
-        ]
-        files = [
-            str(x) for x in (macro, *values) if isinstance(x, Path | str) and Path(x).is_file()
-        ]
-        check_outputs([source, *models, *files], out)
+        check_outputs([source, *models, *terms.files_in(options | {"macro": macro})], out)
+        arguments = terms.as_arguments(options)
         fits = fits_from([source], models, read, True, macro, seed=seed, draws=draws)
-        give(tables_of(*fits.values(), **given), as_json, out)
+        (loaded,) = fits.values()
+        over_drivers = getattr(loaded, "average", None) if name == "forecast" else None
+        give(tables_of(over_drivers or sole_result(loaded), **arguments), as_json, out)
         finish(fits)
 
     name = tables_of.__name__.replace("_", "-")
-    epilog = "SOURCE is a saved fit, a file or a dataset."
+    epilog = "SOURCE is a saved fit or search, a file or a dataset."
     return click.command(name, help=inspect.getdoc(tables_of), epilog=epilog)(run)

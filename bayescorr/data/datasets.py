@@ -41,6 +41,10 @@ TABLES = {
 _FILES = Path(__file__).with_name("files")
 
 
+def file_of(name: str) -> Path:
+    return _FILES / f"{name}.csv"
+
+
 def names() -> list[str]:
     """The names that `load` and the command line accept."""
     return list(_NOTES)
@@ -52,7 +56,7 @@ def load(name: str) -> Panel:
         raise DataError(f"{name!r} is no panel. Open it with bayescorr.datasets.table.")
     if name not in _NOTES:
         raise DataError(f"There is no dataset {name!r}. {choose_from(name, _NOTES)}")
-    panel = read(_FILES / f"{name}.csv")
+    panel = read(file_of(name))
     return panel._as_read([*_NOTES[name], *panel.notes], panel.arguments)._changed(
         None, source=name
     )
@@ -70,6 +74,6 @@ def table(name: str) -> pd.DataFrame:
     """
     if name not in TABLES:
         raise DataError(f"There is no table {name!r}. {choose_from(name, TABLES)}")
-    found = pd.read_csv(_FILES / f"{name}.csv")
+    found = pd.read_csv(file_of(name))
     found.attrs["source"] = TABLES[name]
     return found

@@ -1,6 +1,7 @@
 """Which months a period's outcome covers, and a series' mean over them."""
 
 import calendar
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,6 +22,11 @@ class Timing(NamedTuple):
 def month_name(month: int) -> str:
     """Of a month that is counted from year zero."""
     return f"{calendar.month_name[month % 12 + 1]} {month // 12}"
+
+
+def last_day(month: int) -> datetime.date:
+    year, number = month // 12, month % 12 + 1
+    return datetime.date(year, number, calendar.monthrange(year, number)[1])
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescorr.data.covariates import history_of
-from bayescorr.data.doubts import Doubt, warn_of
+from bayescorr.data.doubts import Assumption, Doubt, warn_of
 from bayescorr.data.pairing import Timing
 from bayescorr.data.periods import Label, describe_length, form_of, parse_period, position
 from bayescorr.data.readers.options import as_plain
@@ -65,7 +65,12 @@ class Panel:
         """With the notes and arguments of the reading that made it."""
         doubts = [note for note in notes if isinstance(note, Doubt) and note != overlap]
         return self._changed(
-            None, notes=list(notes), doubts=doubts, doubt=overlap, arguments=as_plain(arguments)
+            None,
+            notes=list(notes),
+            doubts=doubts,
+            doubt=overlap,
+            assumptions=[note for note in notes if isinstance(note, Assumption)],
+            arguments=as_plain(arguments),
         )
 
     def _labels(self, dim: str) -> tuple[Any, ...]:
@@ -286,7 +291,13 @@ class Panel:
         names = set(map(str, table.columns))
         averaged = self._averaged | names if paired.is_averaged else self._averaged - names
         data = data.assign(labelled(arrays, labels))
-        return self._changed(data, notes=[*self.notes, *paired.notes], averaged=sorted(averaged))
+        unsure = [note for note in paired.notes if isinstance(note, Assumption | Doubt)]
+        return self._changed(
+            data,
+            notes=[*self.notes, *paired.notes],
+            assumptions=[*assumptions_of(self), *unsure],
+            averaged=sorted(averaged),
+        )
 
     @property
     def _averaged(self) -> set[str]:
@@ -365,6 +376,11 @@ def overlap_doubt_of(panel: Panel) -> Doubt | None:
 def doubts_of(panel: Panel) -> list[Doubt]:
     others = map(Doubt, panel._described("doubts") or ())
     return [*filter(None, [overlap_doubt_of(panel)]), *others]
+
+
+def assumptions_of(panel: Panel) -> list[str]:
+    """The notes on what its reading took without evidence, and which still stand."""
+    return [note for note in panel._described("assumptions") or () if note in panel.notes]
 
 
 def overview_of(panel: Panel) -> tuple[list[str], list[list[str]]]:

@@ -4,21 +4,23 @@ import csv
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import openpyxl
 import pandas as pd
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
+from openpyxl.worksheet.worksheet import Worksheet
 
+from bayescorr.display import Item
 from bayescorr.findings import Findings
 from bayescorr.results.storage import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def _rows(table: pd.DataFrame) -> list[list[Any]]:
+def rows_of(table: pd.DataFrame) -> list[list[Any]]:
     keys = (
         []
         if isinstance(table.index, pd.RangeIndex) and table.index.name is None
@@ -41,10 +43,22 @@ def _rows(table: pd.DataFrame) -> list[list[Any]]:
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
-        for row in _rows(table):
+        for row in rows_of(table):
             csv.writer(file).writerow(
                 f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_STARTS) else c for c in row
             )
+
+
+def append_row(sheet: Worksheet, row: Iterable[Any]) -> list[Cell]:
+    """Text is never taken for a formula or an error code."""
+    cells = []
+    for value in row:
+        is_text = isinstance(value, str)
+        cell = Cell(sheet, value=ILLEGAL_CHARACTERS_RE.sub("\ufffd", value) if is_text else value)
+        cell.data_type = "s" if is_text else cell.data_type
+        cells.append(cell)
+    sheet.append(cells)
+    return cells
 
 
 def _write_xlsx(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -53,26 +67,22 @@ def _write_xlsx(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     for name, table in tables.items():
         sheet = book.create_sheet(name)
         for row in [
-            *_rows(table),
+            *rows_of(table),
             *([[], [table.verdict]] if isinstance(table, Findings) and table.verdict else []),
         ]:
-            sheet.append(
-                [ILLEGAL_CHARACTERS_RE.sub("\ufffd", c) if isinstance(c, str) else c for c in row]
-            )
+            append_row(sheet, row)
         for column in sheet.columns:
             sheet.column_dimensions[column[0].column_letter].width = min(
                 max([12, *(len(str(c.value)) + 2 for c in column[:-1])]), 24
             )
-            for cell in column:
-                cell.data_type = "s" if isinstance(cell.value, str) else cell.data_type
         sheet.freeze_panes = "A2"
     with replacing(path) as scratch:
         book.save(scratch)
 
 
-def _safe_names(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def safe_names(tables: Mapping[str, Item]) -> dict[str, Item]:
     """Names that suit a sheet or a file, and stay distinct."""
-    safe: dict[str, pd.DataFrame] = {}
+    safe: dict[str, Item] = {}
     for number, (name, table) in enumerate(tables.items(), start=1):
         short = re.sub(r"[^\w\- ]+", "_", str(name))[:26].strip() or "table"
         safe[f"{short} {number}" if short.casefold() in map(str.casefold, safe) else short] = table
@@ -85,7 +95,7 @@ def export(tables: pd.DataFrame | Mapping[str, pd.DataFrame], path: str | os.Pat
     Numbers keep their full precision, as fractions. A label such as ``=1+1`` is written as text;
     CSV has no types, so there it gets a leading apostrophe.
     """
-    named = _safe_names({"table": tables} if isinstance(tables, pd.DataFrame) else tables)
+    named = safe_names({"table": tables} if isinstance(tables, pd.DataFrame) else tables)
     target = Path(path).expanduser()
     suffix = target.suffix.lower()
     if suffix == ".xlsx":

@@ -1,8 +1,9 @@
-"""One self-contained HTML file for a reviewer."""
+"""One self-contained HTML file: a page for the decision, the evidence, and the analyst's notes."""
 
 import itertools
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +14,30 @@ from bayescorr.data.periods import describe_length
 from bayescorr.display import counted, listed
 from bayescorr.errors import ConvergenceWarning
 from bayescorr.held_warnings import held_back
-from bayescorr.reporting import evidence, results
-from bayescorr.reporting.appendix import appendix
+from bayescorr.reporting.audience import Audience
 from bayescorr.reporting.blocks import Chapter
-from bayescorr.reporting.equations import model_blocks
+from bayescorr.reporting.chapters import (
+    analyst,
+    backtests,
+    calibration,
+    capital,
+    estimates,
+    evidence,
+    outlook,
+)
 from bayescorr.reporting.export import export
-from bayescorr.reporting.first_screen import first_screen
-from bayescorr.reporting.subject import Subject, Terms
+from bayescorr.reporting.first_page import FirstPage, first_page
+from bayescorr.reporting.record import Record
+from bayescorr.reporting.sheets import sheets_of
+from bayescorr.reporting.subject import Subject
+from bayescorr.reporting.terms import TITLE, Terms
+from bayescorr.reporting.workbook import Cover, write_workbook
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit, warn_unless_converged
 from bayescorr.results.storage import replacing
-from bayescorr.selection.search import Search
+from bayescorr.risk.headline import LGD, MATURITY
+from bayescorr.selection.search_result import Search
+from bayescorr.version import VERSION
 
 
 def _lead(subject: Subject) -> str:
@@ -45,76 +59,139 @@ def _lead(subject: Subject) -> str:
     )
 
 
-def _chapters(subject: Subject) -> list[Chapter]:
-    title = "The heaviest model" if subject.average else "The model"
-    chapters = [
-        results.estimates(subject),
-        results.averages(subject),
-        results.validation(subject),
-        results.capital(subject),
-        evidence.fit_to_history(subject),
-        evidence.choice(subject),
-        Chapter("model", title, model_blocks(subject.main.fit)),
-        evidence.computation(subject),
-    ]
-    return [*filter(None, chapters), *appendix(subject)]
+_CHAPTERS = (
+    calibration.scale,
+    calibration.averages,
+    backtests.backtest,
+    backtests.validation,
+    calibration.cyclicality,
+    capital.capital,
+    outlook.drivers,
+    outlook.lifetime,
+    estimates.estimates,
+    evidence.fit_to_history,
+    evidence.choice,
+    analyst.long_tables,
+)
+
+
+def _chapters(subject: Subject, audience: Audience) -> list[Chapter]:
+    written = filter(None, (chapter(subject) for chapter in _CHAPTERS))
+    plain = [*map(audience.for_the_committee, written)]
+    return [*plain, *analyst.for_the_analyst(subject, audience.advice)]
+
+
+def _write_tables(subject: Subject, first: FirstPage, path: str | os.PathLike[str]) -> None:
+    sheets, terms = sheets_of(subject), subject.terms
+    if Path(path).suffix.lower() != ".xlsx":
+        export({name: sheet.table for name, sheet in sheets.items()}, path)
+        return
+    facts = [("Reference date", subject.reference_date), ("Author", terms.author or "")]
+    facts += [("Data", _lead(subject)), ("For decision", f"{first.decision}. {first.grounds}")]
+    facts += [("Doubt about the data", text) for text in first.doubts]
+    facts += [("Reservation", text) for text in first.reservations]
+    facts.append(("Made with", f"bayescorr {VERSION}. The cells hold values, at full precision."))
+    write_workbook(Cover(terms.title, facts), sheets, path)
+
+
+def write_report(
+    fits: Any,
+    terms: Terms,
+    path: str | os.PathLike[str],
+    tables: str | os.PathLike[str] | None,
+    progress: bool | None,
+) -> Subject:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    with replacing(path) as scratch, held_back(ConvergenceWarning) as warned:
+        subject = Subject(fits, terms, progress)
+        audience = Audience(subject.labels)
+        failed = {x.name: x.fit for x in subject.models if not x.fit.diagnostics.ok}
+        alarms = [
+            audience.plain(f"{name}: {fit.diagnostics.verdict}")
+            for name, fit in (subject.unconverged | failed).items()
+        ]
+        first, chapters = first_page(subject, audience), _chapters(subject, audience)
+        page = templates.get_template("report.html").render(
+            title=terms.title,
+            author=terms.author,
+            reference_date=subject.reference_date,
+            lead=_lead(subject),
+            alarms=alarms + sorted({text for text in warned if "NOT CONVERGED" not in text}),
+            first=first,
+            chapters=chapters,
+            kind=lambda block: type(block).__name__,
+            numbers={name: itertools.count(1).__next__ for name in ("Table", "Picture")},
+        )
+        scratch.write_text(page, encoding="utf-8")
+    if tables is not None:
+        with held_back(ConvergenceWarning):
+            _write_tables(subject, first, tables)
+    for fit in failed.values():
+        warn_unless_converged(fit)
+    return subject
 
 
 def report(
     fits: Fit | Search | Average | Mapping[str, Fit] | Sequence[Fit],
     path: str | os.PathLike[str],
     *,
-    title: str = "Default probabilities and asset correlations",
+    title: str = TITLE,
     tables: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     assigned: Any = None,
     window: Any = None,
     indicator: Any = None,
-    lgd: Any = 0.45,
-    maturity: Any = 2.5,
+    lgd: Any = LGD,
+    maturity: Any = MATURITY,
     asset_class: str | Mapping[str, str] = "corporate",
     annual: bool = False,
+    author: str | None = None,
+    reference_date: Any = None,
+    previous: str | os.PathLike[str] | None = None,
+    add_ons: Mapping[str, Any] | None = None,
+    level: float = 0.95,
+    cyclicality_cap: float | None = None,
+    exposure: Any = None,
+    sales: Any = None,
+    pd_floor: float | None = None,
+    lgd_model: str = "fixed",
+    periods: int | None = None,
+    migrations: Any = None,
+    scenarios: Any = None,
+    weights: Any = None,
 ) -> Path:
-    """Write a report for a reviewer, and return its path. It works offline and prints well.
+    """Write a report for a committee, and return its path. It works offline and prints well.
 
     Parameters
     ----------
     fits : a fit, a search, an average, or several fits to one panel
         Of several, the figures are those of the best that converged.
     tables : path, optional
-        Also write every table in full, to an ``.xlsx`` file or a folder; see `bayescorr.export`.
+        Also write every table in full: as an ``.xlsx`` workbook to hand on, or as a folder of CSV
+        files for programs, which is what `bayescorr.export` writes.
     assigned : optional
-        PDs to validate, as `bayescorr.risk.validate` takes them.
-    window, indicator : optional
+        The PDs in use, as `bayescorr.risk.validate` takes them. They are tested, and the scale
+        keeps their shape.
+    window, add_ons, level, cyclicality_cap
+        As for `bayescorr.risk.master_scale`.
+    indicator : optional
         As for `bayescorr.risk.long_run_average`.
-    lgd, maturity, asset_class, annual
-        As for `bayescorr.risk.capital`.
+    exposure, lgd, maturity, asset_class, sales, pd_floor, lgd_model, annual
+        As for `bayescorr.risk.capital`. Regulatory capital is at the scale's PDs.
+    periods, migrations, scenarios, weights : optional
+        As for `bayescorr.risk.forecast`. Any of them asks for a chapter on lifetime PDs.
+    previous : path, optional
+        An earlier pack of `bayescorr.run`, to compare with and to back-test.
+    author, reference_date : optional
+        For page 1. The date is by default the last day on which defaults were observed.
     """
-    terms = Terms(assigned, window, indicator, lgd, maturity, asset_class, annual)
-    with replacing(path) as scratch, held_back(ConvergenceWarning) as doubts:
-        subject = Subject(fits, terms, progress)
-        screen, chapters = first_screen(subject), _chapters(subject)
-        frames = {} if tables is None else subject.frames()
-        failed = [model for model in subject.models if not model.fit.diagnostics.ok]
-        alarms = [f"{model.name}: {model.fit.diagnostics.verdict}" for model in failed]
-        templates = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(Path(__file__).parent),
-            autoescape=True,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        page = templates.get_template("report.html").render(
-            title=title,
-            lead=_lead(subject),
-            alarms=alarms + sorted({text for text in doubts if "NOT CONVERGED" not in text}),
-            screen=screen,
-            chapters=chapters,
-            kind=lambda block: type(block).__name__,
-            numbers={name: itertools.count(1).__next__ for name in ("Table", "Picture")},
-        )
-        scratch.write_text(page, encoding="utf-8")
-    for model in failed:
-        warn_unless_converged(model.fit)
-    if tables is not None:
-        export(frames, tables)
+    given = dict(locals())
+    given["previous"] = None if previous is None else Record.of(previous)
+    terms = Terms(**{item.name: given[item.name] for item in fields(Terms) if item.name in given})
+    write_report(fits, terms, path, tables, progress)
     return Path(path)

@@ -1,112 +1,37 @@
 """What a report is about, and the results that its chapters draw on."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, partial
+import re
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescorr import risk
-from bayescorr.classical.overview import baselines_beside
-from bayescorr.data.bucket_rates import Series, masked_mean
+from bayescorr.data.doubts import Doubt
 from bayescorr.data.overlap import series_of
+from bayescorr.data.pairing import last_day
+from bayescorr.data.panel import Panel, assumptions_of, doubts_of, labels_of, timeline
 from bayescorr.data.periods import position
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
+from bayescorr.reporting.judged import MOST_ROWS, Judged
+from bayescorr.reporting.proposal import Proposal
+from bayescorr.reporting.terms import LIFETIME, Terms
 from bayescorr.results.access import design_of, stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
-from bayescorr.results.sensitivity import sensitivity
 from bayescorr.risk.book import Book
-from bayescorr.risk.headline import Facilities, headline
-from bayescorr.selection.checks import checked
+from bayescorr.risk.forecasts import Forecast
+from bayescorr.risk.headline import headline
 from bayescorr.selection.comparison import compare, named_fits
-from bayescorr.selection.hypotheses import hypotheses
-from bayescorr.selection.search import Search, stakes
+from bayescorr.selection.search import stakes
+from bayescorr.selection.search_result import Search, name_of_best
 from bayescorr.simulation.stack import Stack
 from bayescorr.spec.design import Design
 
-MOST_ROWS = 25
 _MOST_REFITS = 8
-
-
-def _or_reason(judge: Callable[[], Findings], columns: list[str]) -> Findings:
-    """The findings; or, for an extended or adopted fit that cannot have them, the reason."""
-    try:
-        return judge()
-    except ModelError as reason:
-        empty = pd.DataFrame(columns=columns, index=pd.Index([], name="check"), dtype=float)
-        return Findings.of(empty.assign(flagged=False), str(reason))
-
-
-@dataclass(frozen=True, eq=False)
-class Judged:
-    """One fit, with what can be said for and against it."""
-
-    name: str
-    fit: Fit
-    progress: bool | None
-    most_refits: int
-
-    @cached_property
-    def checks(self) -> Findings:
-        judge = partial(
-            checked, self.fit, stack_of(self.fit).sole, None, self.progress, self.most_refits
-        )
-        return _or_reason(judge, ["tail"])
-
-    @cached_property
-    def claims(self) -> Findings:
-        return hypotheses(self.fit)
-
-    @cached_property
-    def sensitivity(self) -> Findings:
-        return _or_reason(partial(sensitivity, self.fit), ["sensitivity"])
-
-    @cached_property
-    def classical(self) -> Findings | None:
-        design = design_of(self.fit)
-        if not design.has_pd:
-            return None
-        is_small = len(design.bucket_labels) <= MOST_ROWS
-        return baselines_beside(self.fit, stack_of(self.fit).sole, 0.95, with_mle=is_small)
-
-    @cached_property
-    def windows(self) -> pd.DataFrame | None:
-        """The plain average of all overlapping windows, and of each series by its first period."""
-        if not (design_of(self.fit).overlaps and design_of(self.fit).has_pd):
-            return None
-        panels = {"overlapping": self.fit.panel}
-        for panel in sorted(series_of(self.fit.panel), key=lambda each: position(each.periods[0])):
-            panels[str(panel.periods[0])] = panel
-        averages = {name: masked_mean(Series.of(panel).rate, 0) for name, panel in panels.items()}
-        return pd.DataFrame(averages, Series.of(self.fit.panel).buckets)
-
-    def frames(self) -> dict[str, pd.DataFrame | None]:
-        return {
-            "estimates": self.fit.summary(),
-            "checks": self.checks,
-            "hypotheses": self.claims,
-            "sensitivity": self.sensitivity,
-            "diagnostics": self.fit.diagnostics.table,
-            "classical": self.classical,
-            "windows": self.windows,
-        }
-
-
-@dataclass(frozen=True)
-class Terms:
-    """What the caller says of the portfolio."""
-
-    assigned: Any
-    window: Any
-    indicator: Any
-    lgd: Any
-    maturity: Any
-    asset_class: str | Mapping[str, str]
-    annual: bool
 
 
 class Subject:
@@ -118,7 +43,7 @@ class Subject:
         self.ranking: Findings | None = None
         fits: Mapping[str, Fit]
         if self.search:
-            fits = {name: fit for name, fit in given.fits.items() if fit is given.best}
+            fits = {self.in_words(name_of_best(given)): given.best}
         elif self.average:
             fits = {name: fit for name, fit in given.fits.items() if given.weights[name] > 0}
         elif len(fits := named_fits(given)) > 1:
@@ -134,6 +59,55 @@ class Subject:
         self.stack: Stack = stack_of(self.result)
         self.design: Design = design_of(self.main.fit)
         self.panel = self.main.fit.panel
+
+    def in_words(self, text: str) -> str:
+        """With the search's names for its candidates as a reader would say them."""
+        text = re.sub(r"(^|')given(?= \+ |'|$)", r"\1starting model", text)
+        return text.replace("(-1)", " (lagged)") if self.search and self.search.average else text
+
+    @property
+    def labels(self) -> list[str]:
+        """The user's own words."""
+        dims = ("segment", "grade", "to_grade", "covariate")
+        own = [label for dim in dims for label in labels_of(self.panel, dim)]
+        each = self.forecast.scenarios if self.forecast else None
+        scenarios = [] if each is None else each.index.unique("scenario")
+        return [*own, *scenarios, self.panel.source, *(model.name for model in self.models)]
+
+    @property
+    def reference_date(self) -> str:
+        """By default, the day up to which defaults were seen."""
+        if self.terms.reference_date is not None:
+            return str(self.terms.reference_date)
+        last, outcomes = self.panel.periods[-1], timeline(self.panel).outcomes
+        return f"period {last}" if outcomes is None else str(last_day(outcomes.months_of(last)[-1]))
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """About the data: those of every verdict, what the reading assumed, and the rest."""
+        assumed = map(Doubt, assumptions_of(self.panel))
+        others = [*self.book.notes, *(self.forecast.table._points if self.forecast else ())]
+        doubts = [*self.stack.doubts, *assumed, *(x for x in others if isinstance(x, Doubt))]
+        return list(dict.fromkeys(doubts))
+
+    def points_of(self, found: Findings) -> list[str]:
+        """A verdict without the doubts, which stand on page 1."""
+        own = (x for x in found._points if x not in self.doubts and not isinstance(x, Doubt))
+        return [*map(self.in_words, own)]
+
+    def verdict_of(self, found: Findings) -> str:
+        return " ".join(self.points_of(found))
+
+    @property
+    def unconverged(self) -> dict[str, Fit | Average]:
+        """Of all that a figure for decision rests on."""
+        used = {self.main.name: self.result, "the drivers": self.search and self.search.average}
+        used["the migrations"] = self.terms.migrations
+        return {
+            name: fit
+            for name, fit in used.items()
+            if isinstance(fit, Fit | Average) and not fit.diagnostics.ok
+        }
 
     @property
     def is_annual(self) -> bool:
@@ -156,6 +130,17 @@ class Subject:
         return len(self.design.bucket_labels) > MOST_ROWS
 
     @property
+    def panel_without_overlap(self) -> Panel:
+        """The latest series of windows, in which each default counts once."""
+        return max(series_of(self.panel), key=lambda each: position(each.periods[-1]))
+
+    @property
+    def on_overlap(self) -> str:
+        """To follow a count from `panel_without_overlap`."""
+        note = " Counts are from one series of windows that do not overlap."
+        return note * (timeline(self.panel).windows > 1 and self.panel.kind != "rates")
+
+    @property
     def shares(self) -> Any:
         return self.design.portfolio_weights.ravel()
 
@@ -168,28 +153,29 @@ class Subject:
         return ", all parts weighted equally" if is_even else ", at today's mix of obligors"
 
     @cached_property
-    def facilities(self) -> Facilities:
-        """The terms at which the whole page gives capital."""
-        terms = self.terms
-        maturity = terms.maturity if self.is_annual else 1.0  # which makes no adjustment
-        return Book.of(self.design, None, terms.lgd, maturity, None, terms.asset_class).terms
+    def book(self) -> Book:
+        """The loans for which the whole report gives capital."""
+        loans = self.terms.of_the_loans
+        loans |= {} if self.is_annual else {"maturity": 1.0}  # which makes no adjustment
+        return Book.of(self.design, **loans)
 
     @cached_property
     def headline(self) -> dict[str, float]:
-        return headline(self.stack, self.facilities)
+        return headline(self.stack, self.book.terms, self.book.shares)
 
     def _figures_of(self, fits: Mapping[str, Fit]) -> pd.DataFrame:
-        figures = [headline(stack_of(fit), self.facilities) for fit in fits.values()]
+        figures = [headline(stack_of(x), self.book.terms, self.book.shares) for x in fits.values()]
         return pd.DataFrame(figures, pd.Index(list(fits), name="model"))
 
     @cached_property
     def candidates(self) -> Findings | None:
-        """The search's table and verdict, with capital at those terms."""
+        """The search's table and its verdict on the model, with capital for those loans."""
         if not self.search:
             return None
-        found, best = self.search.table, self.main.name
+        found, best = self.search.table, name_of_best(self.search)
         table = found.assign(capital=self._figures_of(self.search.fits)["capital"])
         before, now = stakes(found, best), stakes(table, best)
+        table = table.rename(self.in_words).assign(changes=[*map(self.in_words, table["changes"])])
         return Findings.of(table, [now if x == before else x for x in found._points], found._rates)
 
     @cached_property
@@ -205,25 +191,81 @@ class Subject:
             return table.assign(weight=weights, elpd=np.log(weights), reliable=True)
         return table.join(self.ranking).sort_values("rank")
 
+    @property
+    def withholds_pds(self) -> bool:
+        """Migrations often lose defaults, so any doubt about them is one about every PD."""
+        return self.panel.kind == "migrations" and bool(doubts_of(self.panel))
+
+    @property
+    def why_no_scale(self) -> str:
+        """Empty if these data can give a regulatory PD."""
+        if not self.design.has_pd:
+            return "These migrations have no default state, so they give no PD."
+        if not self.is_annual:
+            return "A regulatory PD needs one-year default rates, which these are not known to be."
+        if self.withholds_pds:
+            return "These migrations are in doubt, so neither PDs nor capital should rest on them."
+        return ""
+
+    @cached_property
+    def proposal(self) -> Proposal:
+        if self.why_no_scale:
+            return Proposal(obstacle=self.why_no_scale)
+        return Proposal.of(self.result, self.terms)
+
     @cached_property
     def averages(self) -> Findings | None:
-        if not self.is_annual and self.terms.window is None:
+        terms = self.terms
+        if not self.is_annual and terms.window is None:
             return None
-        by = "segment" if self.panel.segments or not self.panel.grades else "grade"
         return risk.long_run_average(
             self.result,
-            self.terms.window,
-            by=by,
-            indicator=self.terms.indicator,
+            terms.window,
+            by="segment" if self.panel.segments or not self.panel.grades else "grade",
+            indicator=terms.indicator,
+            level=terms.level,
             annual=self.is_annual,
+            cyclicality_cap=terms.cyclicality_cap,
         )
 
     @cached_property
     def capital(self) -> Findings | None:
-        terms = self.terms
-        if not self.is_annual:
+        if self.why_no_scale:
             return None
-        return risk.capital(self.result, terms.lgd, terms.maturity, terms.asset_class, annual=True)
+        pds = self.proposal.pds or None
+        return risk.capital(self.result, **self.terms.of_the_loans, assigned=pds, annual=True)
+
+    @cached_property
+    def cyclicality(self) -> Findings | None:
+        try:
+            return None if self.why_no_scale else risk.cyclicality(self.result)
+        except ModelError:  # the panel has no mix of grades, or too few periods
+            return None
+
+    @cached_property
+    def backtest(self) -> Findings | None:
+        """Of the previous pack: its fit, and the PDs in use or else those that it put forward."""
+        if (previous := self.terms.previous) is None:
+            return None
+        pds = self.terms.assigned if self.proposal.shifts else previous.scale or None
+        return risk.backtest(previous.fit(), self.panel, pds)
+
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        terms = self.terms
+        if all(
+            x is None for x in (terms.periods, terms.migrations, terms.scenarios, terms.weights)
+        ):
+            return None
+        model, scenarios, weights = self.result, terms.scenarios, terms.weights
+        if self.search and self.search.average:
+            model = self.search.average
+            if not any(fit.model.covariates for fit in model.fits.values()):
+                scenarios = weights = None
+        periods = LIFETIME if terms.periods is None else terms.periods
+        return risk.forecast(
+            model, periods, scenarios=scenarios, weights=weights, migrations=terms.migrations
+        )
 
     def _validation(self, by: str | None) -> Findings | None:
         if self.terms.assigned is None:
@@ -237,16 +279,3 @@ class Subject:
     @cached_property
     def pooled_validation(self) -> Findings | None:
         return self._validation("segment") if len(self.shares) > 1 else None
-
-    def frames(self) -> dict[str, pd.DataFrame]:
-        """Every table in full, as fractions."""
-        found = {"data": self.panel.to_frame(), "comparison": self.ranking}
-        found["search"] = self.candidates
-        if self.average:
-            found |= {"weights": self.average.weights.to_frame(), "average": self.average.summary()}
-        for model in self.models:
-            suffix = f" {model.name}" if len(self.models) > 1 else ""
-            found |= {name + suffix: frame for name, frame in model.frames().items()}
-        found |= {"long-run averages": self.averages, "capital": self.capital}
-        found |= {"validation": self.validation, "validation of pools": self.pooled_validation}
-        return {name: frame for name, frame in found.items() if frame is not None}

@@ -6,6 +6,7 @@ from bayescorr.results.average import Average
 from bayescorr.results.estimates import Estimates
 from bayescorr.results.fit import Fit, require_fit, warn_unless_converged
 from bayescorr.results.state import FitState
+from bayescorr.results.storage import Stored
 from bayescorr.simulation.stack import Stack
 from bayescorr.spec.design import Design
 
@@ -20,6 +21,10 @@ def posterior_of(fit: Fit) -> xr.Dataset:
 
 def state_of(fit: Fit) -> FitState:
     return fit._state
+
+
+def stored_of(fit: Fit) -> Stored:
+    return fit._stored
 
 
 def stack_of(fit: Fit | Average, warn: bool = True) -> Stack:

@@ -12,7 +12,7 @@ import xarray as xr
 from bayescorr.display import html_card, html_table, listed, text_table
 from bayescorr.results.diagnostics import Diagnostics
 from bayescorr.results.fit import Fit, warn_unless_converged
-from bayescorr.results.storage import AVERAGE, fit_from, members_of, read_tree, write_average
+from bayescorr.results.storage import write_average
 from bayescorr.results.summary import describe, entries, in_percent, printed, select, with_median
 from bayescorr.simulation.stack import Stack
 from bayescorr.spec.design import SAMPLE_DIMS
@@ -107,15 +107,3 @@ class Average:
         return html_card(
             title, html_table(header, rows), [verdict] if ok else [], "" if ok else verdict
         )
-
-
-def load(path: str | os.PathLike[str]) -> Fit | Average:
-    """What `Fit.save` or `Average.save` wrote, under any release up to this one and either PyMC."""
-    tree, name = read_tree(path)
-    if tree.attrs.get("format") == AVERAGE:
-        members, weights = members_of(tree, name)
-        result: Fit | Average = Average({key: Fit(*part) for key, part in members.items()}, weights)
-    else:
-        result = Fit(*fit_from(tree, name))
-    warn_unless_converged(result)
-    return result

@@ -1,4 +1,4 @@
-"""The file that holds a fit or an average: netCDF4, with no pickle in it. See ``docs/api.md``."""
+"""The file of a fit, an average or a search: netCDF4, with no pickle. See ``docs/api.md``."""
 
 import json
 import os
@@ -6,7 +6,7 @@ import platform
 import shutil
 import uuid
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -24,17 +24,19 @@ Stored: TypeAlias = tuple[Panel, Model, xr.DataTree, dict[str, Any]]
 
 FORMAT_VERSION = 2
 AVERAGE, _AVERAGE_VERSION = "bayescorr average", 1
+SEARCH, _SEARCH_VERSION = "bayescorr search", 1
 _MODEL_FROM = {1: from_format_1, 2: from_format_2}
 _GROUPS = ("posterior", "sample_stats", "log_likelihood", "panel")
 
 
-def _scratch_beside(target: Path) -> Path:
+def scratch_beside(target: Path) -> Path:
     """Named after this machine and process. Those that killed processes left here are deleted."""
     prefix = f".bayescorr-{zlib.crc32(platform.node().encode()):08x}-"
     for left in target.parent.glob(f"{prefix}*"):
         with suppress(OSError, ValueError):
             if not psutil.pid_exists(int(left.name.split("-")[2])):
-                left.unlink()
+                remove = shutil.rmtree if left.is_dir() else os.remove
+                remove(left)
     return target.with_name(f"{prefix}{os.getpid()}-{uuid.uuid4().hex[:12]}{target.suffix}")
 
 
@@ -46,7 +48,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise FileNotFoundError(f"Cannot write {path}: there is no folder {target.parent}.")
     if target.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder.")
-    scratch = _scratch_beside(target)
+    scratch = scratch_beside(target)
     try:
         yield scratch
         with scratch.open("r+b") as written:
@@ -81,16 +83,35 @@ def write_fit(path: str | os.PathLike[str], stored: Stored) -> None:
     _write(_as_tree(stored), path)
 
 
+def _write_several(path: str | os.PathLike[str], fits: Iterable[Stored], **attrs: Any) -> None:
+    tree = xr.DataTree(children={f"fit_{i}": _as_tree(each) for i, each in enumerate(fits)})
+    tree.attrs = attrs
+    _write(tree, path)
+
+
 def write_average(
     path: str | os.PathLike[str], fits: Mapping[str, Stored], weights: Mapping[str, float]
 ) -> None:
-    tree = xr.DataTree(children={f"fit_{i}": _as_tree(fits[n]) for i, n in enumerate(weights)})
-    tree.attrs = {
-        "format": AVERAGE,
-        "format_version": _AVERAGE_VERSION,
-        "weights": json.dumps(weights),
-    }
-    _write(tree, path)
+    _write_several(
+        path,
+        (fits[name] for name in weights),
+        format=AVERAGE,
+        format_version=_AVERAGE_VERSION,
+        weights=json.dumps(weights),
+    )
+
+
+def write_search(
+    path: str | os.PathLike[str], fits: Mapping[str, Stored], outcome: Mapping[str, Any]
+) -> None:
+    _write_several(
+        path,
+        fits.values(),
+        format=SEARCH,
+        format_version=_SEARCH_VERSION,
+        names=json.dumps(list(fits)),
+        outcome=json.dumps(outcome),
+    )
 
 
 def _plain_labels(data: xr.Dataset) -> xr.Dataset:
@@ -121,13 +142,24 @@ def _version(attrs: dict[Any, Any], latest: int, file: str) -> int:
     return version
 
 
+def _several(tree: xr.DataTree, names: Collection[str], file: str, what: str) -> dict[str, Stored]:
+    if not names or set(tree.children) != {f"fit_{i}" for i in range(len(names))}:
+        raise DataError(f"{file} is damaged: its fits do not match its {what}.")
+    return {name: fit_from(tree.children[f"fit_{i}"], file) for i, name in enumerate(names)}
+
+
 def members_of(tree: xr.DataTree, file: str) -> tuple[dict[str, Stored], dict[str, float]]:
     """An average's fits and weights."""
     _version(dict(tree.attrs), _AVERAGE_VERSION, file)
     weights = json.loads(tree.attrs.get("weights", "{}"))
-    if not weights or set(tree.children) != {f"fit_{i}" for i in range(len(weights))}:
-        raise DataError(f"{file} is damaged: its fits do not match its weights.")
-    return {n: fit_from(tree.children[f"fit_{i}"], file) for i, n in enumerate(weights)}, weights
+    return _several(tree, weights, file, "weights"), weights
+
+
+def candidates_of(tree: xr.DataTree, file: str) -> tuple[dict[str, Stored], dict[str, Any]]:
+    """A search's fits and outcome."""
+    _version(dict(tree.attrs), _SEARCH_VERSION, file)
+    fits = _several(tree, json.loads(tree.attrs.get("names", "[]")), file, "names")
+    return fits, json.loads(tree.attrs.get("outcome", "{}"))
 
 
 def fit_from(tree: xr.DataTree, file: str) -> Stored:

@@ -94,7 +94,7 @@ def on_a_moved_level(design: Design, todays: float) -> str:
     )
 
 
-def _on_bad_years(table: pd.DataFrame, indicator: Indicator | None) -> str:
+def _on_bad_years(table: pd.DataFrame, indicator: Indicator | None, window: list[Label]) -> str:
     if indicator is not None and indicator.trends:
         return (
             f"The indicator {indicator} trends, so it cannot tell the bad years. Use its growth "
@@ -112,9 +112,13 @@ def _on_bad_years(table: pd.DataFrame, indicator: Indicator | None) -> str:
     share = table.loc[name, "bad_years"]
     sentence = f"By {indicator}, {due:.0%} of years are bad. Of those seen for {name!r}, "
     sentence += f"{share:.0%} are."
-    if share < due * 2 / 3:
-        sentence += " So its plain average is likely too low: take a window that has them."
-    return sentence
+    if share >= due * 2 / 3:
+        return sentence
+    sentence += " So its plain average is likely too low"
+    if not window:
+        return f"{sentence}: take a window that has them."
+    within = indicator.share_of_bad(window)
+    return f"{sentence}." + ("" if np.isnan(within) else f" In the window, {within:.0%} are bad.")
 
 
 def long_run_average(
@@ -196,6 +200,6 @@ def long_run_average(
         on_a_moved_level(design, whole["pd"]),
         *_on_the_window(table, found.periods, interval),
         on_migration(found),
-        _on_bad_years(table, longer),
+        _on_bad_years(table, longer, [] if window is None else found.periods),
     ]
     return Findings.of(table, sentences, _RATES)

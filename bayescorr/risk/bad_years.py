@@ -84,16 +84,22 @@ def _oriented(name: str, values: pd.Series, series: Series) -> Indicator:
     return Indicator(name, values if correlation > 0 else -values)
 
 
+def named_indicator(series: Series, name: str) -> Indicator:
+    """A segment's default rate, or a covariate."""
+    panel, rates = series.panel, _segment_rates(series).iloc[:, :-1]
+    if name in rates:
+        return Indicator(f"the default rate of {name}", rates[name].dropna())
+    known = (*panel.segments, *labels_of(panel, "covariate"))
+    if not any(each in name for each in labels_of(panel, "covariate")):
+        raise ModelError(f"No segment or covariate is {name!r}. {choose_from(name, known)}")
+    return _oriented(name, covariate_table(panel, [name])[name], series)
+
+
 def indicator_of(draws: Outcomes, series: Series, given: Any) -> Indicator | None:
     """The one given; or the model's covariates, or the longest segment, if those are longer."""
     design, panel, rates = draws.design, series.panel, _segment_rates(series).iloc[:, :-1]
     if isinstance(given, str):
-        if given in rates:
-            return Indicator(f"the default rate of {given}", rates[given].dropna())
-        known = (*panel.segments, *labels_of(panel, "covariate"))
-        if not any(name in given for name in labels_of(panel, "covariate")):
-            raise ModelError(f"No segment or covariate is {given!r}. {choose_from(given, known)}")
-        return _oriented(given, covariate_table(panel, [given])[given], series)
+        return named_indicator(series, given)
     if given is not None:
         values = pd.Series(given.squeeze(axis=1) if isinstance(given, pd.DataFrame) else given)
         return _oriented(str(values.name or "given"), _by_period(values, series), series)
@@ -103,7 +109,7 @@ def indicator_of(draws: Outcomes, series: Series, given: Any) -> Indicator | Non
             effect = design.standard_scores(history.to_numpy()) @ draws.beta.mean(axis=(0, 1))
             return Indicator(f"the effect of {listed(names)}", pd.Series(-effect, history.index))
     if rates.count().nunique() > 1:
-        return indicator_of(draws, series, str(rates.count().idxmax()))
+        return named_indicator(series, str(rates.count().idxmax()))
     return None
 
 

@@ -1,5 +1,6 @@
 """Point-in-time PDs and migration matrices for the coming periods."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,11 @@ import xarray as xr
 
 from bayescorr.data.bucket_rates import buckets_of
 from bayescorr.data.coming import ComingSeries
-from bayescorr.data.doubts import warn_of
+from bayescorr.data.doubts import Doubt, warn_of
 from bayescorr.data.panel import Panel, timeline
 from bayescorr.data.periods import Label, describe_length
 from bayescorr.display import listed
-from bayescorr.errors import ModelError
+from bayescorr.errors import DataWarning, ModelError
 from bayescorr.findings import Findings
 from bayescorr.results.access import stack_of
 from bayescorr.results.average import Average
@@ -129,6 +130,11 @@ def _on_the_covariates(draws: Stack, scores: list[np.ndarray], labels: list[Labe
     return sentences
 
 
+def require_periods(periods: Any) -> None:
+    if not isinstance(periods, int) or periods < 1:
+        raise ModelError(f"periods is a whole number of at least 1, not {periods!r}.")
+
+
 def forecast(
     fit: Fit | Average,
     periods: int = 5,
@@ -170,8 +176,7 @@ def forecast(
     """
     draws = stack_of(fit)
     design, rng = draws.design, np.random.default_rng(fit.seed if seed is None else seed)
-    if not isinstance(periods, int) or periods < 1:
-        raise ModelError(f"periods is a whole number of at least 1, not {periods!r}.")
+    require_periods(periods)
     if factor is not None and (
         stress is not None or all("phi" not in x.values for x in draws.parts)
     ):
@@ -181,7 +186,7 @@ def forecast(
         )
     labels = timeline(fit.panel).following(fit.panel.periods[-1], periods)
     each, has_covariates = None, any(part.design.model.covariates for part in draws.parts)
-    survivors, paths = None, []
+    survivors, paths, doubts = None, [], list[Doubt]()
     if migrations is not None:
         require_pd(draws)
         survivors = Survivors.of(migrations, fit.panel, fit.seed)
@@ -190,14 +195,13 @@ def forecast(
         found = []
         for part, weight in zip(draws.parts, draws.weights, strict=True):
             own, today = part.design, factor_values(part.design, factor, "factor")
-            ignores_covariates = (
-                has_covariates and not own.model.covariates
-            )  # one of an average's models
+            ignores = has_covariates and not own.model.covariates  # one of an average's models
             if name is None:
-                scores = None if ignores_covariates else covariate_scores(own, covariates, labels)
+                table = None if ignores else covariates
+                scores = covariate_scores(own, table, labels, "The scenario", doubts)
                 given = Assumptions(today, factor_values(own, stress, "stress"), scores)
             else:
-                given = assumptions_of(own, name, scenario, labels, today, ignores_covariates)
+                given = assumptions_of(own, name, scenario, labels, today, ignores, doubts)
             found.append(project(part, periods, given, survivors, rng, share * weight))
             paths.extend([] if given.scores is None else [given.scores])
         return mixture(found, draws.weights, rng)
@@ -227,7 +231,9 @@ def forecast(
         found = mixture(parts, chances, rng)
         shares = (f"{name} {100 * w:.3g}%" for name, w in zip(named, chances, strict=True))
         sentences = [f"Weighted over the scenarios {listed(shares)}."]
-    notes = [*draws.doubts, *coming.notes, *_on_the_covariates(draws, paths, labels)]
+    for doubt in (doubts := list(dict.fromkeys(doubts))):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    notes = [*draws.doubts, *doubts, *coming.notes, *_on_the_covariates(draws, paths, labels)]
     notes.append(_how_to_read(design, periods, survivors))
     table = _table(design, found, labels, interval)
     if named is not None:

@@ -92,15 +92,21 @@ def capital_rho(draws: Stack) -> np.ndarray:
     return draws.kept(capital_correlation).reshape(len(draws), -1)
 
 
-def headline(draws: Stack, terms: Facilities | None = None) -> dict[str, float]:
-    """At today's mix: ``pd`` and ``rho``, with medians and intervals; stand-alone ``capital``."""
+def headline(
+    draws: Stack, terms: Facilities | None = None, exposed: np.ndarray | None = None
+) -> dict[str, float]:
+    """At today's mix: ``pd`` and ``rho``, with medians and intervals; stand-alone ``capital``.
+
+    Capital is at the buckets' shares of the exposure instead, if those are given as ``exposed``.
+    """
     shares = draws.design.portfolio_weights.ravel()
+    exposed = shares if exposed is None else exposed
     drawn, capital = dict.fromkeys(("pd", "rho"), np.full(1, np.nan)), np.nan
     if not why_rho_is_unknown(draws.design):
         drawn["rho"] = capital_rho(draws) @ shares
     if draws.design.has_pd:
         drawn["pd"] = draws.by_bucket("pd") @ shares
-        capital = stand_alone_capital(draws, terms or Facilities.usual(draws)) @ shares
+        capital = stand_alone_capital(draws, terms or Facilities.usual(draws)) @ exposed
     figures = {"capital": capital}
     for name, values in drawn.items():
         lower, upper = np.quantile(values, tails(0.95))

@@ -51,8 +51,13 @@ def amounts(
 
 def assigned_pds(draws: Stack, assigned: Any, needed: Any = False) -> np.ndarray:
     """By bucket; NaN where absent and not ``needed``."""
-    design, series = draws.design, Series.of(draws.design.panel)
-    ceiling = 15 * draws.by_bucket("pd").mean(axis=0).reshape(design.shape_of(design.bucket_dims))
+    return pds_beside(draws.design, draws.by_bucket("pd").mean(axis=0), assigned, needed)
+
+
+def pds_beside(design: Design, estimates: np.ndarray, assigned: Any, needed: Any) -> np.ndarray:
+    """The ``estimates`` show whether a file without a unit may be in percent."""
+    series = Series.of(design.panel)
+    ceiling = 15 * estimates.reshape(design.shape_of(design.bucket_dims))
     given = per_bucket(series, from_file(design, assigned, "pd", ceiling), "assigned", partial=True)
     if np.isnan(given).all():
         raise ModelError("assigned gives no PD.")

@@ -26,7 +26,7 @@ REMEDY = (
 )
 
 
-def _periods_of(design: Design, window: Any) -> list[Label]:
+def periods_of(design: Design, window: Any) -> list[Label]:
     """The periods on the panel's own calendar that begin within the window."""
     panel, form = design.panel, form_of(design.panel.periods[0])
     if window is None:
@@ -50,6 +50,12 @@ def _periods_of(design: Design, window: Any) -> list[Label]:
             f"The window {labels[0]} to {labels[1]} must run forwards over some periods."
         )
     return [label_at(month, form) for month in range(first, last + 1, step)]
+
+
+def require_level_and_cap(level: float, cap: float | None) -> None:
+    require_probability(level, "level")
+    if cap is not None and not (isinstance(cap, int | float) and 0 <= cap <= 1):
+        raise ModelError(f"cyclicality_cap is a share such as 0.3, not {cap!r}.")
 
 
 def _periods_with(own: np.ndarray, pooled: np.ndarray, groups: Groups) -> np.ndarray:
@@ -114,10 +120,8 @@ def long_run(
 
     Unless it ``infers``, a group's missing periods are left out of its average.
     """
-    require_probability(level, "level")
-    if cap is not None and not (isinstance(cap, int | float) and 0 <= cap <= 1):
-        raise ModelError(f"cyclicality_cap is a share such as 0.3, not {cap!r}.")
-    series, periods = Series.of(draws.design.panel), _periods_of(draws.design, window)
+    require_level_and_cap(level, cap)
+    series, periods = Series.of(draws.design.panel), periods_of(draws.design, window)
     spans, groups = [Window(part, periods) for part in draws.parts], Groups.of(series.panel, by)
     informed = np.tensordot(draws.weights, [span.informed for span in spans], 1) > 0.5
     if window is not None and not informed.any(axis=1).all():

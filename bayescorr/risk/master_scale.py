@@ -34,7 +34,7 @@ def _monotone(pds: np.ndarray, mix: np.ndarray) -> np.ndarray:
     return np.mean([isotonic_regression(row, weights=mix + 1e-9).x for row in pds], axis=0)
 
 
-def _add_ons(design: Design, given: Any) -> np.ndarray:
+def add_on_shares(design: Design, given: Any) -> np.ndarray:
     """Over ``[category, segment]``, as shares of the best estimate."""
     given = {} if given is None else given
     if not isinstance(given, Mapping) or not set(given) <= {"A", "B"}:
@@ -203,11 +203,27 @@ def master_scale(
     add_ons : dict, optional
         Shares of the best estimate, such as ``{"A": 0.1, "B": {"Retail": 0.05}}``.
     """
-    draws = stack_of(fit)
-    design, rng = draws.design, np.random.default_rng(fit.seed if seed is None else seed)
+    rng = np.random.default_rng(fit.seed if seed is None else seed)
+    return calibrated(
+        stack_of(fit), assigned, window, add_ons, level, cyclicality_cap, annual, rng
+    )[0]
+
+
+def calibrated(
+    draws: Stack,
+    assigned: Any,
+    window: Any,
+    add_ons: Mapping[str, Any] | None,
+    level: float,
+    cyclicality_cap: float | None,
+    annual: bool,
+    rng: np.random.Generator,
+) -> tuple[Findings, pd.DataFrame]:
+    """`master_scale`, and its means over the history for each segment and the portfolio."""
+    design = draws.design
     require_pd(draws)
     require_annual(design, annual, "If these are one-year rates, read them with horizon=12.")
-    stated, groups = _add_ons(design, add_ons), Groups.of(design.panel, "segment")
+    stated, groups = add_on_shares(design, add_ons), Groups.of(design.panel, "segment")
     found = long_run(draws, "segment", window, level, cyclicality_cap, rng, window is not None)
     levels, shares = _levels(design, found, stated), groups.mix(found.obligors)
     mix = shares[:, : design.buckets[0]].sum(axis=1).reshape(design.buckets)
@@ -228,7 +244,8 @@ def master_scale(
     columns |= {"margin": scales[-1] - scales[0], "pd": scales[-1]}
     table = pd.DataFrame({k: x.ravel() for k, x in columns.items()}, buckets_of(design.panel))
 
-    sentences = [*draws.doubts, *_on_the_margin(shares[:, -1] @ table.fillna(0), found, level)]
+    means = (shares.T @ table.drop(columns="average").fillna(0)).set_axis(groups.labels)
+    sentences = [*draws.doubts, *_on_the_margin(means.iloc[-1], found, level)]
     sentences += [on_migration(found), on_a_moved_level(design, found.plain.pd[:, -1].mean())]
     if len(empty := groups.labels[: len(mix)][levels[0] == 0]):
         sentences.append(f"No default was seen in {listed(empty)}, so its whole PD is margin.")
@@ -246,4 +263,4 @@ def master_scale(
             f"{percent(shares[:, -1] @ shape.ravel())}."
         )
         sentences += _on_the_shape(table, slopes, level) if design.buckets[1] > 1 else []
-    return Findings.of(table, sentences, _RATES)
+    return Findings.of(table, sentences, _RATES), means

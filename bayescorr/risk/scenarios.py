@@ -1,16 +1,16 @@
 """What a caller assumes of the coming periods."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.doubts import Doubt
 from bayescorr.data.panel import labels_of
 from bayescorr.data.periods import Label, parse_period
 from bayescorr.display import listed
-from bayescorr.errors import DataWarning, ModelError
+from bayescorr.errors import ModelError
 from bayescorr.risk.projection import Assumptions
 from bayescorr.spec.covariate_series import covariate_table, term_of
 from bayescorr.spec.design import Design
@@ -42,25 +42,26 @@ def _by_period(table: pd.DataFrame, labels: list[Label]) -> pd.DataFrame:
     return table.reindex(labels)
 
 
-def _doubt_fractions(history: pd.DataFrame, scenario: pd.DataFrame, what: str) -> None:
+def _doubt_fractions(history: pd.DataFrame, scenario: pd.DataFrame, what: str) -> Iterator[Doubt]:
     """Growth of -0.05 for -5% is no distance from a history in percent, and looks like calm."""
     for name, values in scenario.dropna().astype(float).items():
         past = history[name]
         is_tiny = 0 < values.abs().max() < 0.03 * np.sqrt((past**2).mean())
         if is_tiny and ((100 * values - past.mean()).abs() < _FARTHEST * past.std()).all():
-            warnings.warn(
+            yield Doubt(
                 f"{what} has {name} between {values.min():.3g} and {values.max():.3g}, and its "
                 f"history between {past.min():.3g} and {past.max():.3g}. Check that it is not in "
-                "fractions where the history is in percent.",
-                DataWarning,
-                stacklevel=3,
+                "fractions where the history is in percent."
             )
 
 
 def covariate_scores(
-    design: Design, given: Any, labels: list[Label], what: str = "The scenario"
+    design: Design, given: Any, labels: list[Label], what: str, doubts: list[Doubt]
 ) -> np.ndarray | None:
-    """NaN after the scenario's end. A lagged covariate takes its first values from the history."""
+    """NaN after the scenario's end. A lagged covariate takes its first values from the history.
+
+    Values that may be in other units add to the ``doubts``.
+    """
     names = design.model.covariates
     sources = list(dict.fromkeys(term_of(design.panel, name).source for name in names))
     if given is None:
@@ -84,15 +85,14 @@ def covariate_scores(
     scores = design.standard_scores(values)
     period, column = divmod(int(np.nanargmax(np.abs(scores))), len(names))
     if (distance := abs(scores[period, column])) > _FARTHEST:
-        warnings.warn(
+        doubt = Doubt(
             f"{what} puts {names[column]} at {values[period, column]:.3g} in {labels[period]}, "
             f"{distance:.0f} standard deviations from its history's mean. Check that it gives "
-            f"{term_of(design.panel, names[column]).source} in the history's units and base.",
-            DataWarning,
-            stacklevel=2,
+            f"{term_of(design.panel, names[column]).source} in the history's units and base."
         )
+        doubts.append(doubt)
     else:
-        _doubt_fractions(design.panel.covariate_history, table[sources], what)
+        doubts += _doubt_fractions(design.panel.covariate_history, table[sources], what)
     return scores
 
 
@@ -103,6 +103,7 @@ def assumptions_of(
     labels: list[Label],
     today: np.ndarray | None,
     ignores_covariates: bool,
+    doubts: list[Doubt],
 ) -> Assumptions:
     what = f"Scenario {name!r}"
     factors = design.coords[design.factor_dims[0]] if design.factor_dims else ()
@@ -110,12 +111,13 @@ def assumptions_of(
         return Assumptions(today)
     is_table = isinstance(scenario, Mapping) and not set(map(str, scenario)) <= set(factors)
     if isinstance(scenario, pd.DataFrame) or is_table:
-        scores = None if ignores_covariates else covariate_scores(design, scenario, labels, what)
-        return Assumptions(today, scores=scores)
+        if ignores_covariates:
+            return Assumptions(today)
+        return Assumptions(today, scores=covariate_scores(design, scenario, labels, what, doubts))
     if isinstance(scenario, pd.Series):
         if scenario.name in labels_of(design.panel, "covariate"):
             return assumptions_of(
-                design, name, scenario.to_frame(), labels, today, ignores_covariates
+                design, name, scenario.to_frame(), labels, today, ignores_covariates, doubts
             )
         values = _by_period(scenario.to_frame(), labels).iloc[:, 0]
         scenario = values.iloc[: max(values.count(), 1)].tolist()

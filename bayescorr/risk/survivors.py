@@ -20,7 +20,7 @@ from bayescorr.risk.long_cycles import probit
 from bayescorr.simulation.outcomes import by_state
 
 
-def _require_match(defaults: Panel, moves: Any) -> None:
+def require_match(defaults: Panel, moves: Any) -> None:
     if not isinstance(moves, Panel) or moves.kind != "migrations":
         what = f"one of {moves.kind}" if isinstance(moves, Panel) else type(moves).__name__
         raise ModelError(
@@ -61,7 +61,7 @@ class Survivors:
     def of(cls, given: Panel | Fit | Average, defaults: Panel, seed: int) -> "Survivors":
         """A panel is fitted with the default model."""
         moves = given.panel if isinstance(given, Fit | Average) else given
-        _require_match(defaults, moves)
+        require_match(defaults, moves)
         if isinstance(given, Panel):
             with held_back(DataWarning):  # its reading gave them already
                 given = fit(given, seed=seed)

@@ -13,7 +13,7 @@ from bayescorr.results.fit import Fit, warn_unless_converged
 from bayescorr.selection.comparison import named_fits, require_comparable
 from bayescorr.selection.elpd_data import model_weights
 from bayescorr.selection.scoring import by_horizon, loo
-from bayescorr.selection.search import Search
+from bayescorr.selection.search_result import Search
 from bayescorr.spec.values import checked_weights
 
 _NEGLIGIBLE = 2e-3

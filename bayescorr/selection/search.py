@@ -1,7 +1,7 @@
 """From the simplest model to the simplest that the data accept, one change at a time."""
 
+import logging
 import secrets
-import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,71 +16,26 @@ from bayescorr.display import choose_from, counted, listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.inference.sampling import warn_of_doubts
-from bayescorr.results.access import design_of
+from bayescorr.results.access import design_of, state_of
 from bayescorr.results.average import Average
-from bayescorr.results.fit import Fit, warn_unless_converged
+from bayescorr.results.fit import warn_unless_converged
 from bayescorr.selection.candidates import Assessment, Change, Round, assess, changes_to
 from bayescorr.selection.comparison import chance_of_gain
 from bayescorr.selection.drivers import Candidates, Drivers
+from bayescorr.selection.search_result import Search
 from bayescorr.spec.design import settle
 from bayescorr.spec.doubts import doubts_about
 from bayescorr.spec.model import CHOICES, Model, as_model
 from bayescorr.studies.estimators import attempt
 from bayescorr.studies.executors import Runner
 
+_log = logging.getLogger(__name__)
 _LEAST_GAIN, _LEAST_CHANCE = 3.0, 0.95
 """For clear evidence. The gain rises by the log of the number of changes tried, since the best of
 many looks good by chance."""
 _NEGLIGIBLE = 2.0
 _FOR_DRIVERS = "kept: its drivers are probable"
 _RATES = ("p_better", "pd", "pd_lower", "pd_upper", "rho", "capital")
-
-
-@dataclass(frozen=True, eq=False)
-class Search:
-    """The result of `bayescorr.search`, which `bayescorr.report` takes.
-
-    Attributes
-    ----------
-    best : Fit
-    fits : dict of Fit
-        Every candidate that could be fitted, by name.
-    table : DataFrame
-        A row for each candidate, in the order tried. ``elpd`` is its leave-one-period-out score,
-        ``gain`` that less the score of the model it ``changes``, and ``p_better`` the probability
-        that the gain is real. ``checks`` names those that it fails. ``pd``, ``rho`` and ``capital``
-        are at today's mix: the rho behind capital, and the stand-alone capital that
-        `bayescorr.risk.capital` gives by default. ``decision`` says what became of it, or why it
-        failed. Only a candidate that could be kept gets the refits that make its score and checks
-        ``exact``.
-    verdict : str
-    drivers : DataFrame or None
-        For each candidate covariate: the ``sign`` given, its probability of ``inclusion`` at any
-        lag, and its ``likeliest`` lag. ``best`` has those that reach 75%.
-    average : Average or None
-        Over sets of those covariates, by their probabilities; `bayescorr.average` gives it too.
-        Forecast with this, so that the doubt about the drivers counts.
-    """
-
-    best: Fit
-    fits: dict[str, Fit]
-    table: Findings
-    verdict: str
-    drivers: Findings | None = None
-    average: Average | None = None
-
-    def __repr__(self) -> str:
-        shown = self.table._shown().filter(["gain", "p_better", "checks", "pd", "rho", "capital"])
-        shown["checks"] = shown["checks"].str.split().str[0]
-        shown["decision"] = self.table["decision"].str.split(":").str[0]
-        table = shown.to_string(float_format="{:.1f}".format, na_rep="")
-        if self.drivers is not None:
-            table += f"\n\n{self.drivers._shown().to_string()}"
-        return f"{table}\n\n{textwrap.fill(self.verdict, 100)}"
-
-    def _repr_html_(self) -> str:
-        drivers = "" if self.drivers is None else self.drivers._shown()._repr_html_()
-        return f"{self.table._repr_html_()}{drivers}"
 
 
 @dataclass(eq=False)
@@ -173,6 +128,15 @@ def _why(best: _Candidate) -> list[str]:
     return [*_why(best.parent), f"Adding {best.change.name} {reason}."]
 
 
+def why_not_clear(row: pd.Series) -> str:
+    """For a row of the table whose decision is "no clear gain"."""
+    if row["gain"] <= 0:
+        return "predicts no better"
+    if row["gain"] >= _LEAST_GAIN and row["p_better"] < _LEAST_CHANCE:
+        return "its gain rests on too few periods"
+    return "its gain is too small" + " for so many tries" * bool(row["gain"] >= _LEAST_GAIN)
+
+
 def as_good_as(best: str, table: pd.DataFrame) -> pd.DataFrame:
     """The sound rows whose ``elpd`` the data cannot clearly tell from that of ``best``."""
     is_near = table["elpd"] >= table.loc[best, "elpd"] - 2 * _NEGLIGIBLE
@@ -255,7 +219,7 @@ def _over_drivers(
     return chosen, Average(fits, {name: w / sum(shares.values()) for name, w in shares.items()})
 
 
-def _start(model: Model | str | None, fixed: Mapping[str, Any] | None) -> tuple[str, Model]:
+def starting_model(model: Model | str | None, fixed: Mapping[str, Any] | None) -> tuple[str, Model]:
     for choice in fixed or {}:
         if choice not in CHOICES:
             raise ModelError(f"fixed has no choice {choice!r}. {choose_from(choice, CHOICES)}")
@@ -298,14 +262,17 @@ def search(
     """
     if not isinstance(max_candidates, Integral) or max_candidates < 1:
         raise ValueError(f"max_candidates is a whole number of at least 1, not {max_candidates!r}.")
-    (first, start), runner = _start(model, fixed), Runner(workers, client, None, progress)
+    (first, start), runner = starting_model(model, fixed), Runner(workers, client, None, progress)
     warn_of_doubts(design := settle(panel, start))
     seed = secrets.randbits(32) if seed is None else seed
     offered = None if covariates is None else Candidates.of(panel, start, covariates)
 
     def tried(models: dict[str, Model], is_assessed: bool = True) -> list[dict[str, Any]]:
         job, label = Round(panel, seed, models, is_assessed), f"Trying {listed(models, 3)}"
-        return runner.run(job, [(name,) for name in models], label=label) if models else []
+        if not models:
+            return []
+        _log.info("%s.", label)
+        return runner.run(job, [(name,) for name in models], label=label)
 
     best = _Candidate.of(first, tried({first: start})[0], None, None).made_exact()
     if best.found is None:
@@ -352,6 +319,7 @@ def search(
     if timeline(panel).windows > 1:
         sentences.append("The windows overlap, so scores and checks use the latest series of them.")
     warn_unless_converged(best.found.fit)
+    state_of(best.found.fit).record["chosen_from"] = len(candidates)
     fits = {each.name: each.found.fit for each in candidates if each.found}
     table = Findings.of(table.rename_axis("model"), sentences, _RATES)
     return Search(best.found.fit, fits, table, table.verdict, drivers, average)

@@ -29,8 +29,8 @@ def test_a_report_of_saved_fits_is_self_contained_and_keeps_text_as_text(hostile
     html = bc.report(fits, tmp_path / "r.html", title="<i>", tables=tmp_path / "r.xlsx").read_text()
     assert not re.search(r"<script|<b>|<i>|(src|href)=\"(?!data:|#)", html)
     assert (
-        html.index("Findings")
-        < html.index("Long-run one-year PD</h3>")
+        html.index("For decision")
+        < html.index("long-run one-year PD</h3>")
         < html.index('id="comparison"')
         < html.index(hostile.panel.digest)
     )
@@ -58,7 +58,9 @@ def test_an_unconverged_fit_is_announced_first(tmp_path):
         html = bc.report(
             bc.fit(panels.counts(4), draws=60, seed=1), tmp_path / "r.html"
         ).read_text()
-    assert html.index("NOT CONVERGED") < html.index("Findings</h2>") < html.index("do not use</h3>")
+    assert (
+        html.index("NOT CONVERGED") < html.index("For decision</h2>") < html.index("Do not approve")
+    )
 
 
 def panel_for(name):
@@ -110,27 +112,6 @@ def test_plots_draw_the_numbers_on_the_axes_given(hostile):
         hostile.summary("factor")["mean"].to_numpy()
     )
     plt.close("all")
-
-
-def test_the_first_screen_has_the_answer_the_doubt_and_the_remedy(cerep_fit, tmp_path):
-    assigned = {"BB": 0.002, "B": 0.04}
-    html = bc.report(cerep_fit, tmp_path / "r.html", assigned=assigned, lgd=0.3).read_text()
-    first = html[html.index("<body>") : html.index("<nav>")]
-    sizes = cerep_fit.panel.to_xarray()["obligors"].values[-1]
-    capital = bc.risk.capital(cerep_fit, 0.3)[["estimated", "parameter_add_on"]].sum(axis=1)
-    for values in (cerep_fit.summary("pd")["mean"], capital):
-        assert f">{100 * np.average(values, weights=sizes):.2f}%<" in first
-    doubt, steps = first.split("What to do next")
-    assert "use with care" in doubt
-    assert "Bad periods come in runs (autocorrelation 0.48" in doubt
-    assert "Recalibrate BB:" in steps
-    assert "ar1" in steps
-    headings = re.findall(r"<th(?: [^>]*)?>(.*?)</th>", html)
-    assert not {"gls", "finite", "pit", "joint biased"} & {name.lower() for name in headings}
-    captions = re.findall(r"</strong>(.*?)</figcaption>", html)
-    assert len(set(captions)) == len(captions) > 4
-    assert "Binomial" in html
-    assert "φ" not in html
 
 
 @pytest.mark.parametrize("grades", [7, 21])

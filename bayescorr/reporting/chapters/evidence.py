@@ -1,4 +1,4 @@
-"""The chapters that say why to believe the figures: checks, the choice of model, the sampling."""
+"""The chapters that say why to believe the figures: checks and the choice of model."""
 
 from functools import partial
 
@@ -17,9 +17,10 @@ from bayescorr.reporting.blocks import (
     picture,
     table_of,
 )
-from bayescorr.reporting.results import capital_terms
+from bayescorr.reporting.chapters.capital import capital_terms
 from bayescorr.reporting.subject import Subject
 from bayescorr.selection.remedies import is_rate
+from bayescorr.selection.search import why_not_clear
 
 FEATURES = {
     "worst period": "The worst period",
@@ -34,9 +35,20 @@ FEATURES = {
     "trend": "Trend (t ratio)",
     "incomplete last period": "Drop in the last period (t ratio)",
     "grade off the curve": "A thin grade's defaults, against the scale's curve",
-    "mix of grades": "Swings that come from changes of grade (share)",
+    "mix of grades": "The mix of grades following the default rate (slope)",
     "LOO-PIT": "Each period, from the others",
     "pattern across buckets": "Each period's pattern (distance)",
+}
+CHANGES_IN_WORDS = {
+    "plain": "all obligors share one cycle and one correlation, and each year starts afresh.",
+    "AR(1)": "good and bad years come in runs.",
+    "long cycles": "those runs may last a decade or more.",
+    "pooled loadings": "each grade or segment may react more or less strongly to the cycle.",
+    "loading by PD": "how strongly a grade reacts to the cycle depends on its PD.",
+    "nested factors": "each part of the portfolio has a cycle of its own, beside the common one.",
+    "correlated factors": "each part has its own cycle, and some pairs move together more.",
+    "noise": "each bucket also has good and bad years of its own.",
+    "fat tails": "very bad years are more frequent than a normal distribution allows.",
 }
 _FIGURES = {
     "pd": "PD at today's mix",
@@ -57,20 +69,21 @@ def _checks_table(subject: Subject) -> Table:
     for number, (_, part) in enumerate(subject.main.checks.groupby("check", sort=False)):
         key = part.sort_values(["flagged", "tail"], ascending=[False, True]).index[0]
         failed = part["flagged"].sum()
-        result = (
-            "passes"
-            if not failed
-            else "fails"
-            if len(part) == 1
-            else f"fails {failed} of {len(part)}"
-        )
-        feature, *rest = check_row(subject, key, part.loc[key])
+        worst = part.loc[key]
+        if failed:
+            result = "fails" if len(part) == 1 else f"fails {failed} of {len(part)}"
+        elif worst["lower"] <= worst["observed"] <= worst["upper"]:
+            result = "passes"
+        else:
+            result = "outside, as chance allows"
+        feature, *rest = check_row(subject, key, worst)
         rows.append([feature, result, *rest])
         stressed += [number] if failed else []
     reading = (
         "Each feature of the history is set against its range in histories simulated from the "
-        "model. With so many checks a few lie outside the 95% range by chance, so only one far "
-        "outside it fails."
+        f"model. Of these {len(subject.main.checks):,} checks, about one in twenty should lie "
+        "outside its range by chance. So a check fails only if it is too far out for the most "
+        "extreme of so many."
     )
     header = ["Feature", "Result", "Most extreme case", "Observed", "Model's 95% range"]
     return Table("Checks against the history", reading, header, rows, 1, stressed, {1, 2})
@@ -90,7 +103,6 @@ def fit_to_history(subject: Subject) -> Chapter:
         "(bands). About one dot in twenty should lie outside."
     )
     blocks.append(multiples(caption, figures.rates_by_label(main.fit)))
-    blocks.append(Points("Other findings", [*main.claims._points, main.sensitivity.verdict]))
     return Chapter("checks", "Does the model fit the history?", blocks)
 
 
@@ -99,26 +111,44 @@ def _on_figures(subject: Subject) -> str:
     return f"The figures are for the whole portfolio. Capital is {terms}."
 
 
+def _decision(row: pd.Series) -> str:
+    return (
+        f"not kept: {why_not_clear(row)}" if row["decision"] == "no clear gain" else row["decision"]
+    )
+
+
+def _meanings(models: pd.Index) -> list[str]:
+    named = {change for name in models for change in name.split(" + ")}
+    return [f"{name}: {meaning}" for name, meaning in CHANGES_IN_WORDS.items() if name in named]
+
+
 def choice(subject: Subject) -> Chapter | None:
     if (rivals := subject.rivals) is None:
         return None
     blocks: list[Block]
     on_figures = _on_figures(subject)
-    score = (
-        "The gain is in the log score of predicting each period from the others; under 4 is slight."
-    )
+    score = "A gain means better predictions of each period from the others, as a log score."
     if (found := subject.candidates) is not None:
         table = found.assign(
             gain=found["gain"].map("{:+.1f}".format, "ignore"),
             p_better=found["p_better"].map("{:.0%}".format, "ignore"),
+            decision=[_decision(row) for _, row in found.iterrows()],
         )
         headings = {"gain": "Gain", "p_better": "Chance it is real", "checks": "Checks"}
         headings |= _FIGURES | {"decision": "Decision"}
-        reading = f"Each model adds one change to the last one kept. {score} {on_figures}"
+        reading = (
+            f"Each model adds one change to the last one kept. {score} To count, it must be large "
+            "for the number of changes tried, and real with a chance of 95%. Even a large gain "
+            f"fails that test if it comes from one or two periods. {on_figures}"
+        )
+        drivers = subject.search.drivers if subject.search else None
+        said = [] if drivers is None else subject.points_of(drivers)
+        said += [subject.main.checks.verdict]
         is_best = found.index == subject.main.name
         blocks = [
-            found.verdict,
+            " ".join(x for x in subject.points_of(found) if x not in said),
             table_of("Every candidate", reading, table, headings, is_best, ["checks", "decision"]),
+            Points("What the names mean", _meanings(found.index)),
         ]
     elif (ranking := subject.ranking) is None:
         table = rivals.assign(interval=intervals(rivals, "pd_lower", "pd_upper"))
@@ -134,26 +164,10 @@ def choice(subject: Subject) -> Chapter | None:
             "How much worse each model predicts than the best, with one and two standard errors."
         )
         blocks = [
-            ranking.verdict,
+            subject.verdict_of(ranking),
             table_of(
                 "The models compared", f"{score} {on_figures}", table, headings, words=["evidence"]
             ),
             picture(caption, partial(plots.comparison, ranking), (5.6, 1 + 0.35 * len(ranking))),
         ]
     return Chapter("comparison", "Why this model?", blocks)
-
-
-def computation(subject: Subject) -> Chapter:
-    fit = subject.main.fit
-    caption = (
-        "Rank plots. Each row is one of the sampler's independent runs (chains), and shows "
-        "where its "
-        "draws rank among all. Level rows mean that the runs agree."
-    )
-    verdict = (
-        f"{subject.result.diagnostics.verdict} R-hat compares the runs, and should be below 1.01; "
-        "400 effective draws suffice for an interval."
-    )
-    draws = figures.ranks(fit)
-    blocks: list[Block] = [verdict, *([multiples(caption, draws, 1.7)] if draws else [])]
-    return Chapter("diagnostics", "Is the computation sound?", blocks)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from markupsafe import Markup
 
 from bayescorr.display import listed
@@ -13,20 +14,27 @@ from bayescorr.spec.values import thaw
 
 MEANINGS = {
     "pd": "Long-run PD",
+    "pd_probit": "Long-run PD, as a probit",
     "threshold": "Default threshold, c",
     "threshold_mean": "Average level of the thresholds",
-    "threshold_slope": "Their slope along the grades",
-    "threshold_curvature": "Their curvature along the grades",
+    "threshold_slope": "Slope of the thresholds along the grades",
+    "threshold_curvature": "Curvature of the thresholds along the grades",
     "threshold_level": "A grade's threshold, over the segments",
-    "grade_spread": "Scatter of the grades about that curve",
+    "grade_spread": "Scatter of the grades about the thresholds' curve",
     "grade_tails": "How far one grade's scatter may differ from the others'",
-    "log_grade_scale": "Log of a grade's own multiple of that scatter",
+    "log_grade_scale": "Log of a grade's own multiple of the grades' scatter",
+    "pd_level": "A grade's PD, over the segments",
+    "pd_probit_level": "A grade's PD over the segments, as a probit",
+    "rho_level": "Typical asset correlation",
+    "grade_log_step": "Log of a gap between thresholds, over the segments",
+    "factor_effect": "Effect of a covariate on one factor, unbounded",
+    "partial_correlation": "Partial correlation between factors",
     "segment_spread": "Scatter of the segments",
     "segment_effect": "A segment's shift",
     "threshold_spread": "Scatter of single buckets",
     "worst_threshold": "Threshold of the worst grade",
     "step_coefficient": "Pattern of the gaps between thresholds",
-    "step_spread": "Scatter of those gaps",
+    "step_spread": "Scatter of the gaps between thresholds",
     "log_step": "Log of a gap between thresholds",
     "cut": "Threshold for ending in a state or worse",
     "migration": "Long-run migration probability",
@@ -37,11 +45,11 @@ MEANINGS = {
     "loading_level": "Typical loading",
     "loading_spread": "Scatter of the loadings",
     "loading_slope": "Slope of the loading in the threshold",
-    "loading_curvature": "Its curvature",
+    "loading_curvature": "Curvature of the loading in the threshold",
     "log_slope": "A group's loading, as log odds",
     "factor_correlation": "Correlation between factors",
-    "common_correlation": "Their typical correlation",
-    "residual_correlation": "Departures from it",
+    "common_correlation": "Typical correlation between factors",
+    "residual_correlation": "Departures from the typical correlation",
     "phi": "Persistence of the factor, φ",
     "annual_phi": "Persistence over a year",
     "nu": "Degrees of freedom, \u03bd; fewer means fatter tails",
@@ -52,8 +60,11 @@ MEANINGS = {
     "log_noise": "Log of a bucket's noise",
     "beta": "Effect of a covariate, β",
     "covariate_effect": "Effect of a covariate, unbounded",
-    "covariate_mean": "A covariate's long-run mean",
-    "covariate_sd": "A covariate's long-run spread",
+    "covariate_spread": "Scatter of a covariate's effect between the factors",
+    "covariate_mean": "A covariate's long-run mean less its history's, in standard deviations",
+    "covariate_sd": "A covariate's long-run spread, as a multiple of its history's",
+    "log_covariate_sd": "Log of a covariate's long-run spread",
+    "covariate_mean_error": "Error of the history's mean, in standard errors",
     "level_shift": "Shift at a break",
     "trend": "Drift a year",
 }
@@ -69,7 +80,14 @@ def _of_factors(design: Design, w: str, x: str) -> Iterator[tuple[str, str]]:
     own = x.replace("X", "U") if model.covariates else x
     if model.covariates:
         words = f"The covariates m ({listed(model.covariates)}), in standard deviations, explain"
-        yield f"{words} a share R² of the factor.", f"{x} = β·m_{{t}} + √(1 \u2212 R²) {own}"
+        history = design.covariate_series.history
+        moments = zip(model.covariates, np.nanmean(history, 0), np.nanstd(history, 0), strict=True)
+        units = "; ".join(f"{name} {mean:,.3g} and {sd:,.3g}" for name, mean, sd in moments)
+        yield (
+            f"{words} a share R² of the factor. In the units of their file, their history's means "
+            f"and standard deviations are: {units}.",
+            f"{x} = β·m_{{t}} + √(1 \u2212 R²) {own}",
+        )
     if model.factors == "nested":
         words = f"Each {by} k has its own factor: a global part G, and a part of its own."
         yield words, f"{w} {x} = √r G_{{t}} + √({w}² \u2212 r) H_{{kt}}"
@@ -183,12 +201,11 @@ def _lines(design: Design) -> Iterator[tuple[str, str]]:
 
 
 def model_blocks(fit: Fit, name: str = "") -> list[Block]:
-    rows = [[MEANINGS.get(key, ""), key, prior] for key, prior in fit.priors.items()]
-    rows += [[MEANINGS.get(k, ""), k, f"fixed at {thaw(v)}"] for k, v in fit.model.fixed.items()]
+    rows = [[MEANINGS.get(key, key), key, prior] for key, prior in fit.priors.items()]
+    rows += [[MEANINGS.get(k, k), k, f"fixed at {thaw(v)}"] for k, v in fit.model.fixed.items()]
     reading = (
         "What was assumed of each parameter before seeing the data. Each distribution is cut "
-        "to its "
-        "parameter's range."
+        "to its parameter's range."
     )
     header = ["Parameter", "Name in the package", "Prior"]
     title = f"Priors of {name}" if name else "Priors"

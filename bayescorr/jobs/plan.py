@@ -1,0 +1,155 @@
+"""All of a job that can be done without sampling, so that a fault in it costs no wait."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayescorr.data.bucket_rates import Series, masked_mean
+from bayescorr.data.coming import ComingSeries
+from bayescorr.data.panel import Panel, labels_of, timeline
+from bayescorr.errors import DataError, ModelError
+from bayescorr.jobs.job import Job
+from bayescorr.jobs.reading import as_arguments, find_loans, read_data, read_migrations
+from bayescorr.reporting.record import Record
+from bayescorr.reporting.terms import LIFETIME, Terms
+from bayescorr.risk.bad_years import named_indicator
+from bayescorr.risk.book import Book
+from bayescorr.risk.forecasts import require_periods
+from bayescorr.risk.inputs import pds_beside, require_annual
+from bayescorr.risk.long_run import periods_of, require_level_and_cap
+from bayescorr.risk.master_scale import add_on_shares
+from bayescorr.risk.new_periods import NewPeriods
+from bayescorr.risk.scenarios import assumptions_of
+from bayescorr.selection.drivers import Candidates
+from bayescorr.selection.search import starting_model
+from bayescorr.spec.design import Design, settle
+from bayescorr.spec.model import Model
+from bayescorr.spec.values import checked_weights
+
+_NO_SIGN = ("", "?", False)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    panel: Panel
+    search: dict[str, Any]
+    """The arguments of `bayescorr.search`."""
+    terms: Terms
+    """Its ``migrations`` are still a panel."""
+
+
+def _model(job: Job) -> Model:
+    """The job then holds all of its settings, in place of a name or a file."""
+    given = job["search"]["model"]
+    with job.at("search", "model"):
+        if isinstance(given, str):
+            model = Model.load(job.beside(given) if job.beside(given).is_file() else given)
+        else:
+            model = Model.from_dict(given or {})
+    job["search"]["model"] = model.to_dict()
+    return model
+
+
+def _candidates(job: Job, panel: Panel, model: Model) -> dict[str, str | None] | None:
+    """By default every series of the macro file, unless the model has its own covariates."""
+    given = job["macro"]["candidates"]
+    if ("macro", "candidates") not in job.stated and job["macro"]["file"] and not model.covariates:
+        given = list(labels_of(panel, "covariate"))
+    if given is None:
+        return None
+    with job.at("macro", "candidates"):
+        signs = dict.fromkeys(given, "?") if isinstance(given, list) else given
+        candidates = {name: None if sign in _NO_SIGN else sign for name, sign in signs.items()}
+        Candidates.of(panel, model, candidates)
+    job["macro"]["candidates"] = signs
+    return candidates
+
+
+def _check_scenarios(terms: Terms, panel: Panel, model: Model, drivers: list[str]) -> None:
+    if terms.scenarios is None:
+        raise ModelError("There are weights, but no scenarios.")
+    if not drivers and not model.covariates and not isinstance(terms.scenarios, dict):
+        raise ModelError("Scenarios act through drivers, so give a macro file and its candidates.")
+    labels = timeline(panel).following(panel.periods[-1], terms.periods or LIFETIME)
+    named = ComingSeries(panel, labels).scenarios(terms.scenarios)
+    if len(named) > 1 or terms.weights is not None:
+        checked_weights(list(named), terms.weights, "scenario")
+    for each in [model.replace(covariates=[*model.covariates, x]) for x in drivers] or [model]:
+        for name, scenario in named.items():
+            assumptions_of(settle(panel, each), name, scenario, labels, None, False, [])
+
+
+def _check_scale(job: Job, terms: Terms, design: Design) -> None:
+    with job.at("scale"):
+        require_level_and_cap(terms.level, terms.cyclicality_cap)
+        add_on_shares(design, terms.add_ons)
+        if terms.window is not None:
+            require_annual(design, terms.annual, "A window is for one-year rates.")
+            periods_of(design, terms.window)
+        if terms.indicator is not None:
+            named_indicator(Series.of(design.panel), terms.indicator)
+
+
+def _check_portfolio(job: Job, terms: Terms, design: Design) -> None:
+    with job.at("portfolio"):
+        Book.of(design, **terms.of_the_loans)
+    if terms.assigned is not None:
+        with job.at("portfolio", "assigned"):
+            require_annual(design, terms.annual, "PDs in use are for one year.")
+            averages = np.nan_to_num(masked_mean(Series.of(design.panel).rate, 0))
+            pds_beside(design, averages, terms.assigned, needed=False)
+
+
+def _previous(job: Job, panel: Panel) -> Record | None:
+    if job.previous is None:
+        return None
+    with job.at("", "previous"):
+        record = Record.of(job.previous)
+        NewPeriods.of(record.fit().panel, panel)
+    return record
+
+
+def _require_counts(job: Job) -> None:
+    for section, key, least in (
+        ("", "seed", 0),
+        ("search", "max_candidates", 1),
+        ("search", "workers", 1),
+    ):
+        with job.at(section, key):
+            if job[section][key] < least:
+                raise DataError(f"This is at least {least}, not {job[section][key]}.")
+    if (periods := job["lifetime"]["periods"]) is not None:
+        with job.at("lifetime"):
+            require_periods(periods)
+
+
+def plan(job: Job) -> Plan:
+    """Fills the job's settings in, as far as they depend on the data."""
+    _require_counts(job)
+    model, panel = _model(job), read_data(job)
+    with job.at("search"):
+        start = starting_model(model, job["search"]["fixed"])[1]
+        design = settle(panel, start)
+    candidates = _candidates(job, panel, start)
+    find_loans(job, panel)
+    migrations, lifetime, macro = read_migrations(job, panel), job["lifetime"], job["macro"]
+    if lifetime["periods"] is None and (migrations is not None or macro["scenarios"] is not None):
+        lifetime["periods"] = LIFETIME
+    terms = Terms(
+        **{key: job[""][key] for key in ("title", "author", "reference_date")},
+        **as_arguments(job["scale"] | job["portfolio"]),
+        annual=job["data"]["annual"],
+        previous=_previous(job, panel),
+        periods=lifetime["periods"],
+        migrations=migrations,
+        scenarios=as_arguments(macro["scenarios"]),
+        weights=macro["weights"],
+    )
+    _check_scale(job, terms, design)
+    _check_portfolio(job, terms, design)
+    if terms.scenarios is not None or terms.weights is not None:
+        with job.at("macro", "scenarios"):
+            _check_scenarios(terms, panel, start, list(candidates or ()))
+    search = job["search"] | {"model": model, "covariates": candidates, "seed": job[""]["seed"]}
+    return Plan(panel, search, terms)

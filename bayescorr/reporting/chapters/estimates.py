@@ -1,0 +1,128 @@
+"""The chapter on what the model itself estimates: PDs, correlations and the cycle."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescorr.data.bucket_rates import Series, masked_mean
+from bayescorr.display import percent
+from bayescorr.reporting import figures, plots
+from bayescorr.reporting.blocks import (
+    Block,
+    Chapter,
+    Table,
+    between,
+    intervals,
+    multiples,
+    picture,
+    table_of,
+)
+from bayescorr.reporting.chapters.groupings import at_todays_mix
+from bayescorr.reporting.judged import MOST_ROWS
+from bayescorr.reporting.subject import Subject
+from bayescorr.results.access import posterior_of
+from bayescorr.results.prior_influence import why_rho_is_unknown
+from bayescorr.results.summary import describe, with_median
+from bayescorr.risk.headline import capital_rho
+
+_INTERVAL = "The true value lies in the interval with 95% probability."
+_ESTIMATES = {"mean": "Mean", "median": "Median", "interval": "95% interval"}
+
+
+def _summarised(draws: np.ndarray, labels: pd.Index, shares: np.ndarray) -> pd.DataFrame:
+    pooled = draws @ shares
+    table = with_median(describe(list(labels), pooled, 0.95), pooled).set_axis(labels)
+    return table.assign(interval=intervals(table))
+
+
+def pd_table(subject: Subject, dim: str | None) -> Table:
+    (labels, shares), series = at_todays_mix(subject, dim), Series.of(subject.panel)
+    table = _summarised(subject.stack.by_bucket("pd"), labels, shares)
+    if dim is None:
+        table["average"] = masked_mean(series.rate, 0)
+        vague = set(subject.result.diagnostics.prior_driven)
+        table["note"] = ["rests on the prior" if {f"pd[{b}]", "pd"} & vague else "" for b in labels]
+        if series.has_counts:
+            defaults = Series.of(subject.panel_without_overlap).defaults
+            table["defaults"] = np.nansum(defaults, axis=0).astype(int)
+    headings = _ESTIMATES | {"average": "Observed average"}
+    return table_of(
+        f"The model's long-run {subject.horizon} PD" + (f" by {dim}" if dim else ""),
+        f"The mean is the rate to expect{subject.mix if dim else ''}; the median is as likely "
+        f"too high as too low. {_INTERVAL}{subject.on_overlap * (dim is None)}",
+        table,
+        headings | {"defaults": "Defaults seen", "note": "Note"},
+        words=["note"],
+    )
+
+
+def _rho_blocks(subject: Subject) -> list[Block]:
+    design = subject.design
+    draws = capital_rho(subject.stack).reshape(-1, *design.buckets)
+    dims = [
+        d for axis, d in ((1, "segment"), (2, "grade")) if np.ptp(draws, axis=axis).max() > 1e-9
+    ]
+    is_plain = not design.model.noise and design.model.distribution == "normal"
+    counts = "" if is_plain else " It counts any noise and fat tails, as capital does."
+    found = subject.headline
+    if not dims:
+        span = between(found["rho_lower"], found["rho_upper"])
+        return [
+            f"The model has one asset correlation: {percent(found['rho'])} (median "
+            f"{percent(found['rho_median'])}; 95% interval {span}).{counts}"
+        ]
+    dim = dims[0] if len(dims) == 1 or subject.is_long else None
+    table = _summarised(draws.reshape(len(draws), -1), *at_todays_mix(subject, dim))
+    reading = f"Between two obligors of the same {dim or 'bucket'}.{counts} {_INTERVAL}"
+    return [table_of("Asset correlation", reading, table, _ESTIMATES)]
+
+
+def _pictures(subject: Subject) -> list[Block]:
+    fit, design, blocks = subject.main.fit, subject.design, list[Block]()
+    whose = f" For the heaviest model, {subject.main.name}." if subject.average else ""
+    buckets, is_crossed = len(design.bucket_labels), min(design.buckets) > 1
+    has_pds = design.has_pd and not subject.withholds_pds
+    if has_pds and not why_rho_is_unknown(design) and 1 < buckets <= MOST_ROWS:
+        caption = "Asset correlation against PD. Above Basel's curve, the formula understates risk."
+        caption = caption if subject.horizon == "one-year" else "Asset correlation against PD."
+        blocks.append(picture(caption + whose, partial(plots.rho, fit), (5.6, 3.9)))
+    if design.n_factors > 1:
+        one_grade: dict[str, Any] = {"grade": fit.panel.grades[-1]} if is_crossed else {}
+        draw = partial(plots.correlation, fit, **one_grade)
+        caption = f"Asset correlation between obligors of each two {design.model.by}s.{whose}"
+        blocks.append(picture(caption, draw, (6.4, 4.8)))
+    if "migration" in posterior_of(fit):
+        caption = f"Where each grade's obligors end an average {subject.period}, withdrawals apart."
+        blocks.append(picture(caption + whose, partial(plots.migration, fit), (6.4, 4)))
+    caption = f"The credit cycle that the data imply. Below zero is a bad {subject.period}.{whose}"
+    return [*blocks, picture(caption, partial(plots.factor, fit))]
+
+
+def estimates(subject: Subject) -> Chapter:
+    blocks: list[Block] = []
+    if subject.proposal.scale is not None:
+        blocks.append(
+            "These are the model's own estimates, before they are put in order, calibrated to the "
+            "long-run average and given a margin. They are not the PDs for approval."
+        )
+    if subject.design.has_pd and not subject.withholds_pds:
+        dims = subject.design.bucket_dims if subject.is_long else [None]
+        blocks += [
+            pd_table(subject, dim)
+            for dim in dims
+            if len(at_todays_mix(subject, dim)[0]) <= MOST_ROWS
+        ]
+        if len(subject.shares) > 1:
+            draws = figures.pds_by_segment(subject.stack, subject.panel)
+            caption = (
+                "Long-run PDs on a log scale: the estimate (dot), its 95% interval (line) and the "
+                "observed average (cross, if there was any default)."
+            )
+            rows = len(subject.shares) // len(draws)
+            blocks.append(multiples(caption, draws, 0.8 + 0.14 * rows))
+    if not why_rho_is_unknown(subject.design):
+        blocks += _rho_blocks(subject)
+    blocks += _pictures(subject)
+    return Chapter("estimates", "What the model estimates", blocks)

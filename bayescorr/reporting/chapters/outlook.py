@@ -1,0 +1,98 @@
+"""The chapters that look ahead: macro drivers, scenarios and lifetime PDs."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from bayescorr.data.panel import doubts_of
+from bayescorr.display import listed
+from bayescorr.reporting import plots
+from bayescorr.reporting.blocks import Block, Chapter, Points, Table, picture, table_of
+from bayescorr.reporting.chapters.groupings import at_todays_mix
+from bayescorr.reporting.judged import MOST_ROWS
+from bayescorr.reporting.subject import Subject
+
+_MOST_PERIODS = 10
+_SIGNS = {"+": "rise", "-": "fall"}
+
+
+def drivers(subject: Subject) -> Chapter | None:
+    if subject.search is None or (found := subject.search.drivers) is None:
+        return None
+    is_lagged = found["likeliest"].str.endswith("(-1)")
+    table = found.assign(
+        sign=found["sign"].map(_SIGNS).fillna("not stated"),
+        inclusion=found["inclusion"].map("{:.0%}".format),
+        likeliest=is_lagged.map({True: "a period later", False: "at once"}),
+    )
+    headings = {"sign": "As it rises, defaults must", "inclusion": "Chance that it is a driver"}
+    headings["likeliest"] = "If so, it acts"
+    reading = (
+        "A driver enters the chosen model from 75%. The scenarios' PDs use every likely set of "
+        "drivers, each by its probability, since a short history cannot single one out."
+    )
+    blocks: list[Block] = [
+        subject.verdict_of(found),
+        table_of("The candidate drivers", reading, table, headings, (), ["sign", "likeliest"]),
+    ]
+    return Chapter("drivers", "What drives the defaults?", blocks)
+
+
+def _by_period(subject: Subject, figures: pd.Series, dim: str | None) -> pd.DataFrame:
+    """With a column for each period, and a last row for the portfolio."""
+    periods, (labels, shares) = figures.index.unique(0), at_todays_mix(subject, dim, True)
+    pooled = figures.to_numpy().reshape(len(periods), -1) @ shares
+    table = pd.DataFrame(pooled.T, labels, periods.astype(str))
+    return table.iloc[:, [*range(min(len(periods), _MOST_PERIODS) - 1), -1]]
+
+
+def _scenarios_table(subject: Subject, each: pd.DataFrame, mixed: pd.DataFrame) -> Table:
+    parts = {name: each.loc[name] for name in each.index.unique("scenario")}
+    rows = [_by_period(subject, part["pd"], None).iloc[-1] for part in [*parts.values(), mixed]]
+    table = pd.DataFrame(rows, pd.Index([*parts, "Weighted"], name="scenario"))
+    reading = (
+        f"The portfolio's expected default rate in each {subject.period} that begins as shown"
+        f"{subject.mix}. The grades are held as they are today."
+    )
+    is_total = [False] * len(parts) + [True]
+    return table_of("PDs by scenario", reading, table, {x: x for x in table}, is_total)
+
+
+def _on_the_migrations(subject: Subject, cumulative: pd.DataFrame) -> Iterator[str]:
+    if (given := subject.terms.migrations) is None:
+        return
+    for doubt in doubts_of(getattr(given, "panel", given)):
+        yield f"{doubt.finding} Here they only say where the survivors move."
+    last = cumulative.iloc[:, -1]
+    if last.index.name == "grade" and len(odd := last.index[last.diff(-1) > 0]):
+        yield (
+            f"The cumulative PD of {listed(odd, 4)} ends above that of the next worse grade. In a "
+            "thin grade, a few steep downgrades in the history can do that."
+        )
+
+
+def lifetime(subject: Subject) -> Chapter | None:
+    if (found := subject.forecast) is None or found.table.empty:
+        return None
+    dim = subject.design.bucket_dims[-1] if subject.is_long else None
+    table = _by_period(subject, found.table["cumulative"], dim)
+    reading = (
+        f"The chance of default from today to the end of the {subject.period} that begins as shown."
+    )
+    reading += f" The rows pool the buckets{subject.mix}; the workbook has each." * subject.is_long
+    blocks: list[Block] = [
+        "These PDs are at a point in time, as IFRS 9 asks: they start from where the cycle stands "
+        "today, and carry no margin of conservatism."
+    ]
+    if found.scenarios is not None:
+        blocks.append(_scenarios_table(subject, found.scenarios, found.table))
+    elif subject.terms.scenarios is not None:
+        blocks.append("No candidate driver has any weight, so the scenarios do not move the PDs.")
+    shown = table if len(table) <= MOST_ROWS + 1 else table[-1:]
+    blocks.append(table_of("Cumulative PDs", reading, shown, {x: x for x in table}))
+    if not subject.is_long:
+        blocks.append(picture("Cumulative PDs.", partial(plots.forecast, found)))
+    notes = [*subject.points_of(found.table), *_on_the_migrations(subject, table[:-1])]
+    blocks.append(Points("What these PDs assume", notes))
+    return Chapter("lifetime", "Lifetime PDs", blocks)

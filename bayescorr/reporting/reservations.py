@@ -1,0 +1,80 @@
+"""What speaks against a report's figures, apart from doubts about the data."""
+
+import re
+from collections.abc import Iterator
+
+from bayescorr.display import counted, listed, percent
+from bayescorr.reporting.subject import Subject
+from bayescorr.results.prior_influence import why_rho_is_unknown
+from bayescorr.results.sensitivity import prior_in_capital
+from bayescorr.risk.averages import on_a_moved_level
+from bayescorr.selection.search import as_good_as
+
+_MOST_FAILURES = 3
+_DISPUTED_CAPITAL = 1.5
+"""The multiple of the capital shown from which an equally good model's figure is a fault."""
+_LOWEST_SCALE = 0.9
+"""A window's average below this share of the whole history's needs a reason."""
+
+
+def _finding(point: str) -> str:
+    """A failed check's first sentence, without the statistic in brackets or the remedy."""
+    match = re.match(r"(.*?) \([^()]*the model expects [^)]*\)([^.]*\.)", point, re.DOTALL)
+    return match[1] + match[2] if match else point
+
+
+def _on_the_fit(subject: Subject) -> Iterator[str]:
+    checks = subject.main.checks
+    failures = checks._points if checks["flagged"].any() else ()
+    for point in failures[:_MOST_FAILURES]:
+        yield f"The model misses a feature of the history. {_finding(point)}"
+    if len(failures) > _MOST_FAILURES:
+        yield f"It fails {counted(len(failures) - _MOST_FAILURES, 'more check')}."
+    if not len(checks):
+        yield f"The model could not be checked. {checks.verdict}"
+    if subject.capital is not None and (leaning := prior_in_capital(subject.main.fit)):
+        yield leaning.finding.replace("Capital", "The model's own capital", 1)
+    yield why_rho_is_unknown(subject.design) or ""
+
+
+def _on_the_rivals(subject: Subject) -> Iterator[str]:
+    own = subject.headline["capital"]
+    if subject.rivals is None or subject.withholds_pds or not own > 0:
+        return
+    capital = as_good_as(subject.main.name, subject.rivals)["capital"]
+    if capital.max() >= _DISPUTED_CAPITAL * own:
+        yield (
+            f"Another model, {capital.idxmax()!r}, predicts about as well, and puts its own "
+            f"capital {capital.max() / own:.1f} times as high, at {percent(capital.max())}."
+        )
+
+
+def _on_the_scale(subject: Subject) -> Iterator[str]:
+    scale, means, averages = subject.proposal.scale, subject.proposal.means, subject.averages
+    if scale is None or means is None or averages is None:
+        return
+    average, own = averages.iloc[-1][["average", "pd"]]
+    if moved := on_a_moved_level(subject.design, own):
+        yield f"The long-run average may be out of date. {moved}"
+    if means["best_estimate"].iloc[-1] < _LOWEST_SCALE * average:
+        yield f"The window is calmer than the whole history, whose average is {percent(average)}."
+    if subject.proposal.obstacle:
+        yield f"The scale does not keep the shape of the PDs in use. {subject.proposal.obstacle}"
+    elif subject.proposal.shifts and len(low := scale.index[scale["finding"] == "too low"]):
+        yield (
+            "The scale keeps the shape of the PDs in use, and the data show that it is too low "
+            f"for {listed(low, 4)}, before the margin."
+        )
+
+
+def _on_the_backtest(subject: Subject) -> Iterator[str]:
+    if subject.backtest is None:
+        return
+    tails = subject.backtest["tail_given_year"].dropna()
+    if len(odd := tails.index[tails < 0.05 / max(len(tails), 1)]):
+        yield f"The back-test finds more defaults in {listed(odd, 4)} than the cycle explains."
+
+
+def reservations(subject: Subject) -> list[str]:
+    kinds = (_on_the_scale, _on_the_backtest, _on_the_fit, _on_the_rivals)
+    return [text for kind in kinds for text in kind(subject) if text]

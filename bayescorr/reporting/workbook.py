@@ -1,0 +1,93 @@
+"""A report's tables in full, as a workbook that can be handed on."""
+
+import os
+from typing import Any, NamedTuple
+
+import openpyxl
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.worksheet.worksheet import Worksheet
+
+from bayescorr.findings import Findings
+from bayescorr.reporting.export import append_row, rows_of, safe_names
+from bayescorr.reporting.sheets import HEADERS, Sheet
+from bayescorr.results.storage import replacing
+
+_PERCENT, _SMALL_PERCENT, _WHOLE, _PLAIN = "0.00%", "0.0000%", "#,##0", "#,##0.000"
+_WIDTHS = 11, 48
+
+
+class Cover(NamedTuple):
+    title: str
+    facts: list[tuple[str, str]]
+
+
+def _format(value: Any, is_rate: bool, is_money: bool) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "General"
+    if is_rate:
+        return _SMALL_PERCENT if 0 < abs(value) < 0.001 else _PERCENT
+    return _WHOLE if isinstance(value, int) or is_money or abs(value) >= 1000 else _PLAIN
+
+
+def _head(sheet: Worksheet, row: int) -> None:
+    for cell in sheet[row]:
+        cell.font, cell.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", "1F5F8B")
+        cell.alignment = Alignment(wrap_text=True, vertical="center", horizontal="center")
+
+
+def _width(column: tuple[Any, ...]) -> float:
+    """A header may wrap between its words."""
+
+    def length(cell: Any) -> int:
+        if isinstance(cell.value, int | float):
+            return len(f"{cell.value:,.0f}") + 4 * (cell.number_format != _WHOLE)
+        return len(str(cell.value or ""))
+
+    header = str(column[0].value or "")
+    needs = [*map(len, header.split()), len(header) / 2 + 2, *map(length, column[1:])]
+    return min(max(max(needs) + 2, _WIDTHS[0]), _WIDTHS[1])
+
+
+def _fill(sheet: Worksheet, content: Sheet) -> None:
+    table = content.table
+    names, *rows = rows_of(table)
+    keys = len(names) - len(table.columns)
+    headers = HEADERS | content.headers
+    append_row(sheet, [headers.get(name, name[:1].upper() + name[1:]) for name in names])
+    for label, row in zip(table.index, rows, strict=True):
+        for name, cell in zip(names, append_row(sheet, row), strict=True):
+            if name == "period" or cell.column <= keys:
+                cell.alignment = Alignment(horizontal="left")
+            else:
+                is_money = name == "exposure" or name.endswith(("_amount", "_assets"))
+                cell.number_format = _format(cell.value, content.is_rate(label, name), is_money)
+    _head(sheet, 1)
+    sheet.row_dimensions[1].height = 45
+    for column in sheet.columns:
+        sheet.column_dimensions[column[0].column_letter].width = _width(column)
+    sheet.freeze_panes, sheet.print_title_rows = sheet.cell(2, keys + 1), "1:1"
+    if isinstance(table, Findings) and table.verdict:
+        for row in [[], *([point] for point in table._points)]:
+            append_row(sheet, row)
+
+
+def _fill_cover(sheet: Worksheet, cover: Cover, sheets: dict[str, Sheet]) -> None:
+    append_row(sheet, [cover.title])[0].font = Font(bold=True, size=14)
+    contents = [(name, content.about) for name, content in sheets.items()]
+    for row in [(), *cover.facts, (), ("Sheet", "What it holds"), *contents]:
+        for cell in append_row(sheet, row):
+            cell.alignment = Alignment(wrap_text=True, vertical="top")
+    _head(sheet, sheet.max_row - len(contents))
+    sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 30, 100
+    sheet.sheet_view.showGridLines = False
+
+
+def write_workbook(cover: Cover, sheets: dict[str, Sheet], path: str | os.PathLike[str]) -> None:
+    """Every figure keeps its full precision; only its display is rounded."""
+    book, named = openpyxl.Workbook(), safe_names(sheets)
+    book.active.title = "cover"
+    _fill_cover(book.active, cover, named)
+    for name, content in named.items():
+        _fill(book.create_sheet(name), content)
+    with replacing(path) as scratch:
+        book.save(scratch)
