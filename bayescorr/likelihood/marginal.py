@@ -16,7 +16,7 @@ from bayescorr.spec.design import Design
 
 _NO_MARGINAL_FORM = (
     "The factors of this model cannot be integrated out: there are too many at once. "
-    "docs/models.md lists the models that have a marginal form."
+    "docs/method.md lists the models that have a marginal form."
 )
 _MANY_BUCKETS = 40
 """Beyond so many noisy buckets, two nested grids are quicker than expectation propagation."""

@@ -45,7 +45,7 @@ class FirstPage:
 
 
 def _capital_card(text: dict[str, str]) -> Card:
-    own = f"The model's own estimate is {text['stand_alone']}"
+    own = f"For comparison, the model's own figure is {text['stand_alone']}"
     own += f", at an asset correlation of {text['rho']}." if "rho" in text else "."
     if "exposure" not in text:
         meaning = "Of exposure, by the Basel formula, if every obligor has the same exposure."
@@ -115,18 +115,23 @@ def _scale(subject: Subject, scale: Findings, means: pd.DataFrame) -> Table:
 
 def _since(subject: Subject, previous: Record, text: dict[str, str]) -> Iterator[str]:
     def moves(words: dict[str, str]) -> str:
+        before = {
+            key: shown(key, previous.figures[key]) for key in words if key in previous.figures
+        }
         return listed(
-            f"{word} from {shown(key, previous.figures[key])} to {text[key]}"
-            for key, word in words.items()
-            if key in text and key in previous.figures
+            f"{words[key]} stays at {old}"
+            if old == new
+            else f"{words[key]} goes from {old} to {new}"
+            for key, old in before.items()
+            if (new := text.get(key))
         )
 
     if moved := moves({"average": "the average", "margin": "the margin", "mean_pd": "the mean PD"}):
-        yield f"Since the pack of {previous.reference_date}, the update moves {moved}."
+        yield f"Against the pack of {previous.reference_date}, {moved}."
     is_money = "exposure" in text and "exposure" in previous.figures
     words = {"regulatory_amount": "regulatory capital", "exposure": "the exposure"}
     if moved := moves(words if is_money else {"regulatory": "regulatory capital"}):
-        yield f"With the changes in the portfolio, it moves {moved}."
+        yield f"With the new PDs and portfolio, {moved}."
     if subject.backtest is not None:
         whole = subject.backtest.iloc[-1]
         verdict = "That is within the usual swings of the cycle."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from bayescorr.data.doubts import Assumption
 from bayescorr.display import counted, listed, percent
 from bayescorr.reporting.subject import Subject
 from bayescorr.results.prior_influence import why_rho_is_unknown
@@ -75,6 +76,12 @@ def _on_the_backtest(subject: Subject) -> Iterator[str]:
         yield f"The back-test finds more defaults in {listed(odd, 4)} than the cycle explains."
 
 
+def _on_the_exposures(subject: Subject) -> Iterator[str]:
+    for note in subject.book.notes if subject.capital is not None else ():
+        if isinstance(note, Assumption):
+            yield f"Check that the exposures are those meant. {note}"
+
+
 def reservations(subject: Subject) -> list[str]:
-    kinds = (_on_the_scale, _on_the_backtest, _on_the_fit, _on_the_rivals)
+    kinds = (_on_the_scale, _on_the_backtest, _on_the_exposures, _on_the_fit, _on_the_rivals)
     return [text for kind in kinds for text in kind(subject) if text]

@@ -156,7 +156,7 @@ def check(fit: Fit, *, seed: int | None = None, progress: bool | None = None) ->
 
     Each row has the ``observed`` value; the ``predicted`` median with a 95% range; ``pit``, the
     share of replicates below the observed; a ``tail`` probability; and ``flagged``.
-    ``docs/comparison.md`` describes the checks, and how often each flags a true model.
+    ``docs/method.md`` describes the checks, and how often each flags a true model.
     """
     return checked(fit, stack_of(require_fit(fit)).sole, seed, progress)
 

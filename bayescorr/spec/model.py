@@ -30,7 +30,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model:
-    """An immutable specification. ``docs/models.md`` gives the equations of each choice.
+    """An immutable specification. ``docs/method.md`` gives the equations of each choice.
 
     Parameters
     ----------

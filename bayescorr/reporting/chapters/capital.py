@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayescorr.display import listed, significant
 from bayescorr.findings import Findings
-from bayescorr.reporting.blocks import Block, Chapter, Table, table_of
+from bayescorr.reporting.blocks import Block, Chapter, Points, Table, table_of
 from bayescorr.reporting.chapters.groupings import groups_of, main_dim
 from bayescorr.reporting.subject import Subject
 
@@ -60,6 +60,12 @@ def capital(subject: Subject) -> Chapter | None:
         meaning += (
             " Diversified capital also allows that not all parts have their worst year at once."
         )
-    verdict = subject.verdict_of(found).replace("the assigned PDs", "the PDs for approval")
-    blocks: list[Block] = [meaning, verdict, capital_table(subject, found, main_dim(subject))]
+    notes = [note for note in subject.points_of(found) if note in subject.book.notes]
+    verdict = " ".join(x for x in subject.points_of(found) if x not in notes)
+    blocks: list[Block] = [
+        meaning,
+        verdict.replace("the assigned PDs", "the PDs for approval"),
+        capital_table(subject, found, main_dim(subject)),
+        Points("How the loans were read", notes),
+    ]
     return Chapter("capital", "Capital", blocks)

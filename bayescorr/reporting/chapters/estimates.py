@@ -92,7 +92,7 @@ def _pictures(subject: Subject) -> list[Block]:
         one_grade: dict[str, Any] = {"grade": fit.panel.grades[-1]} if is_crossed else {}
         draw = partial(plots.correlation, fit, **one_grade)
         caption = f"Asset correlation between obligors of each two {design.model.by}s.{whose}"
-        blocks.append(picture(caption, draw, (6.4, 4.8)))
+        blocks.append(picture(caption, draw, (6.4, min(1.8 + 0.3 * design.n_factors, 4.8))))
     if "migration" in posterior_of(fit):
         caption = f"Where each grade's obligors end an average {subject.period}, withdrawals apart."
         blocks.append(picture(caption + whose, partial(plots.migration, fit), (6.4, 4)))

@@ -94,7 +94,7 @@ def fit_to_history(subject: Subject) -> Chapter:
     blocks: list[Block] = (
         [f"This is for the heaviest model, {main.name}."] if subject.average else []
     )
-    blocks.append(main.checks.verdict)
+    blocks.append(subject.verdict_of(main.checks))
     if len(main.checks):
         blocks.append(_checks_table(subject))
     what = "Average states moved down" if subject.panel.kind == "migrations" else "Default rates"
