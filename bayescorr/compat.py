@@ -13,8 +13,10 @@ import xarray as xr
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors as ancestors
 from pytensor.tensor import subtensor
+from pytensor.tensor.rewriting.shape import ShapeFeature
 
 from bayescorr.held_warnings import held_back
 
@@ -61,6 +63,14 @@ def normal_log_cdf(x: Any) -> Any:
     if pm.__version__.startswith("5."):  # whose own uses erfcx, which it cannot give to JAX
         return pytensor.tensor.log(pytensor.tensor.erfc(x * -(0.5**0.5)) / 2)
     return pm.logcdf(pm.Normal.dist(), x)
+
+
+def ready_for_gradient(log_density: Any) -> Any:
+    """PyMC 5 simplifies a density without knowing its shapes, and then loops for ever on 0 / x."""
+    if not pm.__version__.startswith("5."):
+        return log_density
+    graph = FunctionGraph(outputs=[log_density], copy_inputs=False, features=[ShapeFeature()])
+    return rewrite_graph(graph, include=("canonicalize", "stabilize")).outputs[0]
 
 
 def gather_node(scatter: Any) -> Any:

@@ -96,7 +96,7 @@ class ComingSeries:
             )
         if is_over.any():
             gap = describe_gap(series, windows, first := is_over.idxmax())
-            self._notes[f"A scenario ends before {first} does: {gap}."] = None
+            self._notes[f"A scenario does not last through {first}: {gap}."] = None
         return table
 
     def table(self, given: Any, what: str) -> Any:

@@ -1,8 +1,9 @@
 """Page 1: the decision that is asked for, its figures, what has changed, and what is in doubt."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ from bayescorr.results.access import state_of
 from bayescorr.risk.long_run import periods_of
 
 _MOST_COLUMNS = 8
+_STEADY = 0.2
+"""A margin that moves by a larger share of itself needs a word."""
 _TITLE = "The PDs for approval"
 
 
@@ -44,8 +47,9 @@ class FirstPage:
     is_for_signing: bool
 
 
-def _capital_card(text: dict[str, str]) -> Card:
-    own = f"For comparison, the model's own figure is {text['stand_alone']}"
+def _capital_card(text: dict[str, str], lgd: Any) -> Card:
+    own = f"It assumes an LGD of {100 * lgd:g}%. " if isinstance(lgd, float | int) else ""
+    own += f"For comparison, the model's own figure is {text['stand_alone']}"
     own += f", at an asset correlation of {text['rho']}." if "rho" in text else "."
     if "exposure" not in text:
         meaning = "Of exposure, by the Basel formula, if every obligor has the same exposure."
@@ -67,7 +71,9 @@ def _cards(subject: Subject, text: dict[str, str]) -> Iterator[Card]:
         meaning = f"It covers the average's estimation error, at {100 * subject.terms.level:g}% "
         meaning += "confidence, and the stated add-ons." if subject.terms.add_ons else "confidence."
         yield Card("Margin of conservatism", text["margin"], meaning)
-        meaning = "The average plus the margin. The PDs below have this mean over those years."
+        meaning = "The average plus the margin, and the PDs' mean over those years."
+        if text["mean_pd_today"] != text["mean_pd"]:
+            meaning += f" For today's obligors it is {text['mean_pd_today']}."
         yield Card("Mean PD", text["mean_pd"], meaning)
     if "pd" in text:
         meaning = (
@@ -76,18 +82,24 @@ def _cards(subject: Subject, text: dict[str, str]) -> Iterator[Card]:
         )
         yield Card(f"Long-run {subject.horizon} PD", text["pd"], meaning)
     if "regulatory" in text:
-        yield _capital_card(text)
+        yield _capital_card(text, subject.terms.lgd)
     elif "rho" in text:
-        yield Card(
-            "Asset correlation", text["rho"], "How strongly obligors' fortunes move together."
-        )
+        meaning = "How strongly obligors' fortunes move together."
+        if subject.panel.kind == "migrations":
+            meaning += " It is for changes of grade, and that of defaults can be far higher."
+        yield Card("Asset correlation", text["rho"], meaning)
+
+
+def _on_the_floor(subject: Subject, scale: pd.DataFrame) -> str:
+    is_under = (scale["pd"] < subject.book.terms.pd_floor).any()
+    return " Capital raises those under the regulatory floor to it." if is_under else ""
 
 
 def _scale_by_row(subject: Subject, scale: pd.DataFrame) -> Table:
     headings = {"assigned": "In use", "before": "Previous pack", "best_estimate": "Best estimate"}
     headings |= {"margin": "Margin", "pd": "PD for approval"}
     reading = "One-year PDs. Each is its best estimate plus its margin, before rounding."
-    return table_of(_TITLE, reading, scale, headings)
+    return table_of(_TITLE, reading + _on_the_floor(subject, scale), scale, headings)
 
 
 def _scale_as_grid(subject: Subject, scale: pd.DataFrame, means: pd.DataFrame) -> Table:
@@ -97,6 +109,7 @@ def _scale_as_grid(subject: Subject, scale: pd.DataFrame, means: pd.DataFrame) -
     columns = np.hstack([scale["pd"].to_numpy().reshape(len(segments), -1), means[[*names]][:-1]])
     table = pd.DataFrame(columns.T, pd.Index([*grades, *names.values()], name="grade"), segments)
     reading = "One-year PDs with their margins. Each segment is calibrated to its own average."
+    reading += _on_the_floor(subject, scale)
     is_summary = np.arange(len(table)) >= len(grades)
     return table_of(_TITLE, reading, table, dict(zip(segments, segments, strict=True)), is_summary)
 
@@ -128,6 +141,12 @@ def _since(subject: Subject, previous: Record, text: dict[str, str]) -> Iterator
 
     if moved := moves({"average": "the average", "margin": "the margin", "mean_pd": "the mean PD"}):
         yield f"Against the pack of {previous.reference_date}, {moved}."
+    margins = [each.get("margin") for each in (key_figures(subject), previous.figures)]
+    if margins[0] and margins[1] and not math.isclose(margins[0], margins[1], rel_tol=_STEADY):
+        yield (
+            "The margin is estimated afresh each year. On a short history, one more year or "
+            "another model can move it this far, so consider whether to follow it at once."
+        )
     is_money = "exposure" in text and "exposure" in previous.figures
     words = {"regulatory_amount": "regulatory capital", "exposure": "the exposure"}
     if moved := moves(words if is_money else {"regulatory": "regulatory capital"}):

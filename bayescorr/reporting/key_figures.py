@@ -22,6 +22,7 @@ MEANINGS = {
     "average": Meaning("Long-run average default rate", "risk.long_run_average"),
     "margin": Meaning("Margin of conservatism", _SCALE),
     "mean_pd": Meaning("Mean PD, with the margin", _SCALE),
+    "mean_pd_today": Meaning("Mean PD of today's obligors", _SCALE),
     "mean_pd_in_use": Meaning("Mean of the PDs in use", _SCALE),
     "exposure": Meaning("Exposure", _CAPITAL, True),
     "regulatory": Meaning("Regulatory capital, of exposure", _CAPITAL),
@@ -56,10 +57,12 @@ def _of_capital(subject: Subject, table: pd.DataFrame) -> dict[str, float]:
 def key_figures(subject: Subject) -> dict[str, float]:
     """Those that these data give, in the order of `MEANINGS`."""
     found = {"rho": subject.headline["rho"]}
-    if (means := subject.proposal.means) is not None:
+    scale, means = subject.proposal.scale, subject.proposal.means
+    if scale is not None and means is not None:
         whole = means.iloc[-1]
         found |= {"average": whole["best_estimate"], "margin": whole["margin"]}
         found |= {"mean_pd": whole["pd"], "mean_pd_in_use": whole.get("assigned", math.nan)}
+        found["mean_pd_today"] = subject.shares @ scale["pd"].fillna(0)
     elif not subject.withholds_pds:
         found |= {key: subject.headline[key] for key in ("pd", "pd_lower", "pd_upper")}
     if subject.capital is not None:

@@ -60,6 +60,9 @@ __all__ = [
 
 _BAND = tails(0.95)
 
+_MOST_ENTRIES = 2_000_000
+"""Of the matrices of correlations, over one chain's draws."""
+
 
 def _buckets(design: Design, grade: Any, segment: Any) -> np.ndarray:
     """A mask over the flattened buckets."""
@@ -272,7 +275,8 @@ def correlation(
     ax = axes(ax, (7, 5.5))
     chosen = _buckets(design_of(fit), grade, segment)
     posterior = posterior_of(fit)
-    thinned = posterior.isel(draw=slice(None, None, max(posterior.sizes["draw"] // 100, 1)))
+    per_chain = max(_MOST_ENTRIES // chosen.size**2, 100)
+    thinned = posterior.isel(draw=slice(None, None, max(posterior.sizes["draw"] // per_chain, 1)))
     values = correlation_matrix(design_of(fit), thinned, kind).values.mean(axis=(0, 1))[
         np.ix_(chosen, chosen)
     ]

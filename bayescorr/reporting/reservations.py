@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator
 
-from bayescorr.data.doubts import Assumption
 from bayescorr.display import counted, listed, percent
 from bayescorr.reporting.subject import Subject
 from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.results.sensitivity import prior_in_capital
 from bayescorr.risk.averages import on_a_moved_level
+from bayescorr.selection.drivers import TOO_SHORT
 from bayescorr.selection.search import as_good_as
 
 _MOST_FAILURES = 3
@@ -30,7 +30,8 @@ def _on_the_fit(subject: Subject) -> Iterator[str]:
     for point in failures[:_MOST_FAILURES]:
         yield f"The model misses a feature of the history. {_finding(point)}"
     if len(failures) > _MOST_FAILURES:
-        yield f"It fails {counted(len(failures) - _MOST_FAILURES, 'more check')}."
+        more = counted(len(failures) - _MOST_FAILURES, "more check")
+        yield f"It fails {more}, as the chapter on its fit to the history shows."
     if not len(checks):
         yield f"The model could not be checked. {checks.verdict}"
     if subject.capital is not None and (leaning := prior_in_capital(subject.main.fit)):
@@ -76,12 +77,15 @@ def _on_the_backtest(subject: Subject) -> Iterator[str]:
         yield f"The back-test finds more defaults in {listed(odd, 4)} than the cycle explains."
 
 
-def _on_the_exposures(subject: Subject) -> Iterator[str]:
-    for note in subject.book.notes if subject.capital is not None else ():
-        if isinstance(note, Assumption):
-            yield f"Check that the exposures are those meant. {note}"
+def _on_the_drivers(subject: Subject) -> Iterator[str]:
+    drivers = subject.search.drivers if subject.search else None
+    if drivers is not None and subject.terms.scenarios is not None and TOO_SHORT in drivers.verdict:
+        yield (
+            "The lifetime PDs under a stress are likely too low, since the history is too short "
+            "to choose among so many macroeconomic drivers."
+        )
 
 
 def reservations(subject: Subject) -> list[str]:
-    kinds = (_on_the_scale, _on_the_backtest, _on_the_exposures, _on_the_fit, _on_the_rivals)
-    return [text for kind in kinds for text in kind(subject) if text]
+    kinds = (_on_the_scale, _on_the_backtest, _on_the_fit, _on_the_rivals, _on_the_drivers)
+    return [subject.in_words(text) for kind in kinds for text in kind(subject) if text]

@@ -40,12 +40,14 @@ HEADERS = {
     "average": "Observed average",
     "average_after": "Long-run average with the new periods",
     "average_before": "Long-run average before",
-    "average_quantile": "High quantile of the average",
+    "average_margin": "Margin of the observed average",
+    "average_quantile": "High quantile of such averages, by the model alone",
     "bad_years": "Share of bad years",
     "benign_sample": "Margin for a benign history",
     "best_estimate": "Best estimate",
     "capital": "Stand-alone capital",
     "capital_rho": "Asset correlation behind capital",
+    "changes": "The model that it changes",
     "cumulative": "Cumulative PD",
     "cumulative_lower": "Cumulative rate, lower end",
     "cumulative_se": "Simulation error of the cumulative PD",
@@ -61,12 +63,14 @@ HEADERS = {
     "ess_tail": "Effective draws, tails",
     "estimated": "Model's capital at its mean parameters",
     "estimation_error": "Margin for estimation error (C)",
+    "exact": "Score is exact",
     "fitted": "The data's own scale",
+    "function": "Python function",
     "inclusion": "Chance that it is a driver",
     "inferred": "Periods inferred",
     "jeffreys": "Jeffreys p-value",
     "last_five": "Last five years",
-    "likeliest": "Likeliest lag",
+    "likeliest": "Likeliest form; (-1) is a period earlier",
     "linear": "Plain slope of the rates",
     "lower": "Lower end of the 95% interval",
     "marginal": "Marginal PD",
@@ -78,11 +82,13 @@ HEADERS = {
     "pd": "PD",
     "pd_lower": "PD, lower end",
     "pd_upper": "PD, upper end",
+    "pit": "Share of simulated histories below it",
     "posterior": "This model",
     "r_hat": "R-hat",
     "regulatory": "Regulatory capital, of exposure",
     "regulatory_amount": "Regulatory capital",
     "regulatory_rho": "Prescribed asset correlation",
+    "reliable": "Converged",
     "rho": "Asset correlation",
     "rho_after": "Asset correlation with the new periods",
     "rho_before": "Asset correlation before",
@@ -90,6 +96,7 @@ HEADERS = {
     "risk_weighted_assets": "Risk-weighted assets",
     "sd": "Standard deviation",
     "se": "Standard error",
+    "shift": "Shift if the prior counted twice",
     "stand_alone": "Stand-alone capital, of exposure",
     "stand_alone_amount": "Stand-alone capital",
     "standard_error": "Simulation error",
@@ -141,6 +148,14 @@ def _scale(subject: Subject) -> pd.DataFrame | None:
     return Findings.of(table, scale._points, [*scale._rates, "previous pack"])
 
 
+def _averages(subject: Subject) -> Findings | None:
+    """Where no period is inferred, an average has no interval."""
+    if (found := subject.averages) is None or found["inferred"].any():
+        return found
+    table = found.drop(columns=["lower", "upper", "inferred"])
+    return Findings.of(table, found._points, found._rates)
+
+
 def _deliverables(subject: Subject) -> dict[str, Sheet]:
     means, forecast, search = subject.proposal.means, subject.forecast, subject.search
     high, ends = {"tail": "Chance of a rate as high"}, {"lower": "Rate, lower end"}
@@ -156,8 +171,8 @@ def _deliverables(subject: Subject) -> dict[str, Sheet]:
             rates=() if means is None else list(means),
         ),
         "long-run averages": Sheet(
-            "Average default rates. These margins take each row as one portfolio.",
-            subject.averages,
+            "Average default rates. These margins take each row as one portfolio, and have no add-on.",
+            _averages(subject),
             {"mean": "Average over the window", "pd": "Model's PD at the history's mix"},
         ),
         "backtest": Sheet(

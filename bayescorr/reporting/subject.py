@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr import risk
-from bayescorr.data.doubts import Doubt
+from bayescorr.data.doubts import Assumption, Doubt
 from bayescorr.data.overlap import series_of
 from bayescorr.data.pairing import last_day
 from bayescorr.data.panel import Panel, assumptions_of, doubts_of, labels_of, timeline
@@ -61,7 +61,8 @@ class Subject:
         self.panel = self.main.fit.panel
 
     def in_words(self, text: str) -> str:
-        """With the search's names for its candidates as a reader would say them."""
+        """With rho, and the search's names for its candidates, as a reader would say them."""
+        text = re.sub(r"(, | or | and )rho ", r"\1the asset correlation ", text)
         text = re.sub(r"(^|')given(?= \+ |'|$)", r"\1starting model", text)
         return text.replace("(-1)", " (lagged)") if self.search and self.search.average else text
 
@@ -88,6 +89,11 @@ class Subject:
         assumed = map(Doubt, assumptions_of(self.panel))
         others = [*self.book.notes, *(self.forecast.table._points if self.forecast else ())]
         doubts = [*self.stack.doubts, *assumed, *(x for x in others if isinstance(x, Doubt))]
+        doubts += [
+            Doubt(f"The reading of the exposures rests on an assumption. {note}")
+            for note in self.book.notes
+            if isinstance(note, Assumption)
+        ]
         return list(dict.fromkeys(doubts))
 
     def points_of(self, found: Findings) -> list[str]:

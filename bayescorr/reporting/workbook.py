@@ -21,11 +21,11 @@ class Cover(NamedTuple):
     facts: list[tuple[str, str]]
 
 
-def _format(value: Any, is_rate: bool, is_money: bool) -> str:
+def _format(value: Any, is_rate: bool, is_money: bool, is_fine: bool) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "General"
     if is_rate:
-        return _SMALL_PERCENT if 0 < abs(value) < 0.001 else _PERCENT
+        return _SMALL_PERCENT if is_fine else _PERCENT
     return _WHOLE if isinstance(value, int) or is_money or abs(value) >= 1000 else _PLAIN
 
 
@@ -53,14 +53,19 @@ def _fill(sheet: Worksheet, content: Sheet) -> None:
     names, *rows = rows_of(table)
     keys = len(names) - len(table.columns)
     headers = HEADERS | content.headers
-    append_row(sheet, [headers.get(name, name[:1].upper() + name[1:]) for name in names])
+    append_row(
+        sheet, [headers.get(name, name[:1].upper() + name[1:].replace("_", " ")) for name in names]
+    )
+    sizes = table.select_dtypes("floating").abs()
+    fine = {str(name) for name in sizes.columns[((sizes > 0) & (sizes < 0.001)).any()]}
     for label, row in zip(table.index, rows, strict=True):
         for name, cell in zip(names, append_row(sheet, row), strict=True):
             if name == "period" or cell.column <= keys:
                 cell.alignment = Alignment(horizontal="left")
             else:
                 is_money = name == "exposure" or name.endswith(("_amount", "_assets"))
-                cell.number_format = _format(cell.value, content.is_rate(label, name), is_money)
+                is_rate = content.is_rate(label, name)
+                cell.number_format = _format(cell.value, is_rate, is_money, name in fine)
     _head(sheet, 1)
     sheet.row_dimensions[1].height = 45
     for column in sheet.columns:

@@ -141,8 +141,8 @@ def _on_the_assigned(table: pd.DataFrame, level: float) -> list[str]:
     sentences = [
         f"For the obligors of the new periods, the assigned PDs have a mean of "
         f"{percent(whole['assigned'])}. If they are right for the long run, the chance of a rate "
-        f"as high was {_chance(whole['assigned_tail'])}, which at {100 * level:g}% {counts} "
-        "against them."
+        f"as high was {_chance(whole['assigned_tail'])}. A chance under {100 - 100 * level:g}% is "
+        f"an alarm, so this {counts} against them."
     ]
     if not np.isnan(whole["p_higher"]):
         low = parts.index[parts["p_higher"] >= level]

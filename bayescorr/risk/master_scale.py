@@ -126,7 +126,7 @@ def _on_the_margin(means: pd.Series, found: LongRun, level: float) -> list[str]:
     """``means`` are of the table's columns, over the history."""
 
     def points(value: float) -> str:
-        return significant(100 * value, 2)
+        return significant(100 * value)
 
     items = [f"{points(means['estimation_error'])} for estimation error at {100 * level:g}%"]
     words = {"benign_sample": "a history that may be benign"}

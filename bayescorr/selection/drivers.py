@@ -26,6 +26,7 @@ _ON_THE_FACTOR = {"+": -1, "-": 1, None: 0}
 """A low factor is a bad year, so a driver that raises defaults lowers it."""
 _NAMED = 0.75
 """The probability of inclusion from which a driver counts as found."""
+TOO_SHORT = "The history is too short for so many candidates."
 _PATHS, _FITS, _FEWEST_PERIODS = 100, 16, 5
 
 
@@ -152,10 +153,9 @@ class Drivers:
         # A driver that explains a third of the variance gains about 0.2 in log evidence a period.
         if self.periods < (needed := round((1 + np.log(tried)) / 0.2)):
             sentences.append(
-                f"The history is too short for so many candidates. It has {self.periods} periods, "
-                f"and to find even a strong driver among {len(table)} takes about {needed}. So PDs "
-                "under a stress are likely too low. Keep only the candidates that you have a "
-                "reason for."
+                f"{TOO_SHORT} It has {self.periods} periods, and to find even a strong driver "
+                f"among {len(table)} takes about {needed} periods. So PDs under a stress are "
+                "likely too low. Keep only the candidates that you have a reason for."
             )
         drivers = Counter(self.candidates.driver_of.values())
         if unlagged := [x for x, count in drivers.items() if count == 1 and not x.endswith(")")]:

@@ -129,10 +129,11 @@ def _of_odd_grades(rows: pd.DataFrame, design: Design) -> Iterator[str]:
 
 def _of_moving_mix(row: pd.Series) -> str:
     return (
-        "The default rate swings because obligors change grade, as when ratings follow the cycle "
-        f"(share of the swings {row['observed']:.2f}; the model expects under {row['upper']:.2f}), "
-        "so the PD at today's mix is no long-run figure, and rho and capital leave out that part "
-        "of the cycle. Go by the long-run average, and expect downgrades to raise capital."
+        "The default rate swings partly because obligors change grade, as when ratings follow the "
+        f"cycle (share of the swings {row['observed']:.2f}; the model expects under "
+        f"{row['upper']:.2f}), so the PD at today's mix is no long-run figure, and rho and capital "
+        "leave out that part of the cycle. Go by the long-run average, and expect downgrades to "
+        "raise capital."
     )
 
 

@@ -150,18 +150,18 @@ def stakes(table: pd.DataFrame, best: str) -> str:
     def spread(rows: pd.DataFrame) -> str:
         words = {"pd": "the PD at today's mix", "rho": "rho", "capital": "stand-alone capital"}
         return listed(
-            f"{word} from {percent(rows[name].min())} to {percent(rows[name].max())}"
+            f"{word} between {percent(rows[name].min())} and {percent(rows[name].max())}"
             for name, word in words.items()
             if rows[name].notna().all()
         )
 
     if len(sound) < 2 or not spread(sound):
         return ""
-    sentence = f"Over all the candidates, the choice moves {spread(sound)}."
+    sentence = f"Over all the candidates, the choice puts {spread(sound)}."
     if len(near) == 1:
         return f"{sentence} No other predicts nearly as well."
     if len(near) < len(sound):
-        sentence += f" Among the {len(near)} that predict about as well, it moves {spread(near)}."
+        sentence += f" Among the {len(near)} that predict about as well, it puts {spread(near)}."
     return f"{sentence} To count that risk, use bayescorr.average on the search's fits."
 
 

@@ -24,6 +24,7 @@ BANK = Bank(
 )
 SEGMENTS = {"S01": "Corporate", "S02": "Retail"}
 SERIES = {"gdp": "GDP growth", "unemployment": "Unemployment rate"}
+_LGDS = {"Corporate": 0.4, "Retail": 0.55}
 _STRESS = {"Baseline": [0, 0, 0], "Adverse": [2, 1.5, 0.5]}
 """In each coming year, by how many standard deviations the drivers are worse than usual."""
 
@@ -46,6 +47,9 @@ def write_files(folder, bank=BANK):
         (folder / str(year)).mkdir(parents=True, exist_ok=True)
         known = obligors[obligors["date"] <= f"{year}-01-01"]  # whose 12 months have passed
         known.to_parquet(folder / str(year) / "obligors.parquet", index=False)
+        loans = known[known["date"] == known["date"].max()].drop(columns=["date", "default_12m"])
+        loans = loans.assign(lgd=loans["segment"].map(_LGDS))
+        loans.to_csv(folder / str(year) / "loans.csv", index=False)
     macro = book.macro.rename(columns=SERIES)
     idle = bank.idle_series(rng, len(macro) // 4, 1)
     macro["Inflation"] = 2 + idle.repeat(4).astype(float)  # which drives nothing

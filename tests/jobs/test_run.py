@@ -59,6 +59,7 @@ def test_every_figure_of_page_1_is_its_functions_and_its_cells(own_bank):
         "Long-run average default rate": averages["portfolio"],
         "Margin of conservatism": mix @ scale["margin"],
         "Mean PD, with the margin": mix @ scale["pd"],
+        "Mean PD of today's obligors": np.average(scale["pd"], weights=obligors[-1].ravel()),
         "Exposure": pd.read_parquet(loans).query("date == date.max()")["exposure"].sum(),
         "Regulatory capital, of exposure": money["regulatory_amount"] / money["exposure"],
         "Regulatory capital": money["regulatory_amount"],
@@ -84,9 +85,8 @@ def test_every_figure_of_page_1_is_its_functions_and_its_cells(own_bank):
         *means[["Best estimate", "Margin", "PD"]].stack(),
     ]
     known = {percent(x) if x < 1 else significant(x) for x in known}
-    printed = set(
-        re.findall(r"\d+\.\d+%|\d+(?:,\d{3})+", first_page(pack).split("Reservations")[0])
-    )
+    decision, _, changes, *_ = re.split("Doubts about|What changes|Reservations", first_page(pack))
+    printed = set(re.findall(r"\d+\.\d+%|\d+(?:,\d{3})+", decision + changes))
     assert {percent(x) if x < 1 else significant(x) for x in expected.values()} <= printed <= known
 
     page = (pack / "report.html").read_text(encoding="utf-8")
@@ -196,7 +196,8 @@ def test_the_shipped_jobs_pass_their_checks(own_bank):
     for year in ("2023", "2024"):
         job = own_bank / year / "job.toml"
         job.write_text((ROOT / "examples" / "bank" / year / "job.toml").read_text())
-        assert plan(Job.of(job)).terms.exposure == job.with_name("obligors.parquet")
+        terms = plan(Job.of(job)).terms
+        assert terms.exposure == terms.lgd == job.with_name("loans.csv")
     assert plan(Job.of(ROOT / "examples/cerep/job.toml")).terms.migrations.kind == "migrations"
 
 

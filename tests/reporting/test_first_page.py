@@ -1,7 +1,6 @@
 import re
 
 import openpyxl
-import pytest
 
 import bayescorr as bc
 from bayescorr.reporting.audience import Audience
@@ -40,13 +39,12 @@ def test_page_1_asks_for_one_decision_and_the_analyst_gets_the_code(cerep_fit, t
     assert {sheet.title for sheet in sheets} <= {cell.value for cell in cover["A"]}
     assert all(sheet.freeze_panes for sheet in sheets)
     assert not [cell.value for sheet in sheets for cell in sheet[1] if "_" in cell.value]
-    assert book["master scale"]["B8"].number_format == "0.00%"
+    assert book["master scale"]["B8"].number_format == "0.0000%"
 
 
 def test_migrations_that_lack_defaults_give_nothing_to_approve(tmp_path):
     panel = bc.datasets.load("cerep_sp_migrations").sel(period=slice(2019, None))
-    with pytest.warns(bc.DataWarning):
-        first, committee, _ = parts(bc.report(bc.fit(panel, seed=1), tmp_path / "r.html"))
+    first, committee, _ = parts(bc.report(bc.fit(panel, seed=1), tmp_path / "r.html"))
     assert "There is no scale to approve" in first
     assert "only 808 of the 2,706 defaults" in first
     assert not re.search("Regulatory capital|Long-run average<|approved by", first + committee)

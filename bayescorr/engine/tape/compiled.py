@@ -11,7 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace, graph_replace
 
-from bayescorr.compat import own_graphs, pm
+from bayescorr.compat import own_graphs, pm, ready_for_gradient
 from bayescorr.distributions.ops import Tensor
 from bayescorr.engine.tape.recorder import Tape
 from bayescorr.engine.tape.routine import Routine
@@ -67,7 +67,8 @@ class Compiled:
         vector = pt.tensor(dtype="float64", shape=(self.size,))
         with own_graphs(), pm.Model(model=None, check_bounds=False) as model:
             position = {vector: pm.Flat("position", shape=self.size)}
-            pm.Potential("density", graph_replace(self._outputs(vector)[0], position))
+            density = ready_for_gradient(self._outputs(vector)[0])
+            pm.Potential("density", graph_replace(density, position))
         return model
 
     def agrees_with(self, tape: Tape, points: np.ndarray) -> bool:

@@ -119,7 +119,7 @@ def _further_tables(subject: Subject) -> Iterator[Block]:
 
 def _record(subject: Subject) -> Iterator[Block]:
     fit, (header, rows) = subject.main.fit, overview_of(subject.panel_without_overlap)
-    yield Points("How the data were read", subject.panel.notes)
+    yield Points("How the history was read", subject.panel.notes)
     if "rate" in header[-1]:  # migrations without a default state have none
         header[-1] = "average default rate"
         rows = [[*row[:-1], "" if row[-1] == "n/a" else f"{row[-1]}%"] for row in rows]

@@ -40,7 +40,7 @@ def backtest(subject: Subject) -> Chapter | None:
     verdict = subject.verdict_of(found).replace("the assigned PDs", whose)
     blocks: list[Block] = [
         f"This tests the pack of {previous.reference_date} on defaults that it had not seen.",
-        verdict.replace("the fit", "its model"),
+        verdict.replace("the fit", "its model").replace("and the asset", "and that model's asset"),
     ]
     if subject.is_long:
         worst = found.iloc[:-1].nsmallest(_MOST_ALARMS, "tail_given_year")

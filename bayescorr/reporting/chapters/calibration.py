@@ -11,7 +11,7 @@ from bayescorr.reporting.subject import Subject
 
 _MARGIN = {
     "best_estimate": "Best estimate",
-    "benign_sample": "For a benign history",
+    "benign_sample": "For a benign history (C)",
     "estimation_error": "For estimation error (C)",
     "add_on_a": "Add-on A",
     "add_on_b": "Add-on B",
@@ -47,7 +47,8 @@ def scale(subject: Subject) -> Chapter | None:
     blocks: list[Block] = [
         "A few years of defaults can miss the true long-run rate by a wide range, because good and "
         "bad years come in runs and hit all obligors at once. The margin of conservatism covers "
-        "that error, which the EBA calls category C. "
+        "that error, which the EBA calls category C. Part of it may be for a benign history, which "
+        "is one that seems to lack its share of bad years. "
         + (
             "The add-ons for flaws in the data (A) and changes in lending (B) are the author's."
             if subject.terms.add_ons
@@ -94,6 +95,7 @@ def averages(subject: Subject) -> Chapter | None:
         reading += " Over the window, the model infers the years that are missing."
     if found["bad_years"].notna().any():
         headings["bad_years"] = "Share of bad years"
+        reading += " A year is bad if a longer series puts it among its worst quarter."
     # The first point gives a margin for the portfolio as one, and the scale has each segment's.
     points = subject.points_of(found)[subject.proposal.scale is not None :]
     table = found.assign(interval=intervals(found))

@@ -44,6 +44,7 @@ def capital_table(subject: Subject, found: Findings, dim: str | None) -> Table:
     if len(found) == 1:
         table = table.drop(columns="diversified")
     reading = f"Capital is {capital_terms(subject)}. The percentages are of the row's exposure."
+    reading += " Money is in the exposures' currency." * ("exposure" in table)
     return table_of("Capital" + (f" by {dim}" if dim else ""), reading, table, _MONEY | _SHARES)
 
 

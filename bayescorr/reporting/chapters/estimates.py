@@ -47,11 +47,13 @@ def pd_table(subject: Subject, dim: str | None) -> Table:
         if series.has_counts:
             defaults = Series.of(subject.panel_without_overlap).defaults
             table["defaults"] = np.nansum(defaults, axis=0).astype(int)
+    on_counts = subject.on_overlap * (dim is None)
+    on_counts += " The observed average is over all the windows." * bool(on_counts)
     headings = _ESTIMATES | {"average": "Observed average"}
     return table_of(
         f"The model's long-run {subject.horizon} PD" + (f" by {dim}" if dim else ""),
         f"The mean is the rate to expect{subject.mix if dim else ''}; the median is as likely "
-        f"too high as too low. {_INTERVAL}{subject.on_overlap * (dim is None)}",
+        f"too high as too low. {_INTERVAL}{on_counts}",
         table,
         headings | {"defaults": "Defaults seen", "note": "Note"},
         words=["note"],
@@ -91,7 +93,8 @@ def _pictures(subject: Subject) -> list[Block]:
     if design.n_factors > 1:
         one_grade: dict[str, Any] = {"grade": fit.panel.grades[-1]} if is_crossed else {}
         draw = partial(plots.correlation, fit, **one_grade)
-        caption = f"Asset correlation between obligors of each two {design.model.by}s.{whose}"
+        caption = f"Asset correlation between obligors of each two {design.model.by}s"
+        caption += f", here in the worst grade.{whose}" if is_crossed else f".{whose}"
         blocks.append(picture(caption, draw, (6.4, min(1.8 + 0.3 * design.n_factors, 4.8))))
     if "migration" in posterior_of(fit):
         caption = f"Where each grade's obligors end an average {subject.period}, withdrawals apart."

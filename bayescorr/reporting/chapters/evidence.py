@@ -82,9 +82,10 @@ def _checks_table(subject: Subject) -> Table:
     reading = (
         "Each feature of the history is set against its range in histories simulated from the "
         f"model. Of these {len(subject.main.checks):,} checks, about one in twenty should lie "
-        "outside its range by chance. So a check fails only if it is too far out for the most "
-        "extreme of so many."
+        "outside its range by chance. So a check fails only if it lies much further out."
     )
+    if subject.panel.kind == "migrations":
+        reading += " For migrations, the rate is the average number of states moved down."
     header = ["Feature", "Result", "Most extreme case", "Observed", "Model's 95% range"]
     return Table("Checks against the history", reading, header, rows, 1, stressed, {1, 2})
 
