@@ -64,7 +64,7 @@ class Findings(pd.DataFrame):
             ]
         for column in filter(_MONEY.fullmatch, map(str, table.select_dtypes("floating"))):
             table[column] = table[column].map(significant)
-        for column, form in (("ess", "{:,.0f}"), ("r_hat", "{:.3f}")):
+        for column, form in (("ess", "{:,.0f}"), ("r_hat", "{:.3f}"), ("jeffreys", "{:.4f}")):
             if column in table.select_dtypes("floating"):
                 table[column] = table[column].map(form.format, "ignore").fillna("")
         return table

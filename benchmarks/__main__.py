@@ -5,14 +5,19 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks import sampling, scaling, waiting, whole_job
+from benchmarks import at_scale, sampling, scaling, waiting, whole_job
 from benchmarks.workloads import WORKLOADS
 
 PARTS = {
     "processes": waiting.processes,
+    "first-run": waiting.first_run,
+    "search": at_scale.search,
+    "segments": at_scale.segments,
+    "pack": at_scale.pack,
     "job": whole_job.job,
     "size": whole_job.size,
     "mle": waiting.likelihood,
+    "mle-ar1": waiting.persistent_likelihood,
     "loo": waiting.cross_validation,
     "extend": waiting.extension,
     "samplers": waiting.samplers,
@@ -26,17 +31,25 @@ PARTS = {
 }
 EVERY = [*WORKLOADS, *PARTS]
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("parts", nargs="*", help=f"of {', '.join(EVERY)}; by default all")
-parser.add_argument("--plain", action="store_true", help="leave out the hand-tuned peers")
-parser.add_argument("--limit", type=float, default=240, help="seconds of sampling for each peer")
-arguments = parser.parse_args()
-if unknown := set(arguments.parts) - set(EVERY):
-    parser.error(f"there is no part {unknown.pop()}")
 
-print(f"Python {platform.python_version()}, PyMC {version('pymc')}, {os.cpu_count()} cores")
-for part in arguments.parts or EVERY:
-    if part in WORKLOADS:
-        sampling.run(part, not arguments.plain, arguments.limit)
-    else:
-        PARTS[part]()
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(EVERY)}; by default all")
+    parser.add_argument("--plain", action="store_true", help="leave out the hand-tuned peers")
+    parser.add_argument(
+        "--limit", type=float, default=240, help="seconds of sampling for each peer"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(EVERY):
+        parser.error(f"there is no part {unknown.pop()}")
+
+    print(f"Python {platform.python_version()}, PyMC {version('pymc')}, {os.cpu_count()} cores")
+    for part in arguments.parts or EVERY:
+        if part in WORKLOADS:
+            sampling.run(part, not arguments.plain, arguments.limit)
+        else:
+            PARTS[part]()
+
+
+if __name__ == "__main__":
+    main()

@@ -25,6 +25,16 @@ fit <- function() glmer(model, d, binomial("probit"), nAGQ = 25)
 v <- VarCorr(fit())$year[1]
 cat(min(replicate(5, system.time(fit())[["elapsed"]])), v / (1 + v))
 """
+GLMMTMB = """
+suppressMessages(library(glmmTMB)); d <- read.csv(commandArgs(TRUE)[1])
+d$bucket <- factor(paste(d$segment, d$grade)); d$time <- factor(d$period); d$all <- factor(1)
+model <- cbind(defaults, obligors - defaults) ~ 0 + bucket + ar1(time + 0 | all)
+rates <- tapply(d$defaults + 0.1, d$bucket, sum) / tapply(d$obligors, d$bucket, sum)
+start <- list(beta = as.vector(qnorm(rates)), theta = c(log(0.35), 0.5))
+took <- system.time(m <- glmmTMB(model, d, binomial("probit"), start = start))[["elapsed"]]
+v <- VarCorr(m)$cond$all[1, 1]
+cat(took, v / (1 + v))
+"""
 
 
 def best_of(count, action):
@@ -83,6 +93,42 @@ def processes():
     show("Whole processes", ["", "bayescorr, s", "Peer, s", "Ratio"], rows)
 
 
+def first_run():
+    """The README's command, with empty caches and then with full ones."""
+    with tempfile.TemporaryDirectory() as folder:
+        job = shutil.copy(Path(__file__).parents[1] / "examples" / "cerep" / "job.toml", folder)
+        caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
+        command = [sys.executable, "-m", "bayescorr", "run", job]
+        run = partial(
+            subprocess.run, command, env=os.environ | caches, capture_output=True, check=True
+        )
+        row = _row("The README's command", best_of(1, run), best_of(1, run), 0)
+    show("The first run", ["", "First, s", "Second, s", "Ratio"], [row])
+
+
+def persistent_likelihood():
+    """glmmTMB starts from the pooled rates. It uses Laplace's approximation, and we quadrature."""
+    model = bc.Model(dynamics="ar1")
+    params = {"pd": np.geomspace(2e-3, 0.2, 20), "rho": 0.12, "phi": 0.5}
+    segments = [f"S{i}" for i in range(10)]
+    panel = bc.simulate(model, params, periods=20, obligors=300, segments=segments, seed=1)
+    rho, own = bc.mle(panel, model).params["rho"].item(), best_of(2, partial(bc.mle, panel, model))
+    rows = [["`bc.mle`", f"{own:.1f}", "1", f"{rho:.4f}"]]
+    if shutil.which("Rscript"):
+        with tempfile.TemporaryDirectory() as folder:
+            panel.to_frame().to_csv(path := Path(folder, "panel.csv"), index=False)
+            seconds, found = _in_r(GLMMTMB, path)
+        rows.append(["`glmmTMB`", f"{seconds:.1f}", f"{seconds / own:.0f}", f"{found:.4f}"])
+    header = ["", "Seconds", "Times `bc.mle`'s", "rho"]
+    show("Maximum likelihood under AR(1), on 200 buckets by 20 periods", header, rows)
+
+
+def _in_r(script, path):
+    """The numbers that it prints."""
+    command = ["Rscript", "-e", script.replace("\n", ";").strip(";"), path]
+    return map(float, subprocess.check_output(command).split())
+
+
 def likelihood():
     panel = cerep()[0].sel(grade=slice("AA", None))
     rho = bc.mle(panel).params["rho"].item()
@@ -99,12 +145,7 @@ def likelihood():
             ["`pyassetcorr`", f"{1e3 * seconds:.1f}", f"{seconds / own:.1f}", f"{found:.5f}"]
         )
     if shutil.which("Rscript"):
-        seconds, found = map(
-            float,
-            subprocess.check_output(
-                ["Rscript", "-e", GLMER.replace("\n", ";").strip(";"), CEREP]
-            ).split(),
-        )
+        seconds, found = _in_r(GLMER, CEREP)
         rows.append(
             ["`glmer`, 25 nodes", f"{1e3 * seconds:.1f}", f"{seconds / own:.1f}", f"{found:.5f}"]
         )

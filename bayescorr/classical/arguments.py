@@ -20,6 +20,8 @@ def per_bucket(
     series: Series, value: Any, name: str, low: float = 0.0, partial: bool = False
 ) -> np.ndarray:
     """A fraction for each bucket, given once, in order, or by label; NaN only if ``partial``."""
+    if not series.axes and hasattr(value, "keys") and list(value.keys()) == list(series.buckets):
+        value = value[series.buckets[0]]  # a lone series, labelled as in our own tables
     values = by_label(freeze(value, name), series.axes, name).ravel()
     if not partial and np.isnan(values).any():
         raise ModelError(f"{name} has no value for {listed(series.buckets[np.isnan(values)])}.")

@@ -38,6 +38,7 @@ _TARGETS = (0.8, 0.95, 0.99)
 _WANTED_ESS = 1000
 _MOST_DRAWS = 8000
 _ATTEMPTS = 4
+_SPARSE, _MOST_SPARSE_CELLS = 0.25, 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,10 +208,19 @@ def warn_of_doubts(design: Design) -> None:
         warnings.warn(f"{design.panel.source}: {doubt}", DataWarning, stacklevel=3)
 
 
+def _is_small_and_sparse(design: Design) -> bool:
+    """Of migrations. A large table is no likelier to diverge, and far dearer at small steps."""
+    moves = design.observations.counts.sum(axis=1)
+    return len(moves) > 2 and moves.size <= _MOST_SPARSE_CELLS and np.mean(moves == 0) > _SPARSE
+
+
 def _first_target(design: Design) -> float:
-    """Learned spreads of noise or loadings diverge at the usual step too often to try it first."""
-    has_funnel = design.hierarchical and (design.cell_noise or design.model.loading == "pooled")
-    return _TARGETS[1] if has_funnel else _TARGETS[0]
+    """Some posteriors diverge at the usual step too often to try it first.
+
+    They are those with learned spreads of noise or loadings, and migrations with many empty cells.
+    """
+    is_hard = design.cell_noise or design.model.loading == "pooled" or _is_small_and_sparse(design)
+    return _TARGETS[1] if design.hierarchical and is_hard else _TARGETS[0]
 
 
 def _whole(value: Any, name: str, least: int) -> int:
@@ -251,8 +261,8 @@ def fit(
     progress : bool, optional
         Whether to show a progress bar; by default, in a terminal or a notebook.
     target_accept : float, optional
-        Nearer one means smaller steps. To begin with 0.8, or 0.95 for pooled loadings or noisy
-        counts.
+        Nearer one means smaller steps. To begin with 0.8, or 0.95 for pooled loadings, noisy
+        counts and small, sparse tables of migrations.
     extend : function of a ``pm.Model``, optional
         Runs inside a model that has the posterior's variables, as in ``model["rho"]``. It may add
         observed variables, potentials, deterministics and continuous parameters.

@@ -29,6 +29,13 @@ class Linkage:
     own: Tensor | None = None
     """Where each factor is ``common * global + own * its own``, as quadrature needs."""
 
+    @property
+    def total(self) -> Tensor:
+        """The sum of the matrix."""
+        if self.common is None or self.own is None:
+            return self.correlation.sum()
+        return self.common.sum() ** 2 + (self.own**2).sum()
+
 
 @dataclass(frozen=True)
 class Factors:

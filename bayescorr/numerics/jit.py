@@ -11,9 +11,12 @@ Compiled code checks no bounds, so `Kernel` checks the signature and `output_sha
 """
 
 import ctypes
+import multiprocessing
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from functools import cache, cached_property
 from hashlib import sha256
 from itertools import accumulate, chain
@@ -23,13 +26,15 @@ from threading import RLock
 from typing import Any, TypeAlias, TypeVar, cast
 
 import llvmlite.binding
+import loky
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numpy.typing import ArrayLike, NDArray
 
-from bayescorr.numerics.disk_cache import verified
+from bayescorr.cores import available_cores, waited_for
+from bayescorr.numerics.disk_cache import is_cached, verified
 
 Array: TypeAlias = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -84,12 +89,24 @@ def source_digest(path: Path) -> str:
     return digest.hexdigest()[:16]
 
 
-def c_function(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile ``function`` to a C function, through the disk cache where one can be written."""
-    # Numba watches only the file that defines a function. Naming the cache entry after all the
-    # source behind it means that a changed helper never leaves stale machine code in use.
+def _named_after_source(function: Function) -> Function:
+    """Numba watches only the file that defines a function. Naming the cache entry after all the
+    source behind it means that a changed helper never leaves stale machine code in use."""
     digest = source_digest(Path(function.__code__.co_filename))
     function.__qualname__ = f"{function.__name__}_{digest}"
+    return function
+
+
+@cache
+def _say_so_once() -> None:
+    if multiprocessing.parent_process() is None:  # not in each worker of a study
+        print("Compiling the numerical kernels. Later runs start sooner.", file=sys.stderr)
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile ``function`` to a C function, through the disk cache where one can be written."""
+    if not is_cached(_named_after_source(function)):
+        _say_so_once()
     try:
         with _compiling, verified(function):
             return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
@@ -149,8 +166,7 @@ class Kernel:
         return [tuple(lengths[axis] for axis in axes) for axes in self.outputs]
 
     @cached_property
-    def entry(self) -> Any:
-        """The kernel as a C function of a layout and a block of memory."""
+    def _adapter(self) -> Callable[..., None]:
         views = []
         for position, axes in enumerate(self.inputs + self.outputs):
             first = position * LAYOUT_WIDTH
@@ -164,7 +180,15 @@ class Kernel:
             "advance": advance,
         }
         exec(compile(source, self.function.__code__.co_filename, "exec"), namespace)
-        return c_function(namespace[str(self)], ENTRY)
+        return _named_after_source(cast(Callable[..., None], namespace[str(self)]))
+
+    @cached_property
+    def entry(self) -> Any:
+        """The kernel as a C function of a layout and a block of memory."""
+        if (elsewhere := _aside.get(self)) is not None:
+            with suppress(Exception):  # it is then compiled here
+                waited_for(elsewhere)
+        return c_function(self._adapter, ENTRY)
 
     def load(self) -> None:
         """Compile it now, or read it from the cache, before several threads want it."""
@@ -216,6 +240,28 @@ class Kernel:
             view[...] = values
         call_with_arrays(self.entry, layout_of(offsets[:-1], shapes), memory)
         return [view.copy() for view in views[len(arrays) :]]
+
+
+_aside: dict[Kernel, Future[None]] = {}
+
+
+@contextmanager
+def compiling_aside(kernels: Sequence[Kernel]) -> Iterator[None]:
+    """Meanwhile a second process puts these into the cache, in this order, if they are not there.
+
+    Numba compiles in one thread at a time, so a second core takes a second process.
+    """
+    missing = [k for k in kernels if "entry" not in vars(k) and not is_cached(k._adapter)]
+    if not missing or available_cores() < 2 or multiprocessing.current_process().daemon:
+        yield
+        return
+    helper = loky.ProcessPoolExecutor(1)
+    try:
+        _aside.update({each: helper.submit(each.load) for each in missing})
+        yield
+    finally:
+        _aside.clear()
+        helper.shutdown(kill_workers=True)
 
 
 def kernel(signature: str) -> Callable[[Callable[..., None]], Kernel]:

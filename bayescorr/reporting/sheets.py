@@ -171,7 +171,7 @@ def _deliverables(subject: Subject) -> dict[str, Sheet]:
             rates=() if means is None else list(means),
         ),
         "long-run averages": Sheet(
-            "Average default rates. These margins take each row as one portfolio, and have no add-on.",
+            "Average default rates. Each margin takes its row as one portfolio, without add-ons.",
             _averages(subject),
             {"mean": "Average over the window", "pd": "Model's PD at the history's mix"},
         ),

@@ -1,7 +1,7 @@
 """The changes that a search may make to a model, and how each candidate is judged."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from bayescorr.risk.headline import headline
 from bayescorr.selection import stability
 from bayescorr.selection.checks import checked
 from bayescorr.selection.interleaved import fits_by_series
-from bayescorr.selection.scoring import loo
+from bayescorr.selection.scoring import LeaveOneOut, loo
 from bayescorr.spec.design import Design, settle
 from bayescorr.spec.model import Model
 from bayescorr.spec.prior import Prior
@@ -33,6 +33,8 @@ _PERSISTENCE = ("autocorrelation", "runs", stability.LEVEL_SHIFT, stability.TREN
 _LONG_CYCLES = Prior("Uniform", lower=0.5, upper=0.95)
 """The default prior holds persistence back, which is wise only until the data have shown some."""
 _TAILS = ("worst period", "LOO-PIT")
+_MOST_FLATTERY = 3
+"""Where importance sampling is doubtful, leaving a period out may cost so many times more again."""
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,8 @@ class Assessment:
     """Each period's log predictive density, when it is left out."""
     rough_scores: np.ndarray
     """The same by importance sampling alone."""
+    flattery: np.ndarray
+    """By how much importance sampling might overstate each of those, at the worst."""
     checks: Findings
     figures: dict[str, float]
     is_reliable: bool
@@ -134,26 +138,31 @@ def assess(fitted: Fit, is_exact: bool) -> Assessment:
     is_reliable = fitted.diagnostics.ok and judged.diagnostics.ok
     is_reliable &= not (is_exact and scored.warning)
     is_exact |= not scored.warning
-    scores = scored.elpd_i.values, rough.elpd_i.values
+    state, flattery = LeaveOneOut.of(judged), np.zeros(rough.n_data_points)
+    flattery[state.doubtful] = _MOST_FLATTERY * (state.within - state.elpd)[state.doubtful]
+    scores = scored.elpd_i.values, rough.elpd_i.values, flattery
     return Assessment(fitted, *scores, checks, figures, is_reliable, is_exact)
 
 
-def _fitted(panel: Panel, model: Model, seed: int, is_assessed: bool) -> Fit | Assessment:
+def assessed(panel: Panel, model: Model, seed: int, is_retry: bool = False) -> Assessment:
+    """A short run; or after one that did not converge, as long a run as it takes."""
+    draws = None if is_retry else _DRAWS
+    return assess(fit(panel, model, draws=draws, seed=seed, progress=False), is_exact=False)
+
+
+def converged(panel: Panel, model: Model, seed: int) -> Fit:
     fitted = fit(panel, model, draws=_DRAWS, seed=seed, progress=False)
-    if not fitted.diagnostics.ok:
-        fitted = fit(panel, model, seed=seed, progress=False)
-    return assess(fitted, is_exact=False) if is_assessed else fitted
+    return fitted if fitted.diagnostics.ok else fit(panel, model, seed=seed, progress=False)
 
 
 @dataclass(frozen=True)
 class Round:
     """A job for a study's executors, with a task for each model's name."""
 
+    work: Callable[[Panel, Model, int], Fit | Assessment]
     panel: Panel
     seed: int
-    models: Mapping[str, Model] = field(default_factory=dict)
-    is_assessed: bool = True
-    """If not, each outcome is only the fit."""
+    models: Mapping[str, Model]
 
     def __call__(self, name: str) -> dict[str, Any]:
-        return attempt(partial(_fitted, self.panel, self.models[name], self.seed, self.is_assessed))
+        return attempt(partial(self.work, self.panel, self.models[name], self.seed))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,9 @@ LEVEL = 0.01
 """A check is flagged below this tail probability, divided among the check's rows."""
 _REPLICATES, _FEWEST_REPLICATES, _MOST_CELLS = 4000, 2000, 4_000_000
 _FAR = 0.02
+_CHECKED: "WeakKeyDictionary[Fit, dict[tuple[int, bool], list[dict[str, Any]]]]"
+_CHECKED = WeakKeyDictionary()
+"""By seed and whether periods were refitted, so that a report repeats none of a search's checks."""
 
 
 def _replicates(design: Design) -> int:
@@ -175,30 +179,36 @@ def checked(
         periods = listed(latest.panel.periods, 4)
         result.verdict += f" The windows overlap, so this checks one series of them: {periods}."
         return result
-    source = Replicator(design_of(fit))
-    rng = np.random.default_rng(fit.seed if seed is None else seed)
-    obstacle, rows, refit = state_of(fit).obstacle_to_refits, [], True
+    can_refit = len(fit.panel.periods) > 1 and not state_of(fit).obstacle_to_refits
+    refit = not can_refit or len(LeaveOneOut.of(fit).doubtful) <= most_refits
+    known, key = _CHECKED.setdefault(fit, {}), (fit.seed if seed is None else seed, refit)
+    if key not in known:
+        known[key] = _rows(fit, outcomes, *key, progress)
+    result = findings(known[key], Replicator(design_of(fit)))
+    if not refit:
+        result.verdict += " Single periods got a mild test only; bayescorr.check refits for them."
+    if obstacle := state_of(fit).obstacle_to_refits:
+        result.verdict += f" Single periods were not checked. {obstacle}"
+    return result
+
+
+def _rows(
+    fit: Fit, outcomes: Outcomes, seed: int, refit: bool, progress: bool | None
+) -> list[dict[str, Any]]:
+    source, rng, rows = Replicator(design_of(fit)), np.random.default_rng(seed), []
     step, own = -(-len(outcomes) // _replicates(design_of(fit))), rng.spawn(1)[0]
     outcomes = outcomes.take(slice(None, None, step))
     with ThreadPoolExecutor(1) as aside:
         fresh = aside.submit(source.draw, outcomes, rng)
         history = aside.submit(lambda: list(whole_history_rows(source, waited_for(fresh))))
-        if len(fit.panel.periods) > 1 and not obstacle:
-            state = LeaveOneOut.of(fit)
-            refit = len(state.doubtful) <= most_refits
-            refits = state.refits(fit, progress) if refit else {}
+        if len(fit.panel.periods) > 1 and not state_of(fit).obstacle_to_refits:
+            refits = LeaveOneOut.of(fit).refits(fit, progress) if refit else {}
             persists = "phi" in outcomes.values  # if not, other periods say nothing of a factor
             shared = (
                 source.draw(outcomes, own, given_others=True) if persists else waited_for(fresh)
             )
             rows = list(_each_period(fit, shared, step, refits, own))
-    rows = [*waited_for(history), *_rating_scale_rows(outcomes, own), *rows]
-    result = findings(rows, source)
-    if not refit:
-        result.verdict += " Single periods got a mild test only; bayescorr.check refits for them."
-    if obstacle:
-        result.verdict += f" Single periods were not checked. {obstacle}"
-    return result
+    return [*waited_for(history), *_rating_scale_rows(outcomes, own), *rows]
 
 
 def prior_outcomes(panel: Panel, model: Model, count: int, rng: np.random.Generator) -> Outcomes:

@@ -3,8 +3,6 @@
 import logging
 import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -16,104 +14,28 @@ from bayescorr.display import choose_from, counted, listed, percent
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.inference.sampling import warn_of_doubts
+from bayescorr.numerics.jit import compiling_aside
+from bayescorr.numerics.period_probability import period_probability
+from bayescorr.numerics.shared_grid import unchanging_factor
 from bayescorr.results.access import design_of, state_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import warn_unless_converged
-from bayescorr.selection.candidates import Assessment, Change, Round, assess, changes_to
-from bayescorr.selection.comparison import chance_of_gain
+from bayescorr.selection.candidates import Change, Round, assess, converged
+from bayescorr.selection.climb import FAR_BEHIND, NEGLIGIBLE, RATES, Candidate, Climb
 from bayescorr.selection.drivers import Candidates, Drivers
 from bayescorr.selection.search_result import Search
 from bayescorr.spec.design import settle
 from bayescorr.spec.doubts import doubts_about
 from bayescorr.spec.model import CHOICES, Model, as_model
-from bayescorr.studies.estimators import attempt
 from bayescorr.studies.executors import Runner
 
 _log = logging.getLogger(__name__)
-_LEAST_GAIN, _LEAST_CHANCE = 3.0, 0.95
-"""For clear evidence. The gain rises by the log of the number of changes tried, since the best of
-many looks good by chance."""
-_NEGLIGIBLE = 2.0
+_SCORING = (unchanging_factor, period_probability)
+"""The two slowest kernels to compile. Nearly every search needs them, but only after a fit."""
 _FOR_DRIVERS = "kept: its drivers are probable"
-_RATES = ("p_better", "pd", "pd_lower", "pd_upper", "rho", "capital")
 
 
-@dataclass(eq=False)
-class _Candidate:
-    name: str
-    found: Assessment | None
-    decision: str
-    parent: "_Candidate | None" = None
-    change: Change | None = None
-    gain: float = np.nan
-    chance: float = np.nan
-    mended: tuple[str, ...] = ()
-
-    @classmethod
-    def of(
-        cls, name: str, outcome: dict[str, Any], parent: "_Candidate | None", change: Change | None
-    ) -> "_Candidate":
-        if (found := outcome.get("value")) is None:
-            return cls(name, None, f"failed: {outcome['error']}", parent, change)
-        if parent is None or parent.found is None or change is None:
-            return cls(name, found, "the start")
-        # Importance sampling errs alike for neighbouring models, so like is compared with like.
-        gains = found.scores - (
-            parent.found.scores if found.is_exact else parent.found.rough_scores
-        )
-        found, before = replace(found, scores=parent.found.scores + gains), parent.found.failed
-        mended = tuple(c for c in before if c in change.mends and c not in found.failed)
-        if len(found.failed) >= len(before) or gains.sum() < -_NEGLIGIBLE:
-            mended = ()
-        decision = "no clear gain" if found.is_reliable else "did not converge"
-        return cls(
-            name, found, decision, parent, change, gains.sum(), chance_of_gain(gains), mended
-        )
-
-    def made_exact(self) -> "_Candidate":
-        if self.found is None or self.found.is_exact:
-            return self
-        outcome = attempt(partial(assess, self.found.fit, is_exact=True))
-        return self.of(self.name, outcome, self.parent, self.change)
-
-    def is_clear(self, tried: int) -> bool:
-        return self.gain >= _LEAST_GAIN + np.log(tried) and self.chance >= _LEAST_CHANCE
-
-    def row(self) -> dict[str, Any]:
-        row = {"changes": self.parent.name if self.parent else "", "elpd": np.nan}
-        row |= {"gain": self.gain, "p_better": self.chance, "checks": ""}
-        row |= dict.fromkeys(_RATES[1:], np.nan) | {
-            "exact": False,
-            "reliable": False,
-            "decision": self.decision,
-        }
-        if found := self.found:
-            row |= {name: found.figures[name] for name in _RATES[1:]}
-            row |= {"elpd": found.scores.sum(), "reliable": found.is_reliable}
-            row["exact"] = found.is_exact
-            row["checks"] = f"fails {listed(found.failed)}" if found.failed else "passes"
-        return row
-
-
-def _winner(rivals: list[_Candidate], tried: int) -> _Candidate | None:
-    """Only a candidate that would be kept is worth the refits that make its score exact."""
-    sound = [each for each in rivals if each.found and each.found.is_reliable]
-    worthy = [each for each in sound if each.is_clear(tried) or each.mended]
-    if not worthy:
-        return None
-    most = max(each.gain for each in worthy)
-    winner = next(each for each in worthy if each.gain >= most - _NEGLIGIBLE)
-    if (exact := winner.made_exact()) is not winner:
-        rivals[rivals.index(winner)] = exact
-        return _winner(rivals, tried)
-    for each in worthy:
-        each.decision = "better, but a rival was kept"
-    reason = "clear gain" if winner.is_clear(tried) else f"mends {listed(winner.mended)}"
-    winner.decision = f"kept: {reason}"
-    return winner
-
-
-def _why(best: _Candidate) -> list[str]:
+def _why(best: Candidate) -> list[str]:
     if best.parent is None or best.change is None:
         return []
     evidence = f"{best.gain:+.1f} in log score, a real gain with probability {best.chance:.0%}"
@@ -128,18 +50,9 @@ def _why(best: _Candidate) -> list[str]:
     return [*_why(best.parent), f"Adding {best.change.name} {reason}."]
 
 
-def why_not_clear(row: pd.Series) -> str:
-    """For a row of the table whose decision is "no clear gain"."""
-    if row["gain"] <= 0:
-        return "predicts no better"
-    if row["gain"] >= _LEAST_GAIN and row["p_better"] < _LEAST_CHANCE:
-        return "its gain rests on too few periods"
-    return "its gain is too small" + " for so many tries" * bool(row["gain"] >= _LEAST_GAIN)
-
-
 def as_good_as(best: str, table: pd.DataFrame) -> pd.DataFrame:
     """The sound rows whose ``elpd`` the data cannot clearly tell from that of ``best``."""
-    is_near = table["elpd"] >= table.loc[best, "elpd"] - 2 * _NEGLIGIBLE
+    is_near = table["elpd"] >= table.loc[best, "elpd"] - 2 * NEGLIGIBLE
     return table[is_near & table["reliable"] | (table.index == best)]
 
 
@@ -165,7 +78,7 @@ def stakes(table: pd.DataFrame, best: str) -> str:
     return f"{sentence} To count that risk, use bayescorr.average on the search's fits."
 
 
-def _verdict(candidates: list[_Candidate], best: _Candidate, table: pd.DataFrame) -> list[str]:
+def _verdict(candidates: list[Candidate], best: Candidate, table: pd.DataFrame) -> list[str]:
     assert best.found is not None
     sentences = [f"Of {counted(len(candidates), 'candidate')}, the choice is {best.name!r}."]
     if best.parent is None and len(candidates) > 1:
@@ -188,18 +101,18 @@ def _verdict(candidates: list[_Candidate], best: _Candidate, table: pd.DataFrame
         sentences.append("It passes its checks.")
     sentences.append(stakes(table, best.name))
     if lost := [
-        c.name for c in candidates if c is not best and not (c.found and c.found.is_reliable)
+        c.name for c in candidates if c is not best and not c.is_sound and c.decision != FAR_BEHIND
     ]:
         sentences.append(f"{listed(map(repr, lost))} could not be judged: see the table.")
     return sentences
 
 
 def _over_drivers(
-    best: _Candidate,
+    best: Candidate,
     drivers: Drivers,
     tried: Callable[..., list[dict[str, Any]]],
     rng: np.random.Generator,
-) -> tuple[_Candidate, Average]:
+) -> tuple[Candidate, Average]:
     """The model with the drivers that were found, and the average over sets of them."""
     assert best.found is not None
     base, weights = best.found.fit, drivers.representatives(rng)
@@ -207,13 +120,13 @@ def _over_drivers(
     sets = {" + ".join([*prefix, *s]): s for s in (*weights, drivers.named) if s}
     models = {name: drivers.candidates.model_with(base.model, s) for name, s in sets.items()}
     fits, chosen = {best.name: base}, best
-    for (name, names), outcome in zip(sets.items(), tried(models, False), strict=True):
+    for (name, names), outcome in zip(sets.items(), tried(converged, models), strict=True):
         if "error" in outcome:
             raise ModelError(f"The drivers {listed(names)} could not be fitted. {outcome['error']}")
         fits[name] = outcome["value"]
         if names == drivers.named:
             assessed = {"value": assess(fits[name], is_exact=True)}
-            chosen = _Candidate.of(name, assessed, best, Change(name, "covariates", names, ()))
+            chosen = Candidate.of(name, assessed, best, Change(name, "covariates", names, ()))
             chosen.decision = _FOR_DRIVERS
     shares = {name: weights[s] for name, s in ({best.name: ()} | sets).items() if s in weights}
     return chosen, Average(fits, {name: w / sum(shares.values()) for name, w in shares.items()})
@@ -267,38 +180,15 @@ def search(
     seed = secrets.randbits(32) if seed is None else seed
     offered = None if covariates is None else Candidates.of(panel, start, covariates)
 
-    def tried(models: dict[str, Model], is_assessed: bool = True) -> list[dict[str, Any]]:
-        job, label = Round(panel, seed, models, is_assessed), f"Trying {listed(models, 3)}"
+    def tried(work: Callable[..., Any], models: dict[str, Model]) -> list[dict[str, Any]]:
         if not models:
             return []
-        _log.info("%s.", label)
-        return runner.run(job, [(name,) for name in models], label=label)
+        _log.info("%s.", label := f"Trying {listed(models, 3)}")
+        return runner.run(Round(work, panel, seed, models), [(x,) for x in models], label=label)
 
-    best = _Candidate.of(first, tried({first: start})[0], None, None).made_exact()
-    if best.found is None:
-        raise ModelError(f"The search could not begin: {start!r} {best.decision}")
-    candidates, untried = [best], 0
-    while best.found is not None:
-        failed, prefix = best.found.failed, "" if best.name == "plain" else f"{best.name} + "
-        open_ = {
-            prefix + change.name: (change, changed)
-            for change, changed in changes_to(panel, best.found.fit.model, fixed or (), failed)
-        }
-        # Under a limit, the remedies for failed checks go first.
-        urgent = sorted(open_, key=lambda name: not set(open_[name][0].mends) & set(failed))
-        names = [name for name in open_ if name in urgent[: max_candidates - len(candidates)]]
-        untried = len(open_) - len(names)
-        outcomes = tried({name: open_[name][1] for name in names})
-        rivals = [
-            _Candidate.of(name, outcome, best, open_[name][0])
-            for name, outcome in zip(names, outcomes, strict=True)
-        ]
-        winner = _winner(rivals, len({each.change for each in candidates[1:] + rivals}))
-        candidates += rivals
-        if winner is None:
-            break
-        best = winner
-
+    climb = Climb(panel, fixed or (), max_candidates, tried)
+    with compiling_aside(_SCORING if max_candidates > 1 else ()):
+        best, candidates = climb.from_start(first, start), climb.candidates
     assert best.found is not None
     drivers, average, designs = None, None, [design]
     if offered is not None:
@@ -314,12 +204,12 @@ def search(
     sentences = [*doubts_about(designs), *_verdict(candidates, best, table)]
     if drivers is not None:
         sentences += [*drivers._points, "For scenarios, use bayescorr.average on this search."]
-    if untried:
+    if untried := climb.untried:
         sentences.append(f"max_candidates left {counted(untried, 'change')} untried.")
     if timeline(panel).windows > 1:
         sentences.append("The windows overlap, so scores and checks use the latest series of them.")
     warn_unless_converged(best.found.fit)
     state_of(best.found.fit).record["chosen_from"] = len(candidates)
     fits = {each.name: each.found.fit for each in candidates if each.found}
-    table = Findings.of(table.rename_axis("model"), sentences, _RATES)
+    table = Findings.of(table.rename_axis("model"), sentences, RATES)
     return Search(best.found.fit, fits, table, table.verdict, drivers, average)

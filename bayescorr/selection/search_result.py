@@ -39,8 +39,8 @@ class Search:
         that the gain is real. ``checks`` names those that it fails. ``pd``, ``rho`` and ``capital``
         are at today's mix: the rho behind capital, and the stand-alone capital that
         `bayescorr.risk.capital` gives by default. ``decision`` says what became of it, or why it
-        failed. Only a candidate that could be kept gets the refits that make its score and checks
-        ``exact``.
+        failed. Only the choice, and a candidate in a close call, get the refits that make a score
+        and its checks ``exact``.
     verdict : str
     drivers : DataFrame or None
         For each candidate covariate: the ``sign`` given, its probability of ``inclusion`` at any

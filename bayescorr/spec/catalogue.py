@@ -75,6 +75,7 @@ _AUXILIARY = {
     *("log_covariate_sd", "partial_correlation", "inner_cut", "unseen_factor", "residual"),
     *(
         "factor_unit",
+        "global_unit",
         "scale_unit",
         "residual_unit",
         "threshold_unit",

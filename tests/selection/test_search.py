@@ -5,6 +5,7 @@ from distributed import Client
 
 import bayescorr as bc
 from bayescorr.display import percent
+from bayescorr.results import diagnostics
 from bayescorr.selection import candidates
 from benchmarks.validation.books import Bank
 from tests import panels
@@ -89,7 +90,7 @@ def test_a_report_prices_every_candidate_alike_and_weighs_an_equal_rival(segment
         for terms in ((0.3, 4), ())
     )
     assert percent(segmented.table.loc["nested factors + AR(1)", "capital"]) == usual
-    assert f">{own}<" in first
+    assert f"own figure is {own}" in first
     assert f">{own}<" in choice
     assert usual not in choice
 
@@ -99,6 +100,30 @@ def test_an_equally_good_rival_with_far_more_capital_withholds_a_clean_verdict(t
     panel = bc.simulate(None, truth, periods=panels.years(6), obligors=200, seed=3)
     fits = {str(rho): bc.fit(panel, bc.Model(fixed={"rho": rho}), seed=1) for rho in (0.05, 0.2)}
     html = bc.report(fits, tmp_path / "r.html").read_text()
-    assert "use with care" in html
-    assert "The model &#39;0.2&#39; predicts about as well, and asks for" in html
-    assert "no fault was found" in bc.report(fits["0.05"], tmp_path / "r.html").read_text()
+    assert "with the reservations below" in html
+    assert "Another model, &#39;0.2&#39;, predicts about as well, and puts" in html
+    assert (
+        "Approve the PDs in Table 1</h3>"
+        in bc.report(fits["0.05"], tmp_path / "r.html").read_text()
+    )
+
+
+def test_a_lead_of_hundreds_is_settled_without_refits_or_a_longer_run(monkeypatch):
+    model, runs = bc.Model(factors="nested"), []
+    truth = {"pd": [0.02, 0.03, 0.04], "rho": 0.2, "rho_inter": 0.02}
+    panel = bc.simulate(model, truth, periods=10, obligors=5000, seed=1, segments=list("xyz"))
+
+    def fit(panel, model, draws=None, **options):
+        runs.append(model.factors)
+        return bc.fit(panel, model, draws=150 if model.factors == "single" else draws, **options)
+
+    monkeypatch.setattr(candidates, "fit", fit)
+    monkeypatch.setattr(diagnostics, "MIN_ESS", 700)
+    held = {"dynamics": "iid", "distribution": "normal"}
+    found = bc.search(panel, fixed=held | {"loading": "constant"}, seed=1)
+    assert not found.fits["plain"].diagnostics.ok
+    assert runs.count("single") == 1
+    assert found.table["exact"].to_dict() == {"plain": False, "nested factors": True}
+    assert found.table.loc["nested factors", "decision"] == "kept: clear gain"
+    assert "could not be judged" not in found.verdict
+    assert bc.average(found.fits).weights["plain"] == 0

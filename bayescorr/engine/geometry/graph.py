@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from bayescorr.compat import own_graphs, pm
 from bayescorr.distributions.ops import Tensor
 from bayescorr.engine.geometry import latent
+from bayescorr.engine.geometry.factor_series import standard_series
 from bayescorr.engine.geometry.placements import PLACEMENTS
 from bayescorr.engine.geometry.scope import Scope
 from bayescorr.engine.geometry.sites import first_sites
@@ -97,13 +98,15 @@ def _paths(scope: Scope, structure: Structure, path: Path) -> dict[str, Variable
     paths = {"factor": reported(factor, design.factor_dims)}
     if path.scale is not None and design.has_scale:
         paths["scale"] = reported(scale, design.factor_dims if path.scale.type.shape[1] > 1 else ())
-    if model.factors == "nested" and structure.linkage is not None:
+    if model.factors == "nested" and (linkage := structure.linkage) is not None:
         # Given the labels' factors the global one is Gaussian, with the same dynamics.
-        common, whole = structure.linkage.common, structure.globally_explained
-        weights = (structure.linkage.precision * common).sum(axis=1)
+        assert linkage.own is not None
+        common, whole = linkage.common, structure.globally_explained
+        weights = common / linkage.own**2
+        weights = weights / (1 + (weights * common).sum())
         ones = pt.as_tensor(np.ones((design.n_periods, 1)))
         unit = scope.random("normal", ones.type.shape)
-        rest, _ = latent.standard_series(structure.dynamics, None, 0.0, 0 * ones, unit, ones)
+        rest, _ = standard_series(structure.dynamics, None, 0.0, 0 * ones, unit, ones)
         spread = pt.sqrt(pt.maximum(1 - (weights * common).sum(), 0.0))
         state = (path.state * weights).sum(axis=1, keepdims=True) + spread * rest
         paths["global_factor"] = reported(whole.mean + pt.sqrt(1 - whole.variance) * state / scale)

@@ -17,17 +17,15 @@ import pytensor.tensor as pt
 from bayescorr.distributions.ops import (
     Tensor,
     cell_terms,
-    standardised,
     unchanging_cells,
     weighted_sums,
 )
+from bayescorr.engine.geometry.factor_series import log_prior, placed, standard_series
 from bayescorr.engine.geometry.scope import Scope
 from bayescorr.likelihood.cells import Cells, Path, Unchanging
-from bayescorr.model.distribution import SkewNormal, log_scale_density
-from bayescorr.model.dynamics import Dynamics, earlier
+from bayescorr.model.distribution import log_scale_density
 from bayescorr.model.structure import Structure
 from bayescorr.numerics.period_probability import SCALES_CUTS, SCALES_FACTORS, UNSCALED
-from bayescorr.numerics.special import LOG_ROOT_TWO_PI
 
 
 @dataclass(frozen=True)
@@ -98,47 +96,6 @@ def _sample_scale(
     return dataclasses.replace(cells, cuts=cuts, unchanging=None), scale, log_density
 
 
-def standard_series(
-    time: Dynamics, across: Tensor, known: Tensor, shift: Tensor, unit: Tensor, free: Tensor
-) -> tuple[Tensor, Tensor]:
-    """A Gaussian over ``[period, factor]`` from standard coordinates, and the log Jacobian.
-
-    Its precision is that of the dynamics times ``across`` (a matrix; None for unrelated factors),
-    plus ``known`` on the diagonal. Entries where ``free`` is zero are left out, and return zero.
-    """
-    periods, factors = unit.type.shape
-    if across is None:
-        diagonal = (time.precision + known) * free + 1 - free
-        below = time.precision_below * free * earlier(free)
-        # The factors' series, end to end, make one with blocks of a single entry.
-        below, diagonal, shift, unit = (
-            part.T.reshape((factors * periods, 1)) for part in (below, diagonal, shift, unit)
-        )
-        band = pt.stack([below, diagonal] if time.persistent else [diagonal], axis=2)
-        x, log_jacobian, *_ = standardised(band, shift, unit)
-        return x.reshape((factors, periods)).T * free, log_jacobian.sum()
-    rows = free[:, :, None]
-    lower = across * np.tri(factors) * time.precision[:, :, None] * rows * free[:, None, :]
-    band = lower + np.eye(factors) * (known * free + 1 - free)[:, :, None]
-    if time.persistent:
-        below = across * time.precision_below[:, :, None] * rows * earlier(free)[:, None, :]
-        band = pt.concatenate([below, band], axis=2)
-    x, log_jacobian, *_ = standardised(band, shift, unit)
-    return x * free, log_jacobian.sum()
-
-
-def _log_prior(structure: Structure, state: Tensor) -> Tensor:
-    if isinstance(structure.law, SkewNormal):
-        return (structure.law.log_density(state) + LOG_ROOT_TWO_PI).sum()
-    time, linkage = structure.dynamics, structure.linkage
-    periods, factors = state.type.shape
-    shock = state - time.carry * earlier(state)
-    weighted = shock if linkage is None else pt.dot(shock, linkage.precision)
-    total = ((shock * weighted).sum(axis=1, keepdims=True) / time.innovation_variance).sum()
-    total = total + factors * pt.log(time.innovation_variance).sum()
-    return -0.5 * (total if linkage is None else total + periods * linkage.log_determinant)
-
-
 def _noiseless_state(structure: Structure, cells: Cells, unit: Tensor) -> tuple[Tensor, Tensor]:
     """A rate without noise fixes its factor; a censored one bounds it."""
     time = structure.dynamics
@@ -157,35 +114,29 @@ def _noiseless_state(structure: Structure, cells: Cells, unit: Tensor) -> tuple[
     softness = 0.7 / pt.sqrt(time.precision * own)
     overshoot = pt.softplus(side * (revealed - state) / softness)
     state = fixed + state + side * softness * overshoot
-    return state, log_density - (censored * overshoot).sum()
+    return state, log_density - (censored * overshoot).sum() + log_prior(structure, state)
 
 
 def _unchanging_state(
+    scope: Scope,
     structure: Structure,
     cells: Cells,
     unchanging: Unchanging,
     sites: Tensor,
     unit: Tensor,
-    has_rates: bool,
 ) -> tuple[Path, Tensor, Tensor]:
     """What `_state` gives, by products of the sites with vectors over the buckets."""
     periods, factors, buckets = cells.shape
     weight, slope = sites[0].sum(axis=0), unchanging.slope
     terms = [(unchanging.cuts[c] * slope, sites[0, c]) for c in range(sites.type.shape[1])]
     terms.append((-slope, sites[2].sum(axis=0)))
-    if has_rates:
+    if scope.design.is_asymptotic:
         terms.append((-unchanging.precision * slope, weight * unchanging.observed))
     values, weights = (pt.concatenate(part, axis=-1) for part in zip(*terms, strict=True))
     known = weighted_sums(slope * slope, weight.transpose(1, 2, 0)).T
     target = weighted_sums(values, weights.transpose(1, 2, 0)).T - known * unchanging.explained
-    state, log_jacobian = standard_series(
-        structure.dynamics,
-        structure.linkage.precision if structure.linkage else None,
-        known * unchanging.gain**2,
-        target * unchanging.gain,
-        unit,
-        pt.as_tensor(np.ones(unit.type.shape)),
-    )
+    gain = unchanging.gain
+    state, log_density = placed(scope, structure, known * gain**2, target * gain, unit)
     log_cells = unchanging_cells(
         unchanging.cuts.swapaxes(0, 1),
         slope,
@@ -195,7 +146,7 @@ def _unchanging_state(
         cells.counts.transpose(2, 0, 3, 1),
         cells.gaussian.transpose(1, 2, 0),
     )[0].sum()
-    return Path(state), log_jacobian + log_cells, cells.cuts - cells.slope * state[:, :, None]
+    return Path(state), log_density + log_cells, cells.cuts - cells.slope * state[:, :, None]
 
 
 def _state(
@@ -203,14 +154,8 @@ def _state(
 ) -> tuple[Path, Tensor, Tensor]:
     weight, target, signal_share = _site_in_shift(cells, sites)
     signal_slope = signal_share * cells.slope
-    state, log_density = standard_series(
-        structure.dynamics,
-        structure.linkage.precision if structure.linkage else None,
-        (weight * signal_slope * cells.slope).sum(axis=2),
-        (target * signal_slope).sum(axis=2),
-        unit,
-        pt.as_tensor(np.ones(unit.type.shape)),
-    )
+    known = (weight * signal_slope * cells.slope).sum(axis=2)
+    state, log_density = placed(scope, structure, known, (target * signal_slope).sum(axis=2), unit)
     shift, residual = cells.slope * state[:, :, None], None
     if cells.noise is not None:
         residual = signal_share * cells.noise * (target - weight * shift)
@@ -233,11 +178,9 @@ def joint(scope: Scope, structure: Structure, cells: Cells, sites: Tensor, unit:
         state, log_cells = _noiseless_state(structure, cells, unit)
         path, probits = Path(state), cells.cuts
     elif cells.unchanging is not None:
-        has_rates = scope.design.is_asymptotic
         path, log_cells, probits = _unchanging_state(
-            structure, cells, cells.unchanging, sites, unit, has_rates
+            scope, structure, cells, cells.unchanging, sites, unit
         )
     else:
         path, log_cells, probits = _state(scope, structure, cells, sites, unit)
-    log_density = log_density + log_cells + _log_prior(structure, path.state)
-    return Joint(log_density, dataclasses.replace(path, scale=scale), probits)
+    return Joint(log_density + log_cells, dataclasses.replace(path, scale=scale), probits)

@@ -150,19 +150,49 @@ def _dense(scope: Scope, precision: Tensor, shift: Tensor, names: list[str]) -> 
     return standard[0]
 
 
+def _with_factor_means(
+    scope: Scope, shared: _SharedEffects, precision: _Precision, shift: Tensor, own_shift: Tensor
+) -> tuple[Tensor, Tensor]:
+    """For many segments and a factor for each grade, at a cost that is linear in the segments.
+
+    Each tie gets a helper variable, given which the segments' effects are independent. The helpers
+    have a normal density of their own given the effects, so the posterior of the rest is unchanged.
+    """
+    assert precision.ties is not None
+    (graded_tie, segment_tie), own, size = precision.ties, precision.own, len(shared.names)
+    count = graded_tie.type.shape[0]
+    rows = [precision.graded, graded_tie.T], [graded_tie, np.eye(count)]
+    graded = pt.concatenate([pt.concatenate(row, axis=1) for row in rows])
+    across = pt.concatenate([precision.across, segment_tie.T], axis=1)
+    standard = _dense(
+        scope,
+        graded - pt.dot(across.T / own, across),
+        pt.concatenate([shift, np.zeros(count)]) - pt.dot(own_shift / own, across),
+        [*shared.names, *(f"factor_mean[{i}]" for i in range(count))],
+    )
+    unit = _units(scope, "segment_effect", ("segment",), "segment_unit")
+    segments = (own_shift - pt.dot(across, standard)) / own + unit / pt.sqrt(own)
+    helpers = standard[size:] + pt.dot(graded_tie, standard[:size]) + pt.dot(segment_tie, segments)
+    scope.add_jacobian(-(pt.log(own).sum() + (helpers**2).sum()) / 2)
+    return standard[:size], segments
+
+
 def _standard_effects(
     scope: Scope, shared: _SharedEffects, precision: _Precision, pull: Tensor
 ) -> tuple[Tensor, Tensor | None]:
     """Those along the grades, and the segments'. ``pull`` is the weighted residual."""
     graded, across, own, ties = precision.graded, precision.across, precision.own, precision.ties
     shift, own_shift = shared.along_grades(pull.sum(axis=0)), shared.over_segments(pull)
+    has_many_ties = ties is not None and ties[1].type.shape[0] > 1  # a factor for each grade
+    if has_many_ties and shared.has_segments and scope.design.buckets[0] > _MOST_WHITENED:
+        return _with_factor_means(scope, shared, precision, shift, own_shift)
     if ties is not None:
         graded = graded - pt.dot(ties[0].T, ties[0])
     if not shared.has_segments:
         return _dense(scope, graded, shift, shared.names), None
     if ties is not None:
         across = across - pt.dot(ties[1].T, ties[0])
-    if ties is not None and ties[1].type.shape[0] > 1:  # a factor for each grade: no shortcut
+    if ties is not None and has_many_ties:
         block = own * np.eye(scope.design.buckets[0]) - pt.dot(ties[1].T, ties[1])
         rows = [pt.concatenate(row, axis=1) for row in ([graded, across.T], [across, block])]
         names = shared.names + scope.design.entry_names("segment_effect", ("segment",))
@@ -191,7 +221,7 @@ def _variances_of_factor_means(scope: Scope) -> tuple[Tensor, Tensor | None]:
     variance = scope.part(dynamics).variance_of_mean * (1 - linked.explained.variance)
     if linked.linkage is None:
         return variance, None
-    mean_correlation = (linked.linkage.correlation.sum() - count) / (count * (count - 1))
+    mean_correlation = (linked.linkage.total - count) / (count * (count - 1))
     share = 0.98 * pt.softplus(20 * mean_correlation) / 20
     return variance * (1 - share), variance.mean() * share
 

@@ -19,8 +19,8 @@ from bayescorr.reporting.blocks import (
 )
 from bayescorr.reporting.chapters.capital import capital_terms
 from bayescorr.reporting.subject import Subject
+from bayescorr.selection.climb import why_not_clear
 from bayescorr.selection.remedies import is_rate
-from bayescorr.selection.search import why_not_clear
 
 FEATURES = {
     "worst period": "The worst period",
