@@ -200,15 +200,15 @@ def with_numpyro(name, data, limit):
 def _row(result, own, limit):
     if isinstance(result, str):
         best = _MOST_EFFECTIVE / limit
-        ratios = " / ".join(f"{o.rate / best:,.1f}" for o in own)
-        return [result, "", "", f"over {limit:g}", f"under {best:,.1f}", f"over {ratios}", "", ""]
+        ratio = f"over {own[0].rate / best:,.1f}"
+        return [result, "", "", f"over {limit:g}", f"under {best:,.1f}", ratio, "", ""]
     return [
         result.name,
         f"{result.ess:,.0f}",
         result.divergences,
         f"{result.seconds:.2f}",
         f"{result.rate:,.1f}",
-        " / ".join(f"{o.rate / result.rate:,.1f}" for o in own),
+        f"{own[0].rate / result.rate:,.1f}",
         f"{result.compile_seconds:.1f}",
         "" if "default" in result.name else f"{own[0].distance_from(result):.1f}",
     ]
@@ -223,5 +223,5 @@ def run(name, tuned, limit):
     if tuned and importlib.util.find_spec("numpyro"):
         results.append(with_numpyro(name, data, limit))
     header = ["Sampler", "Effective draws", "Divergences", "Seconds", "Draws a second"]
-    header += ["Ratios of the first two rows", "Compile, s", "Gap in loading, s.e."]
+    header += ["The first row's rate over it", "Compile, s", "Gap in loading, s.e."]
     show(name, header, [_row(result, own, limit) for result in results])

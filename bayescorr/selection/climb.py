@@ -29,7 +29,7 @@ _FAR = 30.0
 """A lead in log score that no refit and no longer run could undo."""
 _NEARLY_CONVERGED = 1.05
 """The R-hat below which a run can still show that its model is far behind."""
-FAR_BEHIND = "far behind, so its sampling was not finished"
+_FAR_BEHIND = "far behind, so its sampling was not finished"
 RATES = ("p_better", "pd", "pd_lower", "pd_upper", "rho", "capital")
 
 
@@ -183,7 +183,7 @@ class Climb:
         for each in some:
             if each.found and not each.found.fit.diagnostics.ok and not each.is_retried:
                 if any(other.is_far_ahead_of(each) for other in others):
-                    each.decision = FAR_BEHIND
+                    each.decision = _FAR_BEHIND
                 else:
                     models[each.name] = each.found.fit.model
         outcomes = self.tried(partial(assessed, is_retry=True), models)

@@ -21,7 +21,7 @@ from bayescorr.results.access import design_of, state_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import warn_unless_converged
 from bayescorr.selection.candidates import Change, Round, assess, converged
-from bayescorr.selection.climb import FAR_BEHIND, NEGLIGIBLE, RATES, Candidate, Climb
+from bayescorr.selection.climb import NEGLIGIBLE, RATES, Candidate, Climb
 from bayescorr.selection.drivers import Candidates, Drivers
 from bayescorr.selection.search_result import Search
 from bayescorr.spec.design import settle
@@ -100,9 +100,8 @@ def _verdict(candidates: list[Candidate], best: Candidate, table: pd.DataFrame) 
     else:
         sentences.append("It passes its checks.")
     sentences.append(stakes(table, best.name))
-    if lost := [
-        c.name for c in candidates if c is not best and not c.is_sound and c.decision != FAR_BEHIND
-    ]:
+    unsound = [each for each in candidates if each is not best and not each.is_sound]
+    if lost := [each.name for each in unsound if not best.is_far_ahead_of(each)]:
         sentences.append(f"{listed(map(repr, lost))} could not be judged: see the table.")
     return sentences
 

@@ -47,7 +47,7 @@ def test_json_saving_comparing_and_reporting(run, tmp_path):
     )["models"]
     assert saved["b"]["elpd"] == pytest.approx(fresh["basel"]["elpd"])
     assert run("report a.nc --tables tables")[0] == 0
-    assert "Findings" in (tmp_path / "report.html").read_text()
+    assert "For decision" in (tmp_path / "report.html").read_text()
     assert (tmp_path / "tables" / "estimates.csv").exists()
 
 

@@ -108,6 +108,7 @@ def test_the_second_route_gives_what_the_tape_gives():
 LONE = bc.Model(fixed={"rho": 0.1})
 
 
+@pytest.mark.slow
 def test_an_op_that_the_tape_lacks_takes_the_second_route():
     def firm(model):
         pm.Potential("firm", -0.5 * (pt.sinh(model["threshold"] + 2) / 0.01) ** 2)

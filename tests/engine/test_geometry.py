@@ -29,7 +29,7 @@ def test_many_segments_effects_are_near_the_standard_normal(choices):
     size = problem.routines.size
     curvatures = np.linalg.eigvalsh(curvature_at(objective, np.zeros(tape.n_inputs))[size:, size:])
     assert 0.6 < curvatures.min() < curvatures.max() < 1.6
-    assert ("segment_unit" in problem.routines.scope.pymc.named_vars) == ("by" not in choices)
+    assert "segment_unit" in problem.routines.scope.pymc.named_vars
 
 
 @pytest.mark.parametrize(

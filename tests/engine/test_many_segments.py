@@ -18,6 +18,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_linear_coordinates_give_the_dense_ones_posterior(case, monkeypatch):
     model, module, limit, variable = CASES[case]

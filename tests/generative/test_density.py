@@ -60,6 +60,18 @@ def variables(problem, points):
     return found
 
 
+def over_helpers(problem, point, directions):
+    """What the density gains when integrated along these, which move no variable of the model."""
+    if not directions.shape[1]:
+        return 0.0
+    points = np.vstack([point, point + directions.T])
+    _, *parts = problem.lower(problem.routines.posterior)(points).values()
+    slopes = np.hstack([part.reshape(len(points), -1) for part in parts]) @ directions
+    curvature = slopes[0] - slopes[1:]  # exact, as the helpers are normal
+    peak = slopes[0] @ np.linalg.solve(curvature, slopes[0])
+    return (peak - np.linalg.slogdet(curvature).logabsdet) / 2
+
+
 def gap(problem, model, density, rng):
     """Between the two log densities at a random point."""
     routines, names = problem.routines, [rv.name for rv in model.free_RVs]
@@ -85,7 +97,10 @@ def gap(problem, model, density, rng):
         names.append("unseen_factor")
         theirs += stats.norm.logpdf(found["unseen_factor"][0]).sum()
     above, below = np.split(np.hstack([found[n].reshape(2 * size + 1, -1) for n in names])[1:], 2)
-    return theirs + np.linalg.slogdet((above - below) / 2e-5).logabsdet - ours
+    axes, stretches, _ = np.linalg.svd((above - below) / 2e-5)
+    assert len(stretches) == above.shape[1]
+    ours += over_helpers(problem, point[:sampled], axes[:sampled, len(stretches) :])
+    return theirs + np.log(stretches).sum() - ours
 
 
 def agrees(panel, choices, model=None):
@@ -94,6 +109,8 @@ def agrees(panel, choices, model=None):
         problem = problem_of(panel, choices)
     except bc.ModelError:
         return False
+    if "factor_mean[0]" in problem.routines.scope.coordinate_names:  # so that helpers are normal
+        problem = problem.with_data(skewness=0 * problem.data["skewness"])
     model = model or bc.to_pymc(panel, problem.design.model)
     assert [rv.name for rv in model.observed_RVs] == [problem.design.outcome_name]
     assert not model.potentials
@@ -217,7 +234,9 @@ def test_other_shapes_of_panel(integration):
         assert agrees(panel, choices | {"integration": integration})
 
 
-@pytest.mark.parametrize("choices", panels.LINKS, ids=str)
+@pytest.mark.parametrize(
+    "choices", [*panels.LINKS, {"factors": "nested", "dynamics": "ar1"}], ids=str
+)
 def test_many_segments(choices):
     assert agrees(panels.many_segments(), choices)
 

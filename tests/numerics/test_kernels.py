@@ -167,3 +167,21 @@ def test_a_changed_helper_is_recompiled_even_with_no_writable_cache(tmp_path):
     (copy / "numerics" / "__pycache__").touch()
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(helper))
     assert result(start(**blocked)) == pytest.approx(2 * hazard)
+
+
+def test_a_first_run_says_so_and_a_second_process_compiles_for_it(tmp_path):
+    script = (
+        "from bayescorr.numerics.jit import compiling_aside\n"
+        "from bayescorr.numerics.standardise import lower_inverse as aside\n"
+        "from bayescorr.numerics.unchanging import weighted_sums\n"
+        "with compiling_aside([aside]):\n"
+        "    print(aside([[4.0]])[0].item(), aside.entry.cache_hits, flush=True)\n"
+        "weighted_sums.load()"
+    )
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "BAYESCORR_THREADS": "2"}
+    first, second = (
+        subprocess.run([sys.executable, "-c", script], env=settings, capture_output=True, text=True)
+        for _ in range(2)
+    )
+    assert first.stdout == second.stdout == "0.25 1\n"
+    assert (first.stderr.count("Compiling"), second.stderr) == (1, "")

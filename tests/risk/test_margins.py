@@ -83,5 +83,5 @@ def test_an_average_across_a_break_is_not_advised_as_it_stands(tmp_path):
     assert "mixes earlier levels with today's" in found.verdict
     assert row["average"] + row["margin"] > fit.summary(interval=0.9).loc["pd", "upper"] - 1e-9
     first = bc.report(fit, tmp_path / "r.html").read_text().split("<nav>")[0]
-    assert "use with care" in first
-    assert "Calibrate to" not in first
+    assert "with the reservations below" in first
+    assert "The long-run average may be out of date" in first

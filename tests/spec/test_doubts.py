@@ -31,9 +31,9 @@ def test_a_trending_covariate_is_a_doubt_that_offers_its_growth_rate(panel, tmp_
     assert "cannot tell" in bc.risk.long_run_average(growth, indicator="U.S. prices").verdict
     with pytest.warns(bc.DataWarning, match="standard deviations.*units and base"):
         bc.risk.forecast(growth, 1, covariates=pd.DataFrame({"U.S. prices": [3.0]}))
-    first = bc.report(fit, tmp_path / "r.html").read_text().split("<nav>")[0]
-    assert "use with care" in first
-    assert "Use its growth rate" in first.split("What to do next")[1]
+    first, rest = bc.report(fit, tmp_path / "r.html").read_text().split("<nav>")
+    assert "only once the doubts about the data are settled" in first
+    assert "Use its growth rate" in rest.split('<h2 id="analyst"')[1]
 
 
 def test_growth_and_change_follow_from_levels_in_the_history_and_in_a_scenario(panel):
@@ -79,12 +79,12 @@ def test_a_readers_doubt_withholds_a_clean_verdict(tmp_path):
 
     def ruling(table):
         html = bc.report(bc.fit(bc.read(table), seed=1), tmp_path / "r.html").read_text()
-        return html.split("How far to trust it: ")[1].split("</ul>")[0]
+        return html.split("Approve the PDs in Table 1")[1].split("<nav>")[0]
 
-    assert ruling(table).startswith("no fault was found")
+    assert ruling(table).startswith("</h3>")
     with pytest.warns(bc.DataWarning):
         doubted = ruling(table.assign(defaults=table["defaults"].mask(table.index == 3)))
-    assert doubted.startswith("use with care")
+    assert doubted.startswith(", but only once the doubts")
     assert "one of two counts is blank" in doubted
 
 

@@ -95,7 +95,7 @@ def fit_to_history(subject: Subject) -> Chapter:
     blocks: list[Block] = (
         [f"This is for the heaviest model, {main.name}."] if subject.average else []
     )
-    blocks.append(subject.verdict_of(main.checks))
+    blocks.append(subject.in_words(main.checks.verdict))
     if len(main.checks):
         blocks.append(_checks_table(subject))
     what = "Average states moved down" if subject.panel.kind == "migrations" else "Default rates"
@@ -144,7 +144,7 @@ def choice(subject: Subject) -> Chapter | None:
         )
         drivers = subject.search.drivers if subject.search else None
         said = [] if drivers is None else subject.points_of(drivers)
-        said += [subject.main.checks.verdict]
+        said += [subject.in_words(subject.main.checks.verdict)]
         is_best = found.index == subject.main.name
         blocks = [
             " ".join(x for x in subject.points_of(found) if x not in said),
