@@ -109,7 +109,7 @@ def first_run():
 def persistent_likelihood():
     """glmmTMB starts from the pooled rates. It uses Laplace's approximation, and we quadrature."""
     model = bc.Model(dynamics="ar1")
-    params = {"pd": np.geomspace(2e-3, 0.2, 20), "rho": 0.12, "phi": 0.5}
+    params = {"pd": np.tile(np.geomspace(2e-3, 0.2, 20), (10, 1)), "rho": 0.12, "phi": 0.5}
     segments = [f"S{i}" for i in range(10)]
     panel = bc.simulate(model, params, periods=20, obligors=300, segments=segments, seed=1)
     rho, own = bc.mle(panel, model).params["rho"].item(), best_of(2, partial(bc.mle, panel, model))

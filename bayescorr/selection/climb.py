@@ -27,8 +27,8 @@ many looks good by chance."""
 NEGLIGIBLE = 2.0
 _FAR = 30.0
 """A lead in log score that no refit and no longer run could undo."""
-_NEARLY_CONVERGED = 1.05
-"""The R-hat below which a run can still show that its model is far behind."""
+_NEARLY_CONVERGED = 1.1
+"""The R-hat below which a run can still show so wide a gap."""
 _FAR_BEHIND = "far behind, so its sampling was not finished"
 RATES = ("p_better", "pd", "pd_lower", "pd_upper", "rho", "capital")
 
@@ -81,9 +81,10 @@ class Candidate:
         return replace(self.of(self.name, outcome, parent, self.change), is_retried=self.is_retried)
 
     def is_far_ahead_of(self, other: "Candidate") -> bool:
-        if self.found is None or other.found is None or not self.is_sound:
+        if self.found is None or other.found is None:
             return False
-        if not other.found.fit.diagnostics.table["r_hat"].max() < _NEARLY_CONVERGED:
+        r_hats = (each.fit.diagnostics.table["r_hat"].max() for each in (self.found, other.found))
+        if not all(r_hat < _NEARLY_CONVERGED for r_hat in r_hats):
             return False
         gains = self.found.rough_scores - self.found.flattery - other.found.rough_scores
         return gains.sum() >= _FAR and chance_of_gain(gains) >= _LEAST_CHANCE

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy.optimize import newton
-from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, roots_legendre
+from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, roots_legendre, stdtrit
 
 from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.simulation.stack import Stack
@@ -114,6 +114,11 @@ def rate_quantile(outcomes: Outcomes, level: float, each: bool = False) -> np.nd
     """
     if not each:
         return stack_quantile(Stack([outcomes]), level)
+    model = outcomes.design.model
+    if model.distribution == "t" and not model.noise and not model.covariates:
+        nu = outcomes.values["nu"][:, None, None]  # the rate is then a function of the factor alone
+        factor = stdtrit(nu, level) * np.sqrt((nu - 2) / nu)
+        return ndtr(outcomes.intercept[..., 0] + np.abs(outcomes.slope) * factor)
     return _quantile(list(long_run_probits(outcomes)), level, lambda values: values)
 
 

@@ -6,6 +6,8 @@ from scipy.special import ndtr, ndtri
 
 import bayescorr as bc
 from bayescorr import risk
+from bayescorr.results.access import stack_of
+from bayescorr.simulation.expectations import rate_quantile
 from tests import panels
 
 PD, RHO, PHI = np.array(list(panels.PDS.values())), 0.2, 0.7
@@ -182,3 +184,10 @@ def test_quarters_are_never_passed_off_as_years():
     table = risk.forecast(quarterly, 1).table
     assert (table.index[0][0], "one quarterly period" in table.verdict) == ("2021Q1", True)
     assert "quarterly" in repr(risk.loss(quarterly, 1, 1, scenarios=20_000))
+
+
+def test_the_closed_quantile_of_a_t_factor_is_that_of_its_mixture():
+    fit = bc.fit(panels.counts(8), bc.Model(distribution="t", loading="linear"), seed=1)
+    draws = stack_of(fit).sole.thinned(5)
+    mixed = [rate_quantile(draws.take(slice(i, i + 1)), 0.999) for i in range(len(draws))]
+    np.testing.assert_allclose(rate_quantile(draws, 0.999, each=True), mixed, rtol=1e-5)
