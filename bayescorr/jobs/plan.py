@@ -8,6 +8,7 @@ import numpy as np
 from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.data.coming import ComingSeries
 from bayescorr.data.panel import Panel, labels_of, timeline
+from bayescorr.display import listed
 from bayescorr.errors import DataError, ModelError
 from bayescorr.jobs.job import Job
 from bayescorr.jobs.reading import as_arguments, find_loans, read_data, read_migrations
@@ -86,7 +87,12 @@ def _check_scale(job: Job, terms: Terms, design: Design) -> None:
         add_on_shares(design, terms.add_ons)
         if terms.window is not None:
             require_annual(design, terms.annual, "A window is for one-year rates.")
-            periods_of(design, terms.window)
+            unseen = [x for x in periods_of(design, terms.window) if x not in design.panel.periods]
+            if unseen and not design.model.covariates and job["macro"]["candidates"] is None:
+                raise ModelError(
+                    f"The data lack {listed(unseen, 4)} of the window, and there is no macro "
+                    "series from which to infer them."
+                )
         if terms.indicator is not None:
             named_indicator(Series.of(design.panel), terms.indicator)
 

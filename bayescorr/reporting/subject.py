@@ -224,9 +224,11 @@ class Subject:
         terms = self.terms
         if not self.is_annual and terms.window is None:
             return None
+        # A search may have kept no driver from which to infer the window. Page 1 then says so.
+        is_beyond_reach = self.search and self.proposal.scale is None and not self.why_no_scale
         return risk.long_run_average(
             self.result,
-            terms.window,
+            None if is_beyond_reach else terms.window,
             by="segment" if self.panel.segments or not self.panel.grades else "grade",
             indicator=terms.indicator,
             level=terms.level,

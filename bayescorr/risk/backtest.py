@@ -73,7 +73,8 @@ def _refitted(fit: Fit | Average, panel: Panel) -> Stack:
             if obstacle := state_of(each).obstacle_to_refits:
                 raise ModelError(obstacle)
             with held_back(DataWarning):  # the verdict gives the doubts
-                again = sample(panel, each.model, seed=each.seed, extend=state_of(each).extend)
+                extend = state_of(each).extend
+                again = sample(panel, each.model, seed=each.seed, progress=False, extend=extend)
             parts.append(stack_of(again, warn=False).sole)
             weights.append(weight)
     return Stack.of(parts, np.array(weights))

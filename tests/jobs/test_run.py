@@ -205,3 +205,14 @@ def test_a_filtered_file_does_not_lend_its_exposures(own_bank):
     job = own_bank / "2023" / "job.toml"
     job.write_text('[data]\nfile = "obligors.parquet"\nwhere = { segment = "Retail" }')
     assert plan(Job.of(job)).terms.exposure is None
+
+
+def test_a_window_that_nothing_can_infer_is_refused_or_gives_no_scale(small):
+    job = small.read_text() + "[scale]\nwindow = [1995, 2005]\n"
+    small.write_text(job)
+    with pytest.raises(bc.ModelError, match="The data lack 1995"):
+        bc.run(small)
+    idle = pd.DataFrame({"oil": np.random.default_rng(1).normal(size=23)}, range(1990, 2013))
+    idle.to_csv(small.with_name("macro.csv"), index_label="year")
+    small.write_text(job + '[macro]\nfile = "macro.csv"\ncandidates = ["oil"]')
+    assert "There is no scale to approve" in first_page(bc.run(small))
