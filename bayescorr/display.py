@@ -70,7 +70,7 @@ def significant(value: float, digits: int = 3) -> str:
         return f"{value:g}"
     rounded = float(f"{abs(value):.{digits - 1}e}")
     decimals = max(digits - 1 - math.floor(math.log10(rounded)), 0)
-    return f"{value:,.{decimals}f}" if decimals <= digits + 4 else f"{value:.1e}"
+    return f"{value:,.{decimals}f}" if decimals <= digits + 6 else f"{value:.1e}"
 
 
 def percent(fraction: float, digits: int = 3) -> str:

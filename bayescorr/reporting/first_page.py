@@ -65,14 +65,15 @@ def _cards(subject: Subject, text: dict[str, str]) -> Iterator[Card]:
     if "average" in text:
         years = periods_of(subject.design, subject.terms.window)
         meaning = f"The mean one-year default rate over {years[0]} to {years[-1]}"
-        is_inferred = subject.averages is not None and subject.averages["inferred"].any()
+        averages = None if subject.terms.window is None else subject.averages
+        is_inferred = averages is not None and averages["inferred"].any()
         meaning += ", with the missing years inferred." if is_inferred else "."
         yield Card("Long-run average", text["average"], meaning)
         meaning = f"It covers the average's estimation error, at {100 * subject.terms.level:g}% "
         meaning += "confidence, and the stated add-ons." if subject.terms.add_ons else "confidence."
         yield Card("Margin of conservatism", text["margin"], meaning)
         meaning = "The average plus the margin, and the PDs' mean over those years."
-        if text["mean_pd_today"] != text["mean_pd"]:
+        if text["mean_pd_today"] != text["mean_pd"] and np.ptp(subject.shares):
             meaning += f" For today's obligors it is {text['mean_pd_today']}."
         yield Card("Mean PD", text["mean_pd"], meaning)
     if "pd" in text:

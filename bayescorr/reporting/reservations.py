@@ -61,7 +61,8 @@ def _on_the_scale(subject: Subject) -> Iterator[str]:
     if means["best_estimate"].iloc[-1] < _LOWEST_SCALE * average:
         yield f"The window is calmer than the whole history, whose average is {percent(average)}."
     if subject.proposal.obstacle:
-        yield f"The scale does not keep the shape of the PDs in use. {subject.proposal.obstacle}"
+        reason = subject.proposal.obstacle.replace("assigned has no", "There is no")
+        yield f"The scale does not keep the shape of the PDs in use. {reason}"
     elif subject.proposal.shifts and len(low := scale.index[scale["finding"] == "too low"]):
         yield (
             "The scale keeps the shape of the PDs in use, and the data show that it is too low "
