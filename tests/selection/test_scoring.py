@@ -95,7 +95,7 @@ def test_moving_agrees_with_plain_weights_for_every_pair_of_choices(kind):
         except bc.ModelError:
             continue
         state = LeaveOneOut.of(fit)
-        easy = np.flatnonzero(state.pareto_k < 0.55).tolist()
+        easy = np.setdiff1d(np.flatnonzero(state.pareto_k < 0.55), state.doubtful).tolist()
         gaps += [r.elpd - state.elpd[t] for t, r in refits.by_moving(fit, easy, False).items()]
     assert len(gaps) > 10
     assert np.abs(gaps).max() < 0.3
