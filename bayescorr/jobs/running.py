@@ -7,11 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from bayescorr.data.datasets import TABLES
-from bayescorr.data.panel import Panel
 from bayescorr.display import counted
 from bayescorr.errors import ConvergenceWarning, DataError, DataWarning
 from bayescorr.held_warnings import held_back
-from bayescorr.inference.sampling import DRAWS, fit
+from bayescorr.inference.sampling import DRAWS
 from bayescorr.jobs import pack
 from bayescorr.jobs.job import Job, relative
 from bayescorr.jobs.log import logged_to
@@ -20,8 +19,9 @@ from bayescorr.reporting.key_figures import key_figures
 from bayescorr.reporting.page import write_report
 from bayescorr.reporting.record import FIT, Record
 from bayescorr.reporting.subject import Subject
-from bayescorr.results.fit import Fit
+from bayescorr.selection.candidates import converged
 from bayescorr.selection.search import search
+from bayescorr.spec.model import Model
 
 _log = logging.getLogger(__name__)
 _UNSOUND = "-not-converged"
@@ -58,12 +58,6 @@ def _provenance(job: Job, inputs: Fingerprints) -> list[tuple[str, str]]:
     return rows
 
 
-def _moves(panel: Panel, seed: int) -> Fit:
-    """They only move the survivors, so a run that converged is not lengthened."""
-    found = fit(panel, draws=DRAWS, seed=seed, progress=False)
-    return found if found.diagnostics.ok else fit(panel, seed=seed, progress=False)
-
-
 def _compute(job: Job, planned: Plan, folder: Path) -> Subject:
     terms = planned.terms
     found = search(planned.panel, progress=False, **planned.search)
@@ -73,8 +67,9 @@ def _compute(job: Job, planned: Plan, folder: Path) -> Subject:
     if terms.migrations is not None:
         _log.info("Fitting the migrations.")
         with held_back(DataWarning):  # their reading gave those
-            terms = replace(terms, migrations=_moves(terms.migrations, job[""]["seed"]))
-        terms.migrations.save(folder / pack.MIGRATIONS)
+            moves = converged(terms.migrations, Model(), job[""]["seed"], DRAWS)
+        terms = replace(terms, migrations=moves)
+        moves.save(folder / pack.MIGRATIONS)
     _log.info("Working out the figures, and writing the report and the workbook.")
     return write_report(found, terms, folder / pack.REPORT, folder / pack.TABLES, False)
 

@@ -17,7 +17,7 @@ from bayescorr.reporting.judged import MOST_ROWS
 from bayescorr.reporting.key_figures import key_figures, shown
 from bayescorr.reporting.record import Record
 from bayescorr.reporting.reservations import reservations
-from bayescorr.reporting.subject import Subject
+from bayescorr.reporting.subject import ALARM, Subject
 from bayescorr.results.access import state_of
 from bayescorr.risk.long_run import periods_of
 
@@ -155,7 +155,7 @@ def _since(subject: Subject, previous: Record, text: dict[str, str]) -> Iterator
     if subject.backtest is not None:
         whole = subject.backtest.iloc[-1]
         verdict = "That is within the usual swings of the cycle."
-        if whole["tail"] < 0.05:
+        if whole["tail"] < ALARM:
             verdict = (
                 "That is an alarm: either the time was unusually bad, or the PDs were too low."
             )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from bayescorr.display import counted, listed, percent
-from bayescorr.reporting.subject import Subject
+from bayescorr.reporting.subject import ALARM, Subject
 from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.results.sensitivity import prior_in_capital
 from bayescorr.risk.averages import on_a_moved_level
@@ -74,7 +74,7 @@ def _on_the_backtest(subject: Subject) -> Iterator[str]:
     if subject.backtest is None:
         return
     tails = subject.backtest["tail_given_year"].dropna()
-    if len(odd := tails.index[tails < 0.05 / max(len(tails), 1)]):
+    if len(odd := tails.index[tails < ALARM / max(len(tails), 1)]):
         yield f"The back-test finds more defaults in {listed(odd, 4)} than the cycle explains."
 
 

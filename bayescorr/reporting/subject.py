@@ -13,7 +13,6 @@ from bayescorr.data.doubts import Assumption, Doubt
 from bayescorr.data.overlap import series_of
 from bayescorr.data.pairing import last_day
 from bayescorr.data.panel import Panel, assumptions_of, doubts_of, labels_of, timeline
-from bayescorr.data.periods import position
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.reporting.judged import MOST_ROWS, Judged
@@ -32,6 +31,8 @@ from bayescorr.simulation.stack import Stack
 from bayescorr.spec.design import Design
 
 _MOST_REFITS = 8
+ALARM = 0.05
+"""The chance below which the back-test, at its default level, raises one."""
 
 
 class Subject:
@@ -138,7 +139,7 @@ class Subject:
     @property
     def panel_without_overlap(self) -> Panel:
         """The latest series of windows, in which each default counts once."""
-        return max(series_of(self.panel), key=lambda each: position(each.periods[-1]))
+        return series_of(self.panel)[-1]
 
     @property
     def on_overlap(self) -> str:

@@ -150,8 +150,9 @@ def assessed(panel: Panel, model: Model, seed: int, is_retry: bool = False) -> A
     return assess(fit(panel, model, draws=draws, seed=seed, progress=False), is_exact=False)
 
 
-def converged(panel: Panel, model: Model, seed: int) -> Fit:
-    fitted = fit(panel, model, draws=_DRAWS, seed=seed, progress=False)
+def converged(panel: Panel, model: Model, seed: int, draws: int = _DRAWS) -> Fit:
+    """A run of that length, which is lengthened only if it did not converge."""
+    fitted = fit(panel, model, draws=draws, seed=seed, progress=False)
     return fitted if fitted.diagnostics.ok else fit(panel, model, seed=seed, progress=False)
 
 

@@ -10,7 +10,6 @@ from bayescorr.reporting import plots
 from bayescorr.reporting.blocks import Block, Chapter, Table, intervals, picture, table_of
 from bayescorr.reporting.subject import Subject
 
-_ALARM = 0.05
 _MOST_ALARMS = 10
 
 
