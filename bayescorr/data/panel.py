@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayescorr.data.covariates import history_of
 from bayescorr.data.doubts import Assumption, Doubt, warn_of
+from bayescorr.data.ledger import Entry, Ledger
 from bayescorr.data.pairing import Timing
 from bayescorr.data.periods import Label, describe_length, form_of, parse_period, position
 from bayescorr.data.readers.options import as_plain
@@ -146,6 +147,16 @@ class Panel:
         saved before version 0.7, has none.
         """
         return self._described("arguments") or {}
+
+    @property
+    def ledger(self) -> pd.DataFrame:
+        """What became of the source's rows: for each fate, its rows, defaults and exposure.
+
+        The column ``rows`` adds up to the rows under the source's header, and the fate "counted"
+        holds those that made the panel. It describes the reading, so `sel` does not change it. A
+        panel that was simulated, or saved before version 0.8, has an empty one.
+        """
+        return Ledger(tuple(Entry(*entry) for entry in self._described("ledger") or ())).to_frame()
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -361,6 +372,26 @@ def followed_by(panel: Panel, later: Panel) -> Panel:
     whole = Panel(xr.concat([first, second], "period").assign_attrs(first.attrs))
     history = panel.covariate_history.combine_first(later.covariate_history)
     return whole.with_covariates(history, aligned=True) if history.size else whole
+
+
+def with_ledger(panel: Panel, ledger: Ledger) -> Panel:
+    return panel._changed(None, ledger=ledger.entries)
+
+
+def with_flows(panel: Panel, flows: pd.DataFrame) -> Panel:
+    return panel._changed(None, flows=json.loads(flows.to_json(orient="split")))
+
+
+def flows_of(panel: Panel) -> pd.DataFrame | None:
+    """How the number of performing obligors changed, if the source names each of them.
+
+    There is a row for each period of the reading. Its ``obligors`` at the start, less ``defaults``
+    and ``exits``, plus ``entries``, are those ``at_end``. The last three are NaN where the source
+    has no snapshot at the period's end. An obligor that is cured enters again.
+    """
+    if (flows := panel._described("flows")) is None:
+        return None
+    return pd.DataFrame(**flows, dtype=float).rename_axis("period")
 
 
 def labels_of(panel: Panel, dim: str) -> tuple[Any, ...]:

@@ -151,6 +151,7 @@ def read(
     edges: Sequence[float] | None = None,
     totals: Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
+    grade_map: Mapping[Any, Any] | None = None,
 ) -> Panel:
     """A validated panel of default counts, default rates or rating migrations.
 
@@ -189,6 +190,9 @@ def read(
         What to do with negative rates, which are otherwise an error.
     grade_order : list, optional
         The grades from best to worst.
+    grade_map : dict, optional
+        The new name of each old grade, where the scale has changed. Grades that get one name are
+        added up.
     period_months : int, optional
         The months from one period to the next, where their labels do not imply it.
     default, withdrawn : label or list of labels, optional

@@ -59,6 +59,7 @@ class Options:
     blank: str | None = None
     negative: str | None = None
     grade_order: tuple[str, ...] | None = None
+    grade_map: dict[str, str] = field(default_factory=dict)
     period_months: int | None = None
     default: tuple[str, ...] | None = None
     withdrawn: tuple[str, ...] | None = None
@@ -82,7 +83,11 @@ class Options:
         if not isinstance(where, Mapping):
             raise DataError(f"where is a dict of labels by column, not {where!r}.")
         kept = {as_text(clean(name)): as_labels(labels) or () for name, labels in where.items()}
-        return cls(columns, where=kept, **given)
+        grade_map = given.pop("grade_map", {})
+        if not isinstance(grade_map, Mapping):
+            raise DataError(f"grade_map is a dict of new grades by old, not {grade_map!r}.")
+        renamed = {as_text(clean(old)): as_text(clean(new)) for old, new in grade_map.items()}
+        return cls(columns, where=kept, grade_map=renamed, **given)
 
 
 def as_plain(arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from bayescorr.data.ledger import Ledger
 from bayescorr.data.pairing import Timing
 from bayescorr.data.readers.columns import Columns
 from bayescorr.data.readers.sheets import Cell
@@ -42,6 +43,7 @@ class Records:
 
     is_summed: bool = False
     """Whether the cells are sums over a table of obligors, which also tells what follows."""
+    ledger: Ledger | None = None
     timing: Timing | None = None
     overlap: str | None = None
     ends_at_default: bool = False
