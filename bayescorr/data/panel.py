@@ -404,6 +404,11 @@ def overlap_doubt_of(panel: Panel) -> Doubt | None:
     return Doubt(found) if (found := panel._described("doubt")) else None
 
 
+def exits_doubt_of(panel: Panel) -> Doubt | None:
+    """That exits were left out of the denominator. It bears on regulatory figures alone."""
+    return Doubt(text) if (text := panel._described("exits_doubt")) else None
+
+
 def doubts_of(panel: Panel) -> list[Doubt]:
     others = map(Doubt, panel._described("doubts") or ())
     return [*filter(None, [overlap_doubt_of(panel)]), *others]

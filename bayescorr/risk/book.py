@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pandas import DataFrame
 
 from bayescorr.classical.arguments import one_of
 from bayescorr.data.doubts import Doubt, warn_of
@@ -96,6 +97,10 @@ class Book:
     """A bucket without exposure needs none. It has stand-ins, and its figures are not shown."""
     maturity_floor: float
     notes: list[str]
+    ledger: DataFrame | None = None
+    """What became of each row of the exposures, if they were given as a table."""
+    source: str = ""
+    """The name of that table."""
 
     @classmethod
     def of(
