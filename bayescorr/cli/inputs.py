@@ -46,8 +46,8 @@ def reader_for(data: str, settings: Sequence[str]) -> Callable[..., "Panel"] | N
     """None for what is no file."""
     from bayescorr.data import any_reader
 
-    path, names = Path(data).expanduser(), {setting.partition("=")[0] for setting in settings}
-    return any_reader.reader_for(path, names) if path.exists() else None
+    path = Path(data).expanduser()
+    return any_reader.reader_for(path, named_values(settings, "--read")) if path.exists() else None
 
 
 def file_or_table(name: str) -> Any:

@@ -1,5 +1,6 @@
 """Advice that has been tried: the arguments that lift a refusal, each with what it gives."""
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -8,12 +9,15 @@ from bayescorr.errors import DataError
 
 _MOST_SHOWN = 6
 _MOST_ROUNDS = 5
+_MOST_SECONDS = 4
+"""Of this thread's own work, after which no further reading is tried."""
 
 
 @dataclass
 class _Trials:
     outcome_of: Callable[[Choice], str]
     left: int
+    deadline: float = field(default_factory=lambda: time.thread_time() + _MOST_SECONDS)
     faults: list[DataError] = field(default_factory=list)
 
     def readings(
@@ -21,6 +25,8 @@ class _Trials:
     ) -> Iterator[tuple[Choice, str]]:
         """A choice that meets another doubt is joined by that doubt's choices."""
         for choice in doubt.choices:
+            if time.thread_time() > self.deadline:
+                return
             if not self.left or (arguments := {**so_far, **choice}) == so_far:
                 continue
             self.left -= 1

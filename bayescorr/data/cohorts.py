@@ -1,291 +1,62 @@
 """`cohorts`: rating histories of individual obligors as a panel of counts or migrations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayescorr.data.advice import advised
 from bayescorr.data.bucket_rates import outcome_of
-from bayescorr.data.doubts import Assumption, Choice, Unsettled, warn_of
-from bayescorr.data.flagged import Snapshots
-from bayescorr.data.grades import agency_rank, default_labels, letter_grade, withdrawal_labels
-from bayescorr.data.histories import IN_DEFAULT, LAPSED, History, load_history
+from bayescorr.data.doubts import Choice, Doubt, Unsettled, warn_of
 from bayescorr.data.horizons import with_horizon
-from bayescorr.data.panel import Panel
-from bayescorr.data.periods import label_at
+from bayescorr.data.obligors.history import History, history_of, table_of
+from bayescorr.data.obligors.moves import Moves, follow
+from bayescorr.data.obligors.states import WITHDRAWN
+from bayescorr.data.obligors.windows import Schedule, windows_of
+from bayescorr.data.panel import Panel, with_flows, with_ledger
 from bayescorr.data.proposing import order
 from bayescorr.data.proposing.decisions import Reading
+from bayescorr.data.readers.obligor_columns import status_flags
 from bayescorr.data.readers.options import Options, check_months
-from bayescorr.data.readers.sheets import as_labels
+from bayescorr.data.readers.vocabulary import words
 from bayescorr.data.rows import MEASURES, Rows
-from bayescorr.data.tidy import MAX_CELLS, panel_from_rows
-from bayescorr.display import choose_from, counted, listed
+from bayescorr.data.source import Source, opened
+from bayescorr.data.tidy import panel_from_rows
+from bayescorr.display import choose_from, counted, percent
 from bayescorr.errors import DataError
 
-DEFAULT, WITHDRAWN = "D", "WR"
-_COLUMNS = ("obligor", "date", "rating", "segment", "agency", "valid_to", "defaults")
+_OWN_COLUMNS = ("date", "rating", "agency", "valid_to")
+_AS_IN_READ = (
+    *("obligor", "segment", "defaults", "in_default", "default_date", "default", "withdrawn"),
+    *("where", "ignore", "sheet", "dayfirst", "grade_map"),
+)
+_TRIALS = 8
 
 
-@dataclass(frozen=True)
-class _Schedule:
-    """When cohorts are formed, and for how long they are followed."""
-
-    start: Any
-    end: Any
-    start_month: int
-    step: int
-    horizon: int
-
-
-@dataclass(frozen=True, eq=False)
-class _Moves:
-    counts: np.ndarray
-    """Over ``[period, segment, starting grade, end state]``."""
-    periods: list[Any]
-    span: str
-    notes: list[str]
+def _options(given: Choice) -> Options:
+    shared = {name: given[name] for name in _AS_IN_READ}
+    flag = shared["defaults"]
+    if isinstance(flag, str) and status_flags([flag]) and not words(flag).startswith("def"):
+        shared |= {"defaults": None, "in_default": flag}  # a name such as in_default says so
+    options = Options.of(shared)
+    own = {name: given[name] for name in _OWN_COLUMNS if given[name] is not None}
+    return replace(options, columns=options.columns | own)
 
 
-def _states(
-    history: History, default: Any, withdrawn: Any, notches: str | Mapping[str, str]
-) -> tuple[np.ndarray, list[str], str]:
-    """Each rating's state, the states (grades, default, withdrawal), and a note."""
-    ratings = history.ratings
-    ended = []
-    for name, given, guess in (
-        ("default", default, default_labels),
-        ("withdrawn", withdrawn, withdrawal_labels),
-    ):
-        labels = as_labels(given)
-        if labels and not set(labels) & set(ratings):
-            raise DataError(
-                f"{history.source}: {name}={given!r} is not among {listed(ratings, 30)}."
-            )
-        ended.append(guess(ratings) if labels is None else [r for r in ratings if r in labels])
-    defaults = [r for r in ratings if r in ended[0] or r == IN_DEFAULT]
-    withdrawals = [r for r in ratings if (r in ended[1] and r not in defaults) or r == LAPSED]
-    rated = [rating for rating in ratings if rating not in defaults + withdrawals]
-    if not rated:
-        raise DataError(f"{history.source} has no rating but default or withdrawal.")
-    if isinstance(notches, Mapping):
-        grade_of = {rating: str(notches.get(rating, rating)) for rating in rated}
-    elif notches == "fold" and all(map(agency_rank, rated)):
-        # One name for each letter: BBB where Moody's Baa appears beside it.
-        letters = sorted(
-            {letter_grade(rating) for rating in rated}, key=lambda g: (not g.isupper(), g)
-        )
-        names: dict[Any, str] = {}
-        for letter in letters:
-            names.setdefault(agency_rank(letter), letter)
-        grade_of = {rating: names[agency_rank(letter_grade(rating))] for rating in rated}
-    else:
-        grade_of = {r: (r.rstrip("+-") or r) if notches == "fold" else r for r in rated}
-    grades = list(dict.fromkeys(grade_of.values()))
-    default_state = "Default" if DEFAULT in grades else DEFAULT
-    states = [*grades, default_state, WITHDRAWN]
-    state_of = (
-        grade_of | dict.fromkeys(defaults, default_state) | dict.fromkeys(withdrawals, WITHDRAWN)
-    )
-    marks = defaults + [
-        f"what {history.flag!r} marks" for flags in [history.flagged] if flags is not None
-    ]
-    note = f"Default is {listed(marks) or 'never recorded'}"
-    note += f"; withdrawal is {listed(withdrawals)}." if withdrawals else "."
-    note += f" {len(rated)} ratings were folded into {len(grades)} grades." * (
-        len(grades) < len(rated)
-    )
-    if not marks and default is None:
-        note = Assumption(
-            f"{note} Name a rating that means default with default=, or a column of default flags "
-            "with defaults=. If there was none, pass default=[]."
-        )
-    return np.array([states.index(state_of[rating]) for rating in ratings], np.int16), states, note
-
-
-def _day(date: Any, name: str) -> int:
-    try:
-        return int(np.datetime64(pd.Timestamp(str(date)).date(), "D").astype(int))
-    except ValueError:
-        raise DataError(f"{name}={date!r} is not a date.") from None
-
-
-def _starts(first_day: int, last_day: int, start_month: int, step: int, horizon: int) -> np.ndarray:
-    """The months, counted from 1970, that start each whole window."""
-    first, last = (
-        np.datetime64(day, "D").astype("datetime64[M]").astype(int)
-        for day in (first_day - 1, last_day + 1)
-    )
-    first += 1
-    return np.arange(first + (start_month - 1 - first) % np.gcd(step, 12), last - horizon + 1, step)
-
-
-def _label_form(start_month: int, step: int) -> str:
-    if step % 12 == 0 and start_month == 1:
-        return "year"
-    return "quarter" if step == 3 and start_month % 3 == 1 else "month"
-
-
-def _windows(history: History, schedule: _Schedule) -> tuple[np.ndarray, np.ndarray, str]:
-    """Each window's start, as a month from 1970 or a number; its first day and the next one's."""
-    first = int(history.day.min())
-    last = int(history.day.max())
-    start = schedule.start
-    end = schedule.end
-    if history.numbered:
-        first, last = (
-            int(own if given is None else given) for given, own in ((start, first), (end, last))
-        )
-        starts = np.arange(first, last)
-        return starts, np.array([starts, starts + 1]), f"time {first} to {last}"
-    first = first if start is None else _day(start, "start")
-    last = last if end is None else _day(f"{end}-12-31" if isinstance(end, int) else end, "end")
-    months = _starts(first, last, schedule.start_month, schedule.step, schedule.horizon)
-    days = (
-        np.array([months, months + schedule.horizon])
-        .astype("datetime64[M]")
-        .astype("datetime64[D]")
-    )
-    return (
-        months,
-        days.astype(np.int32),
-        f"{np.datetime64(first, 'D')} to {np.datetime64(last, 'D')}",
-    )
-
-
-def _labels(history: History, starts: Sequence[int], schedule: _Schedule) -> list[Any]:
-    form = _label_form(schedule.start_month, schedule.step)
-    return [int(t) if history.numbered else label_at(int(t) + 12 * 1970, form) for t in starts]
-
-
-def _stable_order(key: np.ndarray) -> np.ndarray:
-    """Sorting numbers that carry their own position is several times quicker than `argsort`."""
-    bits = len(key).bit_length()
-    if int(key.max()).bit_length() + bits > 63:
-        return np.argsort(key, kind="stable")
-    return np.sort(key << bits | np.arange(len(key))) & (2**bits - 1)
-
-
-def _count_moves(
-    history: History, state: np.ndarray, n_states: int, days: np.ndarray
-) -> np.ndarray:
-    """Counts over ``[period, segment, starting state, end state]``, in one pass."""
-    default = n_states - 2
-    # Among one day's records the last holds, unless one is a default.
-    calendar = np.arange(history.day.min(), history.day.max() + 1)
-    day = history.day - history.day.min()
-    order = _stable_order(2 * (history.obligor * len(calendar) + day) + (state == default))
-    obligor, state = history.obligor[order], state[order]
-    # A record's slot is the first boundary to see it.
-    slot = np.searchsorted(days, calendar).astype(np.int32)[day[order]]
-
-    # An obligor's records between two boundaries are one event.
-    last = np.flatnonzero(np.r_[(obligor[1:] != obligor[:-1]) | (slot[1:] != slot[:-1]), True])
-    defaulted = np.diff(np.cumsum(state == default, dtype=np.int32)[last], prepend=0) > 0
-    obligor = obligor[last]
-    slot = slot[last]
-    state = state[last]
-    segment = history.segment[order[last]]
-    continues = np.r_[obligor[1:] == obligor[:-1], False]
-    following = np.where(continues, np.roll(slot, -1), len(days))
-    outcome = np.roll(np.where(defaulted, default, state), -1)
-
-    periods, buckets = len(days) - 1, max(len(history.segments), 1) * n_states
-    bucket = segment.astype(np.int64) * n_states + state
-    moves = continues & (following <= periods)
-    cell = ((following[moves] - 1) * buckets + bucket[moves]) * n_states + outcome[moves]
-    counts = np.bincount(cell, minlength=periods * buckets * n_states).reshape(
-        periods, -1, n_states, n_states
-    )
-    # Between events a rating stays: add one from its first period up to the last without one.
-    size = (periods + 2) * buckets
-    entering = np.bincount(slot.astype(np.int64) * buckets + bucket, minlength=size)
-    leaving = np.bincount(
-        np.maximum(following - 1, slot).astype(np.int64) * buckets + bucket, minlength=size
-    )
-    stays = (entering - leaving).reshape(periods + 2, -1, n_states).cumsum(axis=0)[:periods]
-    return counts + stays[..., None] * np.eye(n_states, dtype=np.int64)
-
-
-def _room_for(history: History, periods: int, n_states: int, span: str) -> np.ndarray:
-    if not periods:
-        raise DataError(
-            f"{history.source}: {span} holds no whole period. Pass end= if observation went on."
-        )
-    segments = max(len(history.segments), 1)
-    if periods * segments * n_states**2 > MAX_CELLS:
-        raise DataError(
-            f"{history.source}: {counted(n_states, 'rating')} and "
-            f"{counted(len(history.segments), 'segment')} "
-            f"from {span} make more than the limit of {MAX_CELLS:,} cells."
-        )
-    return np.zeros((periods, segments, n_states - 2, n_states), int)
-
-
-def _of_events(history: History, state: np.ndarray, n_states: int, schedule: _Schedule) -> _Moves:
-    starts, (begin, finish), span = _windows(history, schedule)
-    counts = _room_for(history, len(starts), n_states, span)
-    open_at_once = schedule.horizon // schedule.step
-    for first in range(min(open_at_once, len(starts))):
-        series = slice(first, None, open_at_once)
-        days = np.r_[begin[series], finish[series][-1]]
-        counts[series] = _count_moves(history, state, n_states, days)[:, :, :-2]
-    return _Moves(counts, _labels(history, starts.tolist(), schedule), span, [])
-
-
-def _of_snapshots(
-    snapshots: Snapshots, state: np.ndarray, n_states: int, schedule: _Schedule
-) -> _Moves:
-    history, taken = snapshots.history, list(snapshots.rows)
-    length = 1 if history.numbered else schedule.horizon
-    if not history.numbered:
-        # Snapshots may be dated a few days off a month's start, or only in another month.
-        if schedule.start_month == 1 and all(month % np.gcd(schedule.step, 12) for month in taken):
-            schedule = replace(schedule, start_month=taken[0] % 12 + 1)
-        first, last = (np.datetime64(month, "M") for month in (taken[0], taken[-1]))
-        schedule = replace(
-            schedule, start=schedule.start or f"{first}-01", end=schedule.end or f"{last}-01"
-        )
-    possible, _, span = _windows(history, schedule)
-    starts = [t for t in possible.tolist() if t in taken and t + length in taken]
-    if not starts:
-        raise DataError(
-            f"{history.source}: a migration needs a snapshot at its period's start and one at its "
-            f"end, and {span} has no such pair. For defaults alone, use bayescorr.read."
-        )
-    looks_ahead, note = snapshots.flag_horizon(length)
-    counts = _room_for(history, len(starts), n_states, span)
-    for at, start in enumerate(starts):
-        counts[at] = snapshots.count_moves(state, n_states, start, length, looks_ahead)[:, :-2]
-    absent = "An obligor that is not flagged, and is not in the snapshot at the end, is withdrawn."
-    notes = [note, absent, *snapshots.doubts(looks_ahead)]
-    return _Moves(counts, _labels(history, starts, schedule), span, notes)
-
-
-def _moves(history: History, state: np.ndarray, n_states: int, schedule: _Schedule) -> _Moves:
-    if history.numbered and schedule.step != schedule.horizon:
-        raise DataError(f"{history.source}: step= needs dates, and these times are only numbered.")
-    flagged, default = history.flagged, n_states - 2
-    if flagged is None or (state[flagged] == default).all():  # the flag adds nothing
-        return _of_events(history, state, n_states, schedule)
-    if snapshots := Snapshots.of(history, flagged):
-        return _of_snapshots(snapshots, state, n_states, schedule)
-    return _of_events(history, np.where(flagged, default, state), n_states, schedule)
-
-
-def _rows(history: History, moves: _Moves, states: list[str], kind: str, withdrawals: str) -> Rows:
-    axes = {"period": moves.periods, "segment": history.segments or [""], "grade": states[:-2]}
+def _rows(history: History, moves: Moves, span: str, kind: str, withdrawals: str) -> Rows:
+    states, source = history.states.labels, history.table.source
+    axes = {"period": moves.flows.index, "segment": history.segments or [""], "grade": states[:-2]}
     keys = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
     counts, notes = moves.counts.reshape(len(keys), -1).astype(float), []
     keys, counts = keys[counts.any(axis=1)], counts[counts.any(axis=1)]
     if kind == "counts":
-        exposed = counts.sum(axis=1) - counts[:, -1] * (withdrawals == "exclude")
+        exits, exposed, fate = counts[:, -1], counts.sum(axis=1), "count as survivors"
+        if withdrawals == "exclude":
+            exposed, fate = exposed - exits, "were left out of their cohort"
         frame = keys.assign(obligors=exposed, defaults=counts[:, -2])
-        fate = "were left out of their cohort" if withdrawals == "exclude" else "count as survivors"
-        if counts[:, -1].any():
-            notes.append(f"{counted(counts[:, -1].sum(), 'withdrawal')} {fate}.")
+        if exits.any():
+            notes.append(f"{counted(exits.sum(), 'withdrawal')} {fate}.")
     else:
         kept = [i for i in range(len(states)) if i < len(states) - 1 or counts[:, i].any()]
         frame = keys.loc[keys.index.repeat(len(kept))].assign(
@@ -293,46 +64,61 @@ def _rows(history: History, moves: _Moves, states: list[str], kind: str, withdra
         )
     frame = frame.assign(place="cohort").reset_index(drop=True)
     if frame.empty:
-        raise DataError(
-            f"{history.source}: nobody has a grade at the start of any period from {moves.span}."
-        )
+        raise DataError(f"{source}: nobody has a grade at the start of any period from {span}.")
     frame = frame if history.segments else frame.drop(columns="segment")
     cells = {str(n): c.to_numpy(float if n in MEASURES else object) for n, c in frame.items()}
-    return Rows(cells, history.source, notes)
+    return Rows(cells, source, notes)
 
 
-def _cohorts(source: Any, given: Choice) -> tuple[Panel, list[str]]:
-    history = source
-    if not isinstance(source, History):
-        columns = {role: given[role] for role in _COLUMNS}
-        history = load_history(
-            source, columns, given["dayfirst"], given["encoding"], given["blank"]
-        )
-    state_of, states, meaning = _states(
-        history, given["default"], given["withdrawn"], given["notches"]
+def _doubt_excluded_exits(moves: Moves) -> Doubt | None:
+    """A regulatory rate keeps them in its denominator (EBA/GL/2017/16, 73 and 76)."""
+    obligors, (defaults, exits) = moves.counts.sum(), moves.counts.sum(axis=(0, 1, 2))[-2:]
+    if not exits or not defaults:
+        return None
+    return Doubt(
+        f"The {percent(exits / obligors, 2)} of obligors that left during their period are not in "
+        f"the denominator, so the pooled default rate is {percent(defaults / (obligors - exits))}, "
+        f"where that of the EBA's guidelines (2017/16, 73 and 76) is {percent(defaults / obligors)}"
+        ". Read the history with withdrawals='survive' to keep them in."
     )
+
+
+def _cohorts(source: Source, given: Choice) -> tuple[Panel, list[str]]:
+    table = table_of(source, _options(given))
+    history = history_of(table, given)
     step, horizon = given["step"] or given["horizon"], given["horizon"]
-    schedule = _Schedule(given["start"], given["end"], given["start_month"], step, horizon)
-    moves = _moves(history, state_of[history.rating], len(states), schedule)
-    records = counted(len(history.day), "record")
-    observed = f"Cohorts of {records}, observed from {moves.span}; whole periods only."
-    reading = Reading(history.source, {"grade_order": given["grade_order"], "horizon": horizon})
-    reading.notes += [observed, meaning, *moves.notes, *history.notes]
+    schedule = Schedule(given["start"], given["end"], given["start_month"], step, horizon)
+    windows, span = windows_of(history, schedule)
+    excludes_exits = given["kind"] == "counts" and given["withdrawals"] == "exclude"
+    moves = follow(history, windows, span, horizon, excludes_exits)
+
+    columns = table.arguments()
+    if table.cells.source_row is not None:  # those two columns are not in the source
+        del columns["date"], columns["rating"]
+    stated = {**given, "defaults": None, **columns, "snapshots": history.snapshots is not None}
+    reading = Reading(table.source, {"grade_order": given["grade_order"], "horizon": horizon})
+    reading.arguments["segment"] = columns.get("segment")
+    records = counted(table.is_chosen.sum(), "record")
+    reading.notes.append(f"Cohorts of {records}, observed from {span}; whole periods only.")
+    reading.notes += [*table.notes, *table.unused()]
 
     def arranged() -> tuple[Panel, list[str]]:
-        rows = _rows(history, moves, states, given["kind"], given["withdrawals"])
+        rows = _rows(history, moves, span, given["kind"], given["withdrawals"])
         options = Options(
             grade_order=reading.options.grade_order,
-            period_months=None if history.numbered else step,
-            default=(states[-2],),
-            withdrawn=(WITHDRAWN,) * bool(moves.counts[..., -1].any()),
+            period_months=None if history.is_numbered else step,
+            default=(history.states.labels[-2],),
+            withdrawn=(WITHDRAWN,) if moves.counts[..., -1].any() else (),
         )
         return panel_from_rows(rows, options), rows.notes
 
     order.propose(arranged()[0], reading, in_order=False)
     panel, noted = arranged()
     notes = [*reading.notes, *noted]
-    panel = panel._as_read(notes, {**given, **history.columns, **reading.arguments})
+    panel = panel._as_read(notes, stated | reading.arguments)
+    panel = with_flows(with_ledger(panel, moves.ledger), moves.flows)
+    if excludes_exits:
+        panel = panel._changed(None, exits_doubt=_doubt_excluded_exits(moves))
     return panel if step == horizon else with_horizon(panel, horizon, False), notes
 
 
@@ -359,7 +145,14 @@ def cohorts(
     agency: str | None = None,
     valid_to: str | None = None,
     blank: str | None = None,
-    defaults: str | None = None,
+    defaults: str | Mapping[str, Any] | None = None,
+    in_default: str | Mapping[str, Any] | None = None,
+    default_date: str | None = None,
+    snapshots: bool | None = None,
+    where: Mapping[str, Any] | None = None,
+    ignore: Sequence[str] = (),
+    sheet: str | int | None = None,
+    grade_map: Mapping[Any, Any] | None = None,
 ) -> Panel:
     """A panel of cohorts, from records of each obligor's rating.
 
@@ -370,13 +163,15 @@ def cohorts(
     - otherwise the last record is, and among one day's records the last in the source;
     - an obligor that is rated again after default or withdrawal joins the next cohort.
 
-    Snapshots with a default flag, as `bayescorr.read` takes, give migrations too. An obligor
-    defaults if its flag says so, and is withdrawn if the snapshot at the period's end lacks it.
+    A rating action holds until the obligor's next record. A snapshot holds for its own date alone,
+    so an obligor that the snapshot at the period's end lacks has left. ``panel.ledger`` gives the
+    fate of every record.
 
     Parameters
     ----------
-    history : path or DataFrame
-        With columns for the obligor, the date, the rating and optionally a segment.
+    history : path, open file or DataFrame
+        With columns for the obligor, the date, the rating and optionally a segment; or with a row
+        for each obligor, and a column of ratings for each date.
     kind : {"counts", "migrations"}
     start_month : int
         The calendar month in which cohorts are formed.
@@ -391,15 +186,23 @@ def cohorts(
         By default D, SD, RD and the like, and WR, NR and the like.
     withdrawals : {"exclude", "survive"}
         For counts, whether an obligor withdrawn by the period's end leaves its cohort or survives.
+        A regulatory rate needs "survive", which is a job's default.
     notches : {"fold", "keep"} or dict
         Fold BBB+ and Baa1 into their letters, keep them, or map ratings to grades.
     grade_order : list, optional
-    obligor, date, rating, segment, agency, valid_to, defaults : str, optional
+    obligor, date, rating, segment, agency, valid_to : str, optional
         Column names, where the usual ones are not used. A rating that reaches its ``valid_to``
-        date without a successor is withdrawn. ``defaults`` is the column of default flags.
+        date without a successor is withdrawn.
+    defaults, in_default, default_date : optional
+        The column that flags a default to come, that marks being in default, or that gives the
+        date of a default. The first two may be a dict of the column and the values that mean
+        default, as in ``{"status": ["NPL", "Written off"]}``.
+    snapshots : bool, optional
+        Whether the records are snapshots, and not rating actions. By default they are, if each
+        obligor is listed on one date after another, even where its rating has not changed.
     blank : {"missing", "withdrawn"}, optional
         What a blank rating means.
-    dayfirst, encoding : optional
+    dayfirst, encoding, where, ignore, sheet, grade_map : optional
         As in `bayescorr.read`.
     """
     given = dict(locals())
@@ -409,6 +212,8 @@ def cohorts(
         ("withdrawals", withdrawals, ("exclude", "survive")),
         ("notches", "keep" if isinstance(notches, Mapping) else notches, ("fold", "keep")),
         ("start_month", start_month, tuple(range(1, 13))),
+        ("blank", blank or "missing", ("missing", "withdrawn")),
+        ("snapshots", snapshots or False, (True, False)),
     ):
         if value not in choices:
             raise DataError(f"{name}={value!r} is not offered. {choose_from(value, choices)}")
@@ -416,11 +221,14 @@ def cohorts(
     check_months(step := horizon if step is None else step, "step")
     if horizon % step:
         raise DataError(f"step must divide the horizon of {horizon} months, which {step} does not.")
+    source = opened(history, encoding)
+
+    def outcome_with(more: Choice) -> str:
+        return outcome_of(_cohorts(source, {**given, **more})[0])
+
     try:
-        panel, notes = _cohorts(history, given)
+        panel, notes = _cohorts(source, given)
     except Unsettled as doubt:
-        raise advised(
-            doubt, lambda more: outcome_of(_cohorts(history, {**given, **more})[0]), 8
-        ) from None
+        raise advised(doubt, outcome_with, _TRIALS) from None
     warn_of(notes, panel.source)
     return panel

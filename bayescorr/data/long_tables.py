@@ -1,11 +1,13 @@
-"""Long tables with a row for each obligor and date, as columns of codes. They may be huge."""
+"""The cells under a header, column by column. There may be many millions, so each is decoded once.
 
-import os
-from collections.abc import Callable, Mapping
+Nothing here knows what a column means.
+"""
+
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,222 +16,282 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from bayescorr.cores import waited_for
-from bayescorr.data.readers.numbers import NumberReader, is_figure, own_unit
-from bayescorr.data.readers.options import Options
-from bayescorr.data.readers.sheets import MAX_BYTES, Sheet, clean
-from bayescorr.data.readers.sources import (
-    MAX_RECORD_BYTES,
-    existing_file,
-    file_sheets,
-    first_bytes,
-    first_frame,
-    first_lines,
-    frame_rows,
-)
+from bayescorr.data.readers.numbers import is_figure
+from bayescorr.data.readers.sheets import Cell, Row, Sheet, clean
+from bayescorr.data.readers.sources import first_bytes, first_lines, frame_rows
 from bayescorr.data.readers.statistical import statistical_format, statistical_frames
 from bayescorr.data.readers.tables import REMARK
-from bayescorr.data.readers.workbooks import is_workbook
-from bayescorr.data.rows import Rows
-from bayescorr.display import listed
 from bayescorr.errors import DataError
 
-FindHeader: TypeAlias = Callable[[list[list[Any]], str], tuple[int, dict[str, Any]]]
-"""From the first rows and the source's name: which row is the header, and each role's column."""
-_FEW, _FIRST_ROWS = 10_000, 50
-_SELDOM_REPEATED = ("obligor", "loan", "score", "exposure", "lgd", "maturity", "sales")
-"""The roles whose columns are not worth keeping as a dictionary and codes."""
+_FEW_VALUES = 10_000
+SAMPLE_ROWS = 2_000
 
 
-@dataclass(frozen=True, eq=False)
-class LongTable:
-    """Columns by role."""
+class Coded(NamedTuple):
+    """A column as codes into its distinct values, with -1 for a blank."""
 
-    source: str
-    frame: pd.DataFrame
-    first_row: int
-    names: dict[str, Any]
-    unused: list[str]
-    kept: np.ndarray | None = None
-    """Where each row was in the source, once some are left out."""
-    delimiter: str = ""
-    sheet: Sheet | None = None
-    """If the rows are its, from the one after the header."""
+    codes: np.ndarray
+    values: Sequence[Any]
 
-    @property
-    def notes(self) -> list[str]:
-        unused = [f"Not used: {listed(map(repr, self.unused), 12)}."] if self.unused else []
-        return unused + (self.sheet.notes if self.sheet else [])
+    def by_row(self, by_value: Any, if_blank: Any) -> np.ndarray:
+        """Something that is known of each distinct value, for each row."""
+        by_value = np.asarray(by_value, getattr(by_value, "dtype", type(if_blank)))
+        return np.append(by_value, np.array(if_blank, by_value.dtype))[self.codes]
 
-    def place(self, index: int) -> str:
-        return f"{self.source}, {self.row(index)}"
-
-    def row(self, index: int) -> str:
-        at = int(index if self.kept is None else self.kept[index])
-        return self.sheet.rows[at].place if self.sheet else f"row {self.first_row + at}"
-
-
-def _table(
-    source: str, columns: Mapping[str, Any], first: int, roles: dict[str, Any], header: Any
-) -> LongTable:
-    unused = [
-        str(name) for name in header if name not in roles.values() and clean(name) is not None
-    ]
-    return LongTable(source, pd.DataFrame(columns, copy=False), first, roles, unused)
-
-
-def _from_text(path: Path, find: FindHeader, encoding: str | None) -> LongTable:
-    rows, used, delimiter = first_lines(path, encoding, _FIRST_ROWS)
-    at, roles = find(rows, path.name)
-    numbers = {role: str(rows[at].index(name)) for role, name in roles.items()}
-    few = pa.dictionary(pa.int32(), pa.string())
-    kinds = {n: pa.string() if role in _SELDOM_REPEATED else few for role, n in numbers.items()}
-    try:
-        table = pyarrow.csv.read_csv(
-            path,
-            pyarrow.csv.ReadOptions(
-                skip_rows=at + 1,
-                column_names=[str(i) for i in range(len(rows[at]))],
-                encoding=used.removesuffix("-sig"),
-            ),
-            pyarrow.csv.ParseOptions(
-                delimiter=delimiter,
-                invalid_row_handler=lambda row: "skip" if _is_remark(row, delimiter) else "error",
-            ),
-            pyarrow.csv.ConvertOptions(column_types=kinds, include_columns=list(kinds)),
-        )
-    except (pa.ArrowException, UnicodeError, LookupError) as error:
-        raise DataError(f"{path.name} cannot be read as delimited {used} text: {error}") from None
-    columns = {role: pd.arrays.ArrowExtensionArray(table[n]) for role, n in numbers.items()}
-    return replace(_table(path.name, columns, at + 2, roles, rows[at]), delimiter=delimiter)
-
-
-def _is_remark(row: Any, delimiter: str) -> bool:
-    """Whether a line with too few fields is blank, or a footnote."""
-    text = row.text.strip(f' \t"{delimiter}')
-    return not text or bool(REMARK.match(text))
-
-
-def _from_columnar(
-    path: Path, head: pd.DataFrame, find: FindHeader, encoding: str | None
-) -> LongTable:
-    """Parquet, Stata or SAS, of which only the columns that have a role are kept."""
-    _, roles = find(frame_rows(head), path.name)
-    wanted = list(dict.fromkeys(roles.values()))
-    if kind := statistical_format(first_bytes(path)):
-        with path.open("rb") as file:
-            pieces = [
-                piece[wanted] for piece in statistical_frames(file, kind, path.name, encoding)
-            ]
-        frame = pieces[0] if len(pieces) == 1 else pd.concat(pieces or [head], ignore_index=True)
-        return _table(
-            path.name, {r: frame[n].array for r, n in roles.items()}, 0, roles, head.columns
-        )
-    few = [name for role, name in roles.items() if role not in _SELDOM_REPEATED]
-    try:
-        table = pyarrow.parquet.read_table(path, columns=wanted, read_dictionary=few)
-    except (pa.ArrowException, OSError) as error:
-        raise DataError(f"{path.name} is a damaged Parquet file: {error}") from None
-    columns = {role: pd.arrays.ArrowExtensionArray(table[name]) for role, name in roles.items()}
-    return _table(path.name, columns, 0, roles, head.columns)
-
-
-def _from_sheet(sheet: Sheet, source: str, find: FindHeader) -> LongTable:
-    rows = [row.cells for row in sheet.rows]
-    at, roles = find(rows, source)
-    for row in sheet.rows[at + 1 :]:
-        if any(map(is_figure, filter(None, row.cells[len(rows[at]) :]))):
-            raise DataError(
-                f"{source}, {row.place}: there are more values than the header has names."
-            )
-    body = pd.DataFrame(rows[at + 1 :], dtype=object).reindex(columns=range(len(rows[at])))
-    columns = {role: body[rows[at].index(name)] for role, name in roles.items()}
-    table = _table(source, columns, at + 2, roles, rows[at])
-    return replace(
-        table, delimiter=sheet.delimiter, sheet=replace(sheet, rows=sheet.rows[at + 1 :])
-    )
-
-
-def load_table(
-    source: Any, find: FindHeader, encoding: str | None, name: str = "DataFrame"
-) -> LongTable:
-    """From a path; or from a DataFrame or a sheet, of this ``name``."""
-    if isinstance(source, str | os.PathLike):
-        path = existing_file(source, MAX_RECORD_BYTES)
-        if is_workbook(first_bytes(path)):
-            sheets = file_sheets(existing_file(path, MAX_BYTES).read_bytes(), path.name, None, [])
-            return _from_sheet(max(sheets, key=lambda sheet: len(sheet.rows)), path.name, find)
-        if (head := first_frame(path, encoding, _FIRST_ROWS)) is not None:
-            return _from_columnar(path, head, find, encoding)
-        return _from_text(path, find, encoding)
-    if isinstance(source, Sheet):
-        return _from_sheet(source, name, find)
-    if not isinstance(source, pd.DataFrame):
-        raise TypeError(f"Expected a path or a DataFrame, not {type(source).__name__}.")
-    named = [level for level in source.index.names if level and level not in source.columns]
-    frame = source.reset_index(named) if named else source
-    _, roles = find(frame_rows(frame.head(_FIRST_ROWS)), name)
-    if twice := [column for column in roles.values() if list(frame.columns).count(column) > 1]:
-        raise DataError(f"{name} has two columns called {twice[0]!r}.")
-    columns = {role: frame[column].array for role, column in roles.items()}
-    return _table(name, columns, 0, roles, frame.columns)
+    def present(self, rows: np.ndarray) -> np.ndarray:
+        """The codes of the values that these rows hold."""
+        is_present = np.zeros(len(self.values) + 1, bool)
+        is_present[self.codes[rows]] = True
+        return np.flatnonzero(is_present[:-1])
 
 
 def _factorised(column: pd.Series) -> tuple[np.ndarray, Any]:
-    if isinstance(column.dtype, pd.ArrowDtype) and pa.types.is_dictionary(
-        column.dtype.pyarrow_dtype
-    ):
+    is_arrow = isinstance(column.dtype, pd.ArrowDtype)
+    if is_arrow and pa.types.is_dictionary(column.dtype.pyarrow_dtype):
         array = pa.chunked_array(pa.array(column.array)).unify_dictionaries().combine_chunks()
         return array.indices.fill_null(-1).to_numpy(), pd.Index(array.dictionary.to_pandas())
-    return pd.factorize(column)
+    has_times = column.dtype.kind == "M" and not str(column.dtype).startswith("date32")
+    codes, values = pd.factorize(column.dt.normalize() if has_times else column)
+    return codes.astype(np.int32), values
 
 
-def encode(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
-    """Codes into the distinct values, once those are cleaned; -1 for a blank."""
+def encode(column: pd.Series) -> Coded:
+    """Values that are alike once they are cleaned share a code. A date has no time of day."""
     codes, values = _factorised(column)
-    if len(values) > _FEW and pd.api.types.is_numeric_dtype(values):
-        return codes, values
-    if len(values) > _FEW and pd.api.types.is_string_dtype(values):
+    if len(values) > _FEW_VALUES and pd.api.types.is_numeric_dtype(values):
+        return Coded(codes, values)
+    if len(values) > _FEW_VALUES and pd.api.types.is_string_dtype(values):
         cleaned = pd.Series(values).str.strip()
         if cleaned.equals(pd.Series(values)) and not (cleaned == "").any():
-            return codes, values
+            return Coded(codes, values)
         cleaned = cleaned.mask(cleaned == "")
     else:
         cleaned = pd.Series([clean(value) for value in values], dtype=object)
     merged, distinct = pd.factorize(cleaned)
     if len(distinct) == len(values):
-        return codes, distinct
-    return np.append(merged, -1).astype(np.int32)[codes], distinct
+        return Coded(codes, distinct)
+    return Coded(np.append(merged, -1).astype(np.int32)[codes], distinct)
 
 
-def encode_all(frame: pd.DataFrame) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    """Each column's codes and its distinct values. The frame is emptied, to save memory."""
-    with ThreadPoolExecutor(2) as pool:  # Arrow hashes without the GIL, and obligors take longest
-        running = {role: pool.submit(encode, frame.pop(role)) for role in list(frame)}
-        found = {role: waited_for(result) for role, result in running.items()}
-    return {role: f[0] for role, f in found.items()}, {role: f[1] for role, f in found.items()}
+@dataclass(eq=False)
+class LongTable:
+    source: str
+    header: list[Cell]
+    sample: list[list[Cell]]
+    """The first rows, as wide as the header."""
+    decode: Callable[["LongTable", list[int]], list[pd.Series]]
+    """Reads these columns from the source."""
+    place: Callable[[int], str]
+    """Where a row is, such as ``row 14``."""
+    delimiter: str = ""
+    notes: list[str] = field(default_factory=list)
+    remarks: int = 0
+    """The number of footnotes and repeated headers, which are in no column."""
+    source_row: np.ndarray | None = None
+    """Where one row of the source makes several of the table, the one behind each."""
+    _columns: dict[int, pd.Series] = field(default_factory=dict)
+    _coded: dict[int, Coded] = field(default_factory=dict)
+
+    def load(self, columns: Collection[int]) -> None:
+        """Decode these in one pass over the source, unless that has been done."""
+        if lacking := sorted(set(columns) - self._columns.keys()):
+            self._columns.update(zip(lacking, self.decode(self, lacking), strict=True))
+
+    def encode(self, columns: Collection[int]) -> None:
+        """Several at once: Arrow hashes without the GIL, and identifiers take longest."""
+        self.load(columns)
+        lacking = [i for i in dict.fromkeys(columns) if i not in self._coded]
+        with ThreadPoolExecutor(2) as pool:
+            running = {i: pool.submit(encode, self._columns[i]) for i in lacking}
+            self._coded |= {i: waited_for(future) for i, future in running.items()}
+
+    def cells(self, column: int) -> pd.Series:
+        self.load([column])
+        return self._columns[column]
+
+    def coded(self, column: int) -> Coded:
+        if column not in self._coded:
+            self._coded[column] = encode(self.cells(column))
+        return self._coded[column]
+
+    def first_cells(self, column: int) -> list[Cell]:
+        """Those of the sample that are not blank."""
+        return [row[column] for row in self.sample if row[column] is not None]
+
+    def repeats_itself(self, column: int) -> bool:
+        """Whether a column is worth keeping as a dictionary and codes."""
+        cells = self.first_cells(column)
+        return 10 * len(set(cells)) <= max(len(cells), len(self.sample))
 
 
-def numbers_in(
-    table: LongTable, role: str, column: pd.Series, options: Options, whole: bool = False
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The numbers, with NaN for a blank; and if any cell carries a unit, that of each."""
-    # Where commas may start decimals, 1.200 is not what Arrow would take it for.
-    is_plain = table.delimiter in ("", ",") and options.decimal != ","
-    if column.dtype != object and (is_plain or pd.api.types.is_numeric_dtype(column)):
+def _padded(rows: Sequence[Sequence[Any]], width: int) -> list[list[Cell]]:
+    return [[*map(clean, row[:width]), *[None] * (width - len(row))] for row in rows]
+
+
+def of_text(path: Path, encoding: str | None, header_row: int) -> LongTable:
+    """A delimited file that is too large to be held as cells."""
+    lines, used, delimiter = first_lines(path, encoding, header_row + 1 + SAMPLE_ROWS)
+    header = [*map(clean, lines[header_row])]
+
+    def decode(table: LongTable, columns: list[int]) -> list[pd.Series]:
+        remarks: list[str] = []
+
+        def judge_uneven(row: Any) -> str:
+            text = row.text.strip(f' \t"{delimiter}')
+            if text and not REMARK.match(text):
+                return "error"
+            if text:
+                remarks.append(text)
+            return "skip"
+
+        dictionary = pa.dictionary(pa.int32(), pa.string())
+        types = {str(i): dictionary if table.repeats_itself(i) else pa.string() for i in columns}
         try:
-            return column.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan), None
-        except (ValueError, TypeError, pa.ArrowException):  # separators, units or blanks
-            pass
-    if column.dtype == object:  # a workbook's 0.2 and its 20% are equal, and yet two cells
-        codes, cells = np.arange(len(column)), np.fromiter(map(clean, column), object)
-    else:
-        codes, values = encode(column)
-        cells = np.fromiter(values, object)
-    first = dict(zip(codes[::-1].tolist(), range(len(codes) - 1, -1, -1), strict=True))
-    places = (table.row(first.get(code, 0)) for code in range(len(cells)))
-    reader = NumberReader(cells, table.delimiter, options)
-    if reader.decimal is None and not reader.mixed:
-        reader.decimal = {",": ".", ";": ","}.get(table.delimiter)
-    numbers = reader.column(Rows({role: cells, "place": places}, table.source), role, whole)
-    units = np.array([*map(own_unit, cells), None], object)
-    return np.append(numbers, np.nan)[codes], units[codes] if any(units) else None
+            cells = pyarrow.csv.read_csv(
+                path,
+                pyarrow.csv.ReadOptions(
+                    skip_rows=header_row + 1,
+                    column_names=[str(i) for i in range(len(header))],
+                    encoding=used.removesuffix("-sig"),
+                ),
+                pyarrow.csv.ParseOptions(delimiter=delimiter, invalid_row_handler=judge_uneven),
+                pyarrow.csv.ConvertOptions(
+                    column_types=types,
+                    include_columns=list(types),
+                    null_values=[""],
+                    strings_can_be_null=True,
+                ),
+            )
+        except (pa.ArrowException, UnicodeError, LookupError) as error:
+            problem = f"{path.name} cannot be read as delimited {used} text: {error}"
+            raise DataError(problem) from None
+        table.remarks = len(remarks)
+        return [pd.Series(pd.arrays.ArrowExtensionArray(column)) for column in cells.columns]
+
+    def place(row: int) -> str:
+        return f"row {header_row + 2 + row}"
+
+    sample = _padded(lines[header_row + 1 :], len(header))
+    return LongTable(path.name, header, sample, decode, place, delimiter)
+
+
+def _of_named_columns(
+    source: str, head: pd.DataFrame, decode: Callable[[LongTable, list[int]], list[pd.Series]]
+) -> LongTable:
+    header, *sample = _padded(frame_rows(head), head.shape[1])
+    return LongTable(source, header, sample, decode, "row {}".format)
+
+
+def of_columnar(path: Path, head: pd.DataFrame, encoding: str | None) -> LongTable:
+    """Parquet, Stata or SAS, whose first rows are ``head``."""
+
+    def decode(table: LongTable, columns: list[int]) -> list[pd.Series]:
+        names = list(head.columns[columns])
+        if kind := statistical_format(first_bytes(path)):
+            with path.open("rb") as file:
+                frames = statistical_frames(file, kind, path.name, encoding)
+                pieces = [frame[names] for frame in frames] or [head]
+            whole = pieces[0] if len(pieces) == 1 else pd.concat(pieces, ignore_index=True)
+            return [pd.Series(whole[name].array) for name in names]
+        repeated = [head.columns[i] for i in columns if table.repeats_itself(i)]
+        try:
+            cells = pyarrow.parquet.read_table(path, columns=names, read_dictionary=repeated)
+        except (pa.ArrowException, OSError) as error:
+            raise DataError(f"{path.name} is a damaged Parquet file: {error}") from None
+        return [pd.Series(pd.arrays.ArrowExtensionArray(cells[name])) for name in names]
+
+    return _of_named_columns(path.name, head, decode)
+
+
+def of_frame(given: pd.DataFrame, source: str) -> LongTable:
+    """A level of the index that has a name is a column too."""
+    named = [level for level in given.index.names if level and level not in given.columns]
+    frame = given.reset_index(named) if named else given
+
+    def decode(_: LongTable, columns: list[int]) -> list[pd.Series]:
+        return [frame.iloc[:, i].reset_index(drop=True) for i in columns]
+
+    return _of_named_columns(source, frame.head(SAMPLE_ROWS), decode)
+
+
+def _is_remark(row: Row, header: list[Cell]) -> bool:
+    first = row.filled[0]
+    is_sparse = len(row.filled) == 1 or len(row.cells) < len(header)
+    return row.cells == header or (
+        is_sparse and isinstance(first, str) and bool(REMARK.match(first))
+    )
+
+
+def of_sheet(sheet: Sheet, source: str, header_row: int) -> LongTable:
+    """A blank line is no row, but one of bare delimiters is."""
+    header, rows, remarks = sheet.rows[header_row].cells, [], 0
+    for row in sheet.rows[header_row + 1 :]:
+        if not row.filled:
+            if sheet.header_rows or (sheet.delimiter and len(row.cells) > 1):
+                rows.append(row)
+        elif _is_remark(row, header):
+            remarks += 1
+        elif any(map(is_figure, filter(None, row.cells[len(header) :]))):
+            raise DataError(
+                f"{source}, {row.place}: there are more values than the header has names."
+            )
+        else:
+            rows.append(row)
+
+    def decode(_: LongTable, columns: list[int]) -> list[pd.Series]:
+        return [
+            pd.Series([row.cells[i] if i < len(row.cells) else None for row in rows], dtype=object)
+            for i in columns
+        ]
+
+    def place(row: int) -> str:
+        return rows[row].place
+
+    sample = _padded([row.cells for row in rows[:SAMPLE_ROWS]], len(header))
+    return LongTable(source, header, sample, decode, place, sheet.delimiter, sheet.notes, remarks)
+
+
+def stacked(wide: LongTable, across: list[int], names: tuple[str, str]) -> LongTable:
+    """A row for each filled cell of the columns ``across``, with its heading and its value.
+
+    Those two columns get the ``names``. A row with no such cell keeps its first, which is blank.
+    """
+    wide.encode(across)
+    is_filled = np.column_stack([wide.coded(i).codes >= 0 for i in across])
+    is_filled[:, 0] |= ~is_filled.any(axis=1)
+    source_row, position = np.nonzero(is_filled)
+    values = np.column_stack([wide.coded(i).by_row(_objects(wide, i), None) for i in across])
+    others = [i for i in range(len(wide.header)) if i not in across]
+    headings = np.array([wide.header[i] for i in across], object)
+    made = [pd.Series(headings[position]), pd.Series(values[source_row, position])]
+
+    def decode(_: LongTable, columns: list[int]) -> list[pd.Series]:
+        return [
+            wide.cells(others[i]).iloc[source_row].reset_index(drop=True)
+            if i < len(others)
+            else made[i - len(others)]
+            for i in columns
+        ]
+
+    def place(row: int) -> str:
+        return wide.place(int(source_row[row]))
+
+    header: list[Cell] = [*(wide.header[i] for i in others), *names]
+    sample = [
+        [*(row[i] for i in others), wide.header[across[0]], row[across[0]]] for row in wide.sample
+    ]
+    return LongTable(
+        wide.source,
+        header,
+        sample,
+        decode,
+        place,
+        wide.delimiter,
+        wide.notes,
+        wide.remarks,
+        source_row,
+    )
+
+
+def _objects(table: LongTable, column: int) -> np.ndarray:
+    return np.fromiter(table.coded(column).values, object)

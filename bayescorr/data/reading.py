@@ -16,81 +16,81 @@ import pandas as pd
 from bayescorr.data.advice import advised
 from bayescorr.data.applying import applied
 from bayescorr.data.bucket_rates import outcome_of
-from bayescorr.data.doubts import Choice, Unsettled, warn_of
+from bayescorr.data.doubts import Choice, Unsettled, as_call, warn_of
 from bayescorr.data.horizons import with_horizon
-from bayescorr.data.obligors import read_obligors
+from bayescorr.data.obligors.counts import Summed, sum_obligors
+from bayescorr.data.obligors.marks import StaysInDefault
+from bayescorr.data.obligors.opening import long_table_of
 from bayescorr.data.panel import Panel
 from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.proposing.proposal import propose
 from bayescorr.data.readers import frames
-from bayescorr.data.readers.choosing import choose, selected, tables_in
+from bayescorr.data.readers.choosing import choose
 from bayescorr.data.readers.columns import Columns
-from bayescorr.data.readers.guesses import guessing
-from bayescorr.data.readers.obligor_columns import is_obligor_table
-from bayescorr.data.readers.options import ROLES, Options
+from bayescorr.data.readers.guesses import measures
+from bayescorr.data.readers.obligor_columns import OF_SINGLE_OBLIGORS, is_obligor_table
+from bayescorr.data.readers.options import ROLES, Options, as_plain
 from bayescorr.data.readers.records import Records
-from bayescorr.data.readers.sheets import Sheet
-from bayescorr.data.readers.tables import squared
-from bayescorr.data.source import Source
+from bayescorr.data.readers.sheets import Row, Sheet
+from bayescorr.data.readers.tables import Table
+from bayescorr.data.source import Source, opened
 from bayescorr.errors import DataError
 
-_TRIALS, _TRIALS_IF_LARGE = 80, 6
+_TRIALS = 80
 
 
-def _lists_obligors(sheet: Sheet | None, options: Options) -> bool:
-    rows = sheet.rows[: sheet.header_rows or 50] if sheet else []
-    return any(is_obligor_table(row.cells, options) for row in rows)
-
-
-def _of_obligors(whole: Any, head: Sheet, name: str, options: Options) -> Records:
-    """The first rows suggest columns, if one is lacking."""
-    found = None
+def _summed(source: Source, options: Options) -> Summed | None:
+    """None unless the rows are single obligors. The first rows suggest a flag, if it is lacking."""
+    is_header = partial(is_obligor_table, options=options)
+    if (cells := long_table_of(source, is_header, options, takes_numbers=False)) is None:
+        return None
     try:
-        return read_obligors(whole, name, options)
-    except Unsettled:
-        with suppress(DataError):
-            found = Columns(
-                squared(tables_in([head], name, Options())[0][0], name), name, Options()
-            )
-        with guessing(found):
-            raise
+        return sum_obligors(source, cells, options)
+    except Unsettled as doubt:
+        if doubt.about:
+            rows = [Row("", row) for row in cells.sample]
+            sample = Table(Sheet("", []), [], [cells.header], rows)
+            with suppress(DataError):
+                doubt.choices = measures(Columns(sample, source.name, Options()), doubt.choices)
+        raise
 
 
-def _records(source: Source, options: Options) -> Records:
-    """A table of obligors may be huge, so it is told by its first rows, before it is loaded."""
-    if source.head and _lists_obligors(source.head, options):
-        return _of_obligors(source.whole, source.head, source.name, options)
-    if source.head and source.is_large:
+def _aggregates(source: Source, options: Options) -> Records:
+    for argument in OF_SINGLE_OBLIGORS:
+        if (name := options.columns.get(argument)) is not None:
+            raise DataError(f"{source.name} has no column {name!r}.")
+    if options.end is not None:
+        raise DataError(f"{source.name}: end= is for a table of single obligors. Use panel.sel.")
+    if source.head and source.is_large:  # it may be one of obligors, and too large for cells
         try:
             choose([source.head], source.name, options)
         except DataError as doubt:  # any other fault may be the sample's alone
             if isinstance(doubt, Unsettled) and any("defaults" in each for each in doubt.choices):
                 raise
-    sheets = selected(source.sheets, options.sheet, source.name)
-    longest = max(sheets, key=lambda sheet: len(sheet.rows), default=None)
-    if longest and _lists_obligors(longest, options):
-        return _of_obligors(longest, longest, source.name, options)
-    if named := options.columns.get("obligor") or options.columns.get("score"):
-        raise DataError(f"{source.name} has no column {named!r}.")
     return choose(source.sheets, source.name, options)
 
 
 def _read(source: Source, arguments: Choice) -> tuple[Panel, list[str]]:
     reading = Reading(source.name, dict(arguments))
-    records = _records(source, reading.options)
+    summed = _summed(source, reading.options)
+    records = summed.records if summed else _aggregates(source, reading.options)
     for scale in frames.ordered_categories(source.whole):
         records.scales.append((scale, "as the DataFrame's categories are"))
     propose(records, reading)
     panel, noted = applied(records, reading.options)
+    panel = summed.with_flows(panel) if summed else panel
     notes = list(dict.fromkeys([*source.notes, *reading.notes, *noted]))
     return panel._as_read(notes, reading.arguments, reading.overlap), notes
 
 
 def _outcome(source: Source, given: Choice, more: Choice) -> str:
-    outcome = outcome_of(_read(source, {**given, **more})[0])
-    return outcome + ", where you should put the table's own year" * isinstance(
-        more.get("period"), int
-    )
+    """A reading that would count one default again and again is no advice."""
+    panel, notes = _read(source, {**given, **more})
+    if any(isinstance(note, StaysInDefault) for note in notes):
+        raise Unsettled("It counts those in default again.", about="measures")
+    if isinstance(more.get("period"), int):
+        return f"{outcome_of(panel)}, where you may put the table's own year"
+    return outcome_of(panel)
 
 
 def _with_another_horizon(panel: Panel, horizon: int | None, annualised: bool | None) -> Panel:
@@ -110,6 +110,28 @@ def _with_another_horizon(panel: Panel, horizon: int | None, annualised: bool | 
     arguments = panel.arguments and panel.arguments | settled
     panel = panel._changed(None, doubt=None, horizon_months=None, notes=notes, arguments=arguments)
     return with_horizon(panel, horizon, annualised)
+
+
+def _read_again(panel: Panel, given: Choice) -> Panel:
+    """A panel no longer has its source, so only a part of it, or its horizon, can be chosen."""
+    fixed = {
+        name: value
+        for name, value in as_plain(given).items()
+        if name not in ("where", "horizon", "annualised") and value != panel.arguments.get(name)
+    }
+    if fixed:
+        raise DataError(
+            f"{as_call(fixed)} is for reading a source, and this is already a panel. Read the "
+            "source again, or panel.to_frame()."
+        )
+    if (where := given.get("where")) and as_plain(given)["where"] != panel.arguments.get("where"):
+        dim_of = {
+            panel.arguments[dim]: dim
+            for dim in panel.dims
+            if isinstance(panel.arguments.get(dim), str)
+        }
+        panel = panel.sel(**{dim_of.get(name, name): labels for name, labels in where.items()})
+    return _with_another_horizon(panel, given.get("horizon"), given.get("annualised"))
 
 
 def _are_series(covariates: Any) -> bool:
@@ -152,6 +174,9 @@ def read(
     totals: Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     grade_map: Mapping[Any, Any] | None = None,
+    default_date: str | None = None,
+    in_default: str | Mapping[str, Any] | None = None,
+    end: Any = None,
 ) -> Panel:
     """A validated panel of default counts, default rates or rating migrations.
 
@@ -197,7 +222,7 @@ def read(
         The months from one period to the next, where their labels do not imply it.
     default, withdrawn : label or list of labels, optional
         The end states of migrations that mean default and withdrawal. In a table of obligors,
-        ``default`` names the statuses that mean default.
+        ``default`` names the statuses that mean default, and ``withdrawn`` the unrated.
     horizon : int, optional
         The months that each row's outcome covers. Monthly rows with ``horizon=12`` are overlapping
         one-year windows. A header such as "12m default rate" sets it too.
@@ -206,6 +231,15 @@ def read(
     obligor, score : str, optional
         In a table with a row for each obligor and date, the column that names the obligor, and one
         of PDs or scores to cut into grades. ``defaults`` is then the column of flags.
+    default_date : str, optional
+        In such a table, the column of default dates. A row then defaults if its obligor has one
+        within the horizon, which is 12 months unless you give another.
+    in_default : str or dict, optional
+        The column that marks being in default on a row's own date; or a dict of it and the values
+        that do, as in ``{"status": ["NPL", "Written off"]}``. Such rows start no cohort.
+    end : date, optional
+        The day up to which those defaults were observed; by default, the last snapshot's. Rows
+        whose window ends later start no cohort.
     edges : list of numbers, optional
         Where to cut: by default Basel's Pillar 3 bands for a PD, and the deciles for a score.
 
@@ -219,7 +253,8 @@ def read(
     series = given.pop("covariates") if _are_series(covariates) else None
     Options.of(given)  # checks them
     if isinstance(source, Panel):
-        return _with_another_horizon(source, horizon, annualised)
+        panel = _read_again(source, given)
+        return panel if series is None else panel.with_covariates(series)
     labelled = {role: given[role] for role in ROLES if role in given}
     if grade_order is None and not isinstance(grade, str | int | None):
         given["grade_order"] = [*grade, *(() if to_grade is None else to_grade)]
@@ -227,14 +262,14 @@ def read(
         given = {name: value for name, value in given.items() if name not in labelled}
         if "grade" in arrays and "grade_order" not in given:
             given["grade_order"] = [*arrays["grade"], *arrays.get("to_grade", ())]
-    opened = Source(source if arrays is None else arrays, encoding)
-    opened.name = opened.name if arrays is None else "arrays"
+    cells = opened(source if arrays is None else arrays, encoding)
+    if arrays is not None:
+        cells.name = "arrays"
     try:
-        panel, notes = _read(opened, given)
+        panel, notes = _read(cells, given)
     except Unsettled as doubt:
-        most = _TRIALS_IF_LARGE if opened.is_large else _TRIALS
-        raise advised(doubt, partial(_outcome, opened, given), most) from None
-    warn_of(notes, opened.name)
+        raise advised(doubt, partial(_outcome, cells, given), _TRIALS) from None
+    warn_of(notes, cells.name)
     not_repeated = [*ROLES] * (arrays is not None) + ["covariates"] * (series is not None)
     arguments = {name: value for name, value in panel.arguments.items() if name not in not_repeated}
     panel = panel._changed(None, arguments=arguments)

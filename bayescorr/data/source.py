@@ -1,25 +1,45 @@
-"""What a caller gives to be read, opened once however many readings of it are tried."""
+"""What a caller gives to be read, decoded once however many readings of it are made."""
 
 import io
 import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
 import pandas as pd
 
+from bayescorr.data import long_tables
+from bayescorr.data.long_tables import SAMPLE_ROWS, LongTable
 from bayescorr.data.readers import frames
-from bayescorr.data.readers.sheets import MAX_BYTES, Row, Sheet, clean
+from bayescorr.data.readers.choosing import selected
+from bayescorr.data.readers.numbers import is_figure
+from bayescorr.data.readers.sheets import MAX_BYTES, Cell, Row, Sheet, clean
 from bayescorr.data.readers.sources import (
     MAX_RECORD_BYTES,
     existing_file,
     file_sheets,
+    first_frame,
     first_rows,
     stream_bytes,
 )
+from bayescorr.errors import DataError
 
-_HEAD_ROWS = 2_000
 _LARGE_BYTES, _LARGE_CELLS = 2**20, 200_000
+_MOST_TITLE_ROWS = 50
+
+IsHeader = Callable[[list[Cell]], bool]
+
+
+def _header_row(sheet: Sheet, is_header: IsHeader) -> int | None:
+    """A title may have a header's words too, but it is not as wide."""
+    rows = sheet.rows[: sheet.header_rows or _MOST_TITLE_ROWS]
+    matching = [at for at, row in enumerate(rows) if is_header(row.cells)]
+    worded = [at for at in matching if not any(map(is_figure, rows[at].filled))]
+    return max(worded or matching[:1], key=lambda at: len(rows[at].filled), default=None)
 
 
 class Source:
@@ -29,6 +49,9 @@ class Source:
         self.encoding, self.notes, self._raw = encoding, list[str](), b""
         self.whole = given
         """A path or a DataFrame, from which long columns can be read; otherwise None."""
+        self.awaited: frozenset[str] | None = None
+        """If other readers will follow the first, the columns that they may name."""
+        self._long_tables: dict[tuple[str, int], LongTable] = {}
         if isinstance(given, str | os.PathLike):
             self.whole = existing_file(given, MAX_RECORD_BYTES)
             self.name, self.is_large = self.whole.name, self.whole.stat().st_size > _LARGE_BYTES
@@ -42,10 +65,6 @@ class Source:
             self.name, self.whole, self.is_large = "arrays", None, False
             self.sheets = frames.memory_sheets(given)
 
-    @property
-    def fits_in_sheets(self) -> bool:
-        return not isinstance(self.whole, Path) or self.whole.stat().st_size <= MAX_BYTES
-
     @cached_property
     def sheets(self) -> list[Sheet]:
         if isinstance(self.whole, pd.DataFrame):
@@ -54,10 +73,87 @@ class Source:
         return file_sheets(raw, self.name, self.encoding, self.notes)
 
     @cached_property
+    def _first_frame(self) -> pd.DataFrame | None:
+        """The first rows of a large file that names its own columns."""
+        return first_frame(self.whole, self.encoding, SAMPLE_ROWS)
+
+    @cached_property
     def head(self) -> Sheet | None:
-        """The first rows, if they can be had without the others."""
+        """The first rows of a DataFrame, or of a large file that can be read in part."""
         if isinstance(self.whole, pd.DataFrame):
-            return frames.memory_sheets(self.whole.iloc[:_HEAD_ROWS, : 10 * _HEAD_ROWS])[0]
-        rows = first_rows(self.whole, self.encoding, _HEAD_ROWS) if self.whole else []
+            return frames.memory_sheets(self.whole.iloc[:SAMPLE_ROWS, : 10 * SAMPLE_ROWS])[0]
+        if self.whole is None or not self.is_large:
+            return None
+        rows = first_rows(self.whole, self.encoding, SAMPLE_ROWS)
         numbered = [Row(f"row {i}", [*map(clean, row)]) for i, row in enumerate(rows, start=1)]
         return Sheet("", numbered) if rows else None
+
+    def headers(self, is_header: IsHeader, sheet: Any = None) -> list[tuple[Sheet, int]]:
+        """Each sheet that has such a header, the longest first, with the header's row."""
+        sheets = selected([self.head] if self.head else self.sheets, sheet, self.name)
+        rows = ((each, _header_row(each, is_header)) for each in sheets)
+        headed = [(each, at) for each, at in rows if at is not None]
+        return sorted(headed, key=lambda pair: -len(pair[0].rows))
+
+    def long_table(self, sheet: Sheet, header_row: int) -> LongTable:
+        """The table under one of the `headers`."""
+        key = sheet.name, header_row
+        if key not in self._long_tables:
+            self._long_tables[key] = self._decoded(sheet, header_row)
+        return self._long_tables[key]
+
+    def _decoded(self, sheet: Sheet, header_row: int) -> LongTable:
+        if isinstance(self.whole, pd.DataFrame):
+            return long_tables.of_frame(self.whole, self.name)
+        if sheet is not self.head:
+            return long_tables.of_sheet(sheet, self.name, header_row)
+        if self._first_frame is not None:
+            return long_tables.of_columnar(self.whole, self._first_frame, self.encoding)
+        table = long_tables.of_text(self.whole, self.encoding, header_row)
+        quickly = table.decode
+
+        def decode(_: LongTable, columns: list[int]) -> list[pd.Series]:
+            try:
+                return quickly(table, columns)
+            except DataError:
+                if self.whole.stat().st_size > MAX_BYTES:
+                    raise
+            # Cells are slower, but they allow uneven rows, and name the place of a fault.
+            slow = long_tables.of_sheet(self.sheets[0], self.name, header_row)
+            table.place, table.remarks = slow.place, slow.remarks
+            return slow.decode(slow, columns)
+
+        table.decode = decode
+        return table
+
+
+@dataclass
+class _Shared:
+    columns: frozenset[str]
+    sources: dict[Any, Source] = field(default_factory=dict)
+
+
+_shared: ContextVar[_Shared | None] = ContextVar("shared sources", default=None)
+
+
+@contextmanager
+def decoding_once(columns: Iterable[str] = ()) -> Iterator[None]:
+    """Within this, every reader of a file shares one decoding of it.
+
+    ``columns`` are any that a reader may be told to use, beyond those with the usual names.
+    """
+    token = _shared.set(_shared.get() or _Shared(frozenset(columns)))
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
+def opened(given: Any, encoding: str | None = None) -> Source:
+    if (shared := _shared.get()) is None or not isinstance(given, str | os.PathLike | io.IOBase):
+        return Source(given, encoding)
+    file = given if isinstance(given, io.IOBase) else Path(given).expanduser().resolve()
+    if (file, encoding) not in shared.sources:
+        shared.sources[file, encoding] = Source(given, encoding)
+        shared.sources[file, encoding].awaited = shared.columns
+    return shared.sources[file, encoding]

@@ -11,6 +11,7 @@ from typing import Any
 import tomli_w
 
 from bayescorr.data import datasets
+from bayescorr.data.side_files import has_arguments
 from bayescorr.display import choose_from
 from bayescorr.errors import DataError, ModelError
 from bayescorr.jobs.keys import KEYS, WITH_READER, Key
@@ -51,6 +52,14 @@ def _inputs_in(value: Any, name: str) -> Iterator[tuple[str, Input]]:
     elif isinstance(value, dict | list):
         for key, each in value.items() if isinstance(value, dict) else enumerate(value, 1):
             yield from _inputs_in(each, f"{name}.{key}".lstrip("."))
+
+
+def _texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for each in [*value, *value.values()] if isinstance(value, dict) else value:
+            yield from _texts_in(each)
 
 
 def relative(path: Path, folder: Path) -> str:
@@ -110,7 +119,17 @@ class Job:
             return None
         if not key.kind.admits(value):
             raise DataError(f"This takes {key.kind.words}, not {value!r}.")
-        return replaced(value, str, self._input) if key.kind.names_files else value
+        return self._with_inputs(value) if key.kind.names_files else value
+
+    def _with_inputs(self, value: Any) -> Any:
+        """Text is the name of a file, except in the arguments that stand beside a ``file``."""
+        if has_arguments(value):
+            return value | {"file": self._input(value["file"])}
+        if isinstance(value, dict):
+            return {name: self._with_inputs(each) for name, each in value.items()}
+        if isinstance(value, list):
+            return [*map(self._with_inputs, value)]
+        return self._input(value) if isinstance(value, str) else value
 
     def _section(self, name: str, given: Any) -> dict[str, Any]:
         if not isinstance(given, dict):
@@ -145,6 +164,11 @@ class Job:
     def inputs(self) -> dict[str, Input]:
         """By key, such as ``data.file``."""
         return dict(_inputs_in(self.settings, ""))
+
+    @property
+    def texts(self) -> set[str]:
+        """All that it says, among which are the names of any columns."""
+        return set(_texts_in([*self.settings.values()]))
 
     @property
     def out(self) -> Path:

@@ -7,8 +7,8 @@ from typing import Any
 from bayescorr.data import datasets
 from bayescorr.data.any_reader import arguments_of, reader_for
 from bayescorr.data.cohorts import cohorts
-from bayescorr.data.loans import Loans
 from bayescorr.data.panel import Panel, labels_of
+from bayescorr.data.portfolio import read_exposures
 from bayescorr.errors import DataError, DataWarning, ModelError
 from bayescorr.held_warnings import held_back
 from bayescorr.jobs.job import Input, Job, replaced
@@ -17,10 +17,10 @@ from bayescorr.risk.survivors import require_match
 _log = logging.getLogger(__name__)
 _OF_SERIES = "period ignore where sheet table decimal dayfirst encoding".split()
 _RESHAPING = {"where", "score", "edges", "ignore", "agency"}
-"""After any of these, the file's rows and grades may not be the panel's."""
-_FOR_COHORTS = {"period": "date", "grade": "rating"} | {
-    name: name for name in ("obligor", "segment", "defaults", "horizon", "dayfirst", "encoding")
-}
+"""After any of these, the file's rows and grades may not be those of the book to price."""
+_SHARED = ("obligor", "segment", "in_default", "default_date", "withdrawn", "grade_map")
+_SHARED += ("sheet", "dayfirst", "encoding")
+"""The arguments that mean the same to every reader of an obligor file."""
 
 
 def as_arguments(value: Any) -> Any:
@@ -38,6 +38,8 @@ def _panel(job: Job, section: str) -> Panel:
     with job.at(section):
         reader = reader_for(file.path, job[section])
     arguments = job.reader_arguments(section, arguments_of(reader))
+    if reader is cohorts:  # a regulatory rate keeps exits in its denominator
+        arguments.setdefault("withdrawals", "survive")
     with job.at(section):
         panel = reader(file.path, **arguments)
     _record_reading(job, section, panel)
@@ -58,8 +60,21 @@ def read_data(job: Job) -> Panel:
         return panel.with_covariates(as_arguments(file), **arguments)
 
 
-def _is_by_obligor(job: Job, panel: Panel) -> bool:
-    return bool(panel.arguments.get("obligor")) and not any(map(job["data"].get, _RESHAPING))
+def _is_by_obligor(panel: Panel) -> bool:
+    return bool(panel.arguments.get("obligor"))
+
+
+def _as_a_book(job: Job, panel: Panel) -> Input | dict[str, Any]:
+    """The obligor file, with any arguments that the job had to give for its reading."""
+    given, file = panel.arguments, job["data"]["file"]
+    names_grades = "defaults" not in given  # otherwise default= is about the flag
+    arguments = {name: name for name in _SHARED} | {"grade": "grade", "rating": "grade"}
+    arguments |= {"default": "default"} if names_grades else {}
+    if not any(("data", name) in job.stated for name in arguments):
+        return file
+    arguments |= {"period": "period", "date": "period"}
+    stated = {new: given[old] for old, new in arguments.items() if given.get(old) is not None}
+    return {"file": file, "blank": "missing", **stated}
 
 
 def find_loans(job: Job, panel: Panel) -> None:
@@ -68,14 +83,16 @@ def find_loans(job: Job, panel: Panel) -> None:
     The same holds for the LGDs and maturities in a file of exposures.
     """
     portfolio = job["portfolio"]
-    is_guess = ("portfolio", "exposure") not in job.stated
-    file = job["data"]["file"] if is_guess and _is_by_obligor(job, panel) else portfolio["exposure"]
+    is_guess, book = ("portfolio", "exposure") not in job.stated, portfolio["exposure"]
+    if is_guess and _is_by_obligor(panel) and not any(map(job["data"].get, _RESHAPING)):
+        book = _as_a_book(job, panel)
+    file = book.get("file") if isinstance(book, dict) else book
     if not isinstance(file, Input):
         return
     axes = {dim: labels_of(panel, dim) for dim in panel.dims[1:]}
     try:
         with job.at("portfolio", "exposure"), held_back(DataWarning):
-            offers = Loans(file.path, "exposure", axes).offers
+            offers = read_exposures(as_arguments(book), axes, {}).offers
     except DataError as error:
         if not is_guess:
             raise
@@ -83,8 +100,23 @@ def find_loans(job: Job, panel: Panel) -> None:
         return
     for name in ("exposure", "lgd", "maturity"):
         if name in offers and ("portfolio", name) not in job.stated:
-            portfolio[name] = file
+            portfolio[name] = book
             _log.info("The %s is taken from %s.", name, file.path.name)
+
+
+def _for_cohorts(panel: Panel) -> dict[str, Any]:
+    """From the arguments with which `bayescorr.read` summed a table of obligors."""
+    given = panel.arguments
+    names = {name: name for name in (*_SHARED, "where", "ignore", "horizon", "defaults", "default")}
+    names |= {"period": "date", "grade": "rating"}
+    arguments = {new: given[old] for old, new in names.items() if given.get(old) is not None}
+    if isinstance(arguments.get("defaults"), str):  # there default= names ratings, and not flags
+        arguments["defaults"] = {arguments["defaults"]: arguments.pop("default")}
+    if "D" in panel.grades:  # an ordinary one
+        arguments.setdefault("default", [])
+    if given.get("blank") == "missing":
+        arguments["blank"] = "missing"
+    return arguments | {"snapshots": True, "notches": "keep", "grade_order": list(panel.grades)}
 
 
 def read_migrations(job: Job, panel: Panel) -> Panel | None:
@@ -94,16 +126,15 @@ def read_migrations(job: Job, panel: Panel) -> Panel | None:
         with job.at("lifetime"):
             require_match(panel, moves)
         return moves
-    is_wanted = ("lifetime", "file") not in job.stated and panel.kind == "counts"
-    if not (is_wanted and _is_by_obligor(job, panel) and len(panel.grades) > 1):
-        return None
     given = panel.arguments
-    if "rating" not in given:  # it was read as snapshots
-        given = {new: given[old] for old, new in _FOR_COHORTS.items() if given.get(old)}
-        given |= {"notches": "keep", "grade_order": list(panel.grades)}
-    given.update(kind="migrations", step=None)
+    is_wanted = ("lifetime", "file") not in job.stated and panel.kind == "counts"
+    has_own_grades = len(panel.grades) > 1 and not given.keys() & {"score", "agency"}
+    if not (is_wanted and _is_by_obligor(panel) and has_own_grades):
+        return None
+    arguments = given if "kind" in given else _for_cohorts(panel)
+    arguments |= {"kind": "migrations", "step": None}
     try:
-        moves = cohorts(job["data"]["file"].path, **given)
+        moves = cohorts(job["data"]["file"].path, **arguments)
         require_match(panel, moves)
     except (DataError, ModelError) as error:
         _log.info("The obligor file gives no migrations for lifetime PDs. %s", error)

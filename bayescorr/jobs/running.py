@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bayescorr.data.datasets import TABLES
+from bayescorr.data.source import decoding_once
 from bayescorr.display import counted
 from bayescorr.errors import ConvergenceWarning, DataError, DataWarning
 from bayescorr.held_warnings import held_back
@@ -106,7 +107,7 @@ def _make_pack(job: Job) -> Path:
 def run_job(job: Job, progress: bool) -> Path:
     pack.require_room(job)
     log = job.out.with_name(f"{job.out.name}.log")
-    with logged_to(log, progress):
+    with logged_to(log, progress), decoding_once(job.texts):
         out = _make_pack(job)
     log.replace(out / pack.LOG)
     return out

@@ -28,6 +28,9 @@ from bayescorr.spec.design import Design
 _REVOLVING_FLOOR = 0.001
 _MOST_SALES = 10_000
 """More than this is likely in euros or thousands, and not in millions."""
+_LEAST_MONTHS = 12
+"""Few books of corporate loans have a median maturity of so many years."""
+_HIGHEST_FLOOR = 0.01
 
 
 def _asset_classes(design: Design, given: Any) -> np.ndarray:
@@ -48,6 +51,29 @@ def _asset_classes(design: Design, given: Any) -> np.ndarray:
     for name in names:
         one_of("asset_class", name, ASSET_CLASSES)
     return np.repeat(names, design.buckets[1])
+
+
+def _doubt_months(maturities: np.ndarray) -> list[Doubt]:
+    if not len(maturities) or (median := np.median(maturities)) < _LEAST_MONTHS:
+        return []
+    return [
+        Doubt(
+            f"Maturities are in years, but their median is {median:g}, so they may be in months, "
+            "and capital too high. If they are, divide them by 12."
+        )
+    ]
+
+
+def _doubt_floor(pd_floor: float | None) -> list[Doubt]:
+    if pd_floor is None or np.max(pd_floor) < _HIGHEST_FLOOR:
+        return []
+    floor = float(np.max(pd_floor))
+    return [
+        Doubt(
+            f"Every PD is floored at {100 * floor:g}%, where the regulation's floor is "
+            f"{100 * PD_FLOOR:g}%. For {floor:g}%, give pd_floor={floor / 100:g}."
+        )
+    ]
 
 
 def _doubts(rows: Exposures, lgd: Any, maturity: Any, sales: np.ndarray) -> list[Doubt]:
@@ -120,19 +146,22 @@ class Book:
         if (sales is None) == ("sme" in classes):
             raise ModelError("sales is needed for asset_class='sme', and for no other.")
         is_held = np.ones(len(classes), bool)
+        needed = {"lgd": True, "maturity": np.isin(classes, WHOLESALE), "sales": classes == "sme"}
         if exposure is not None:
-            exposure, rows = exposures_of(design, exposure, lgd=lgd, maturity=maturity, sales=sales)
+            given = {"lgd": lgd, "maturity": maturity, "sales": sales}
+            exposure, rows = exposures_of(design, exposure, given, needed)
             if not (is_held := exposure > 0).any():
                 raise ModelError("exposure is zero in every bucket.")
             shares = exposure / exposure.sum()
 
         by_bucket, lacks_terms = {}, np.zeros(len(classes), bool)
-        for name, value, counts, most, usual in (
-            ("lgd", lgd, True, 1.0, LGD),
-            ("maturity", maturity, np.isin(classes, WHOLESALE), np.inf, MATURITY),
-            ("sales", 0.0 if sales is None else sales, classes == "sme", np.inf, 0.0),
+        for name, value, most, usual in (
+            ("lgd", lgd, 1.0, LGD),
+            ("maturity", maturity, np.inf, MATURITY),
+            ("sales", 0.0 if sales is None else sales, np.inf, 0.0),
         ):
-            values = amounts(design, value, name, most, is_held & counts, absent=np.nan)
+            counts = needed[name]
+            values = amounts(design, value, name, most, is_held & counts, absent=np.nan, loans=rows)
             by_bucket[name] = np.nan_to_num(values, nan=usual)
             lacks_terms |= np.isnan(values) & counts
 
@@ -141,7 +170,11 @@ class Book:
         bucket, by_loan = np.r_[rows.bucket, empty], {}
         for name, values in by_bucket.items():
             own = getattr(rows, name)
-            by_loan[name] = values[bucket] if own is None else np.r_[own, values[empty]]
+            by_loan[name] = values[bucket]
+            if own is not None:
+                by_loan[name][: len(own)] = np.where(np.isnan(own), values[rows.bucket], own)
+        is_priced = (is_held & needed["maturity"])[bucket]
+        doubts = _doubt_months(by_loan["maturity"][is_priced]) + _doubt_floor(pd_floor)
         by_loan["maturity"], moved = effective_maturity(
             by_loan["maturity"], maturity_floor, classes[bucket]
         )
@@ -155,12 +188,22 @@ class Book:
             floors if pd_floor is None else pd_floor,
             moves_with_defaults(lgd_model),
         )
-        doubts = _doubts(rows, lgd, maturity, loans.sales)
+        doubts += _doubts(rows, lgd, maturity, loans.sales)
         warn_of(doubts, "capital")
         notes = [*doubts, moved, *rows.notes]
         if len(design.panel.segments) > 1 and isinstance(asset_class, str):
             notes.append(f"Every segment is priced as {asset_class.replace('_', ' ')}.")
-        return cls(terms, exposure, shares.ravel(), loans, lacks_terms, maturity_floor, notes)
+        return cls(
+            terms,
+            exposure,
+            shares.ravel(),
+            loans,
+            lacks_terms,
+            maturity_floor,
+            notes,
+            rows.ledger,
+            rows.source,
+        )
 
     @property
     def is_held(self) -> np.ndarray:

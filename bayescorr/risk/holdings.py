@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.obligors.loans import ARGUMENTS
 from bayescorr.data.portfolio import Exposures, is_table, read_exposures
+from bayescorr.data.side_files import file_and_arguments
 from bayescorr.display import counted, percent
 from bayescorr.errors import DataWarning, ModelError
 from bayescorr.risk.inputs import amounts
@@ -117,15 +120,33 @@ def _is_same(one: Any, other: Any) -> bool:
     return Path(one).resolve() == Path(other).resolve() if are_files else one is other
 
 
+def _as_one_table(exposure: Any, terms: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The exposures' file with the arguments of all the ``terms`` that share it; and those terms."""
+    file, arguments = file_and_arguments(exposure, ARGUMENTS)
+    shared = []
+    for name, value in terms.items():
+        own_file, own = file_and_arguments(value, ARGUMENTS)
+        agrees = all(arguments.get(key, own[key]) == own[key] for key in own)
+        chooses_other_rows = (own.keys() - arguments.keys()) & {"sheet", "where"}
+        if _is_same(own_file, file) and agrees and not chooses_other_rows:
+            arguments |= own
+            shared.append(name)
+    return {"file": file, **arguments}, shared
+
+
 def exposures_of(
-    design: Design, exposure: Any, **terms: Any
+    design: Design, exposure: Any, terms: Mapping[str, Any], needed: Mapping[str, Any] | None = None
 ) -> tuple[np.ndarray, Exposures | None]:
-    """By bucket; and row by row, if they were given so, with any ``terms`` in the same table."""
+    """By bucket; and row by row, if they were given so, with any ``terms`` in the same table.
+
+    A term may be ``needed`` in some buckets only.
+    """
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
     if not is_table(exposure, "exposure", axes):
         totals = amounts(design, exposure, "exposure", needed=False, add_up=True)
         return totals, _rows_of(design, exposure)
-    rows = read_exposures(exposure, axes, [n for n, x in terms.items() if _is_same(x, exposure)])
+    table, shared = _as_one_table(exposure, terms)
+    rows = read_exposures(table, axes, {name: (needed or {}).get(name, True) for name in shared})
     return np.bincount(rows.bucket, rows.amount, len(design.bucket_labels)), rows
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from bayescorr.classical.arguments import per_bucket
 from bayescorr.data.bucket_rates import Series, buckets_of
 from bayescorr.data.periods import describe_length
-from bayescorr.data.portfolio import is_table, read_figures
+from bayescorr.data.portfolio import Exposures, is_table, read_figures
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
 from bayescorr.simulation.outcomes import Outcomes
@@ -18,14 +18,16 @@ from bayescorr.spec.design import Design
 from bayescorr.spec.values import by_label, freeze
 
 
-def from_file(design: Design, value: Any, quantity: str, ceiling: np.ndarray | None = None) -> Any:
+def from_file(
+    design: Design, value: Any, quantity: str, ceiling: np.ndarray | None = None, needed: Any = True
+) -> Any:
     """The value itself, unless it is a file or a DataFrame that has this column."""
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
     if isinstance(value, pd.DataFrame) and value.index.name == "bucket" and quantity in value:
         return value[quantity].dropna()  # labelled as our own tables are
-    return (
-        read_figures(value, quantity, axes, ceiling) if is_table(value, quantity, axes) else value
-    )
+    if is_table(value, quantity, axes):
+        return read_figures(value, quantity, axes, ceiling, needed)
+    return value
 
 
 def amounts(
@@ -36,11 +38,17 @@ def amounts(
     needed: Any = True,
     add_up: bool = False,
     absent: float = 0.0,
+    loans: Exposures | None = None,
 ) -> np.ndarray:
-    """A number from 0 to ``most`` for each bucket; ``absent`` if none is given or ``needed``."""
+    """A number from 0 to ``most`` for each bucket; ``absent`` if none is given or ``needed``.
+
+    If the ``loans`` were read with this figure, it is their mean.
+    """
     axes = {dim: design.coords[dim] for dim in design.bucket_dims}
-    value = from_file(design, value, name)
-    values = by_label(freeze(value, name, add_up), axes, name).ravel()
+    values = loans.by_bucket(name, len(design.bucket_labels)) if loans else None
+    if values is None:
+        value = from_file(design, value, name, needed=needed)
+        values = by_label(freeze(value, name, add_up), axes, name).ravel()
     if (lacking := np.isnan(values) & needed).any():
         raise ModelError(f"{name} has no value for {listed(buckets_of(design.panel)[lacking])}.")
     if ((values < 0) | (values > most) | np.isinf(values)).any():

@@ -137,10 +137,10 @@ def loss(
     lgd_moves = moves_with_defaults(lgd_model)
     if lgd_moves and lgd is None:
         raise ModelError("lgd_model='frye_jacobs' needs lgd, not values.")
-    exposure, rows = exposures_of(design, exposure, lgd=lgd)
+    exposure, rows = exposures_of(design, exposure, {"lgd": lgd})
     if values is None:
         require_pd(draws)
-        unit = np.outer(amounts(design, lgd, "lgd", 1, exposure > 0), [1, 0])
+        unit = np.outer(amounts(design, lgd, "lgd", 1, exposure > 0, loans=rows), [1, 0])
     else:
         unit = _migration_costs(design, values, exposure > 0)
     cost, moving_lgd = exposure[:, None] * unit, unit[:, 0] if lgd_moves else None

@@ -19,6 +19,9 @@ from bayescorr.data.readers.obligor_columns import flag_of, identifiers, status_
 from bayescorr.data.readers.sheets import as_text
 from bayescorr.data.readers.spans import is_age, months_in_unit
 
+ONLY_PERIOD = 1
+"""What is advised as the period of a table that has none. It claims no year."""
+
 _SAMPLE, _MOST_COLUMNS = 5_000, 60
 _SURVIVORS = r"\b(goods?|performing|surviv\w+|paid|repaid)\b"
 _OF_A_GRADE = r"\b(grade|rating|score|band|class|stage|tier|risk|pd)"
@@ -181,7 +184,7 @@ def measures(found: Columns, others: list[Choice]) -> list[Choice]:
 
     ``others`` are readings as rates. They come last, and not at all beside likely counts.
     """
-    if moves := _allowed(found, _moves(found)):
+    if not found.given("defaults") and (moves := _allowed(found, _moves(found))):
         return moves
     flags, pairs = flags_of(found), [(p.choice, p.is_likely) for p in count_pairs(found)]
     counts, rates = flags or pairs, [] if flags or others else rates_in(found)
@@ -230,12 +233,19 @@ def labels(found: Columns) -> list[Choice]:
 
 
 def periods(found: Columns) -> list[Choice]:
-    """Failing any column, a year that stands for the table's own."""
+    """Failing any column, a number for the table's only period."""
     columns = _columns(found, "period")
     dated = [c.name for c in columns if c.is_dated and vocab.role_of(c.name) in (None, "period")]
-    numbered = [c for c in columns if c.numbers_the_rows or (c.is_whole and c.is_balanced)]
+    if not dated and (flags := [choice for choice, is_named in flags_of(found) if is_named]):
+        return flags  # the rows are single obligors, whose own reading knows what a period is
+    numbered = [
+        c
+        for c in columns
+        if c.numbers_the_rows or (c.is_whole and c.is_balanced and set(c.times) != {"0", "1"})
+    ]
     may_be_one = not identifiers(found.names) and not any(c.is_balanced for c in numbered)
-    return each_of("period", dated or [c.name for c in numbered] + [2020] * may_be_one)
+    only = [ONLY_PERIOD] if may_be_one else []
+    return each_of("period", dated or [c.name for c in numbered] + only)
 
 
 @contextmanager

@@ -1,15 +1,13 @@
-"""Whether a header is that of a table of individual obligors, and the role of its columns."""
+"""Whether a header is that of a table of individual obligors, and what its names suggest."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
-from bayescorr.data.doubts import Choice, Unsettled, each_of
+from bayescorr.data.doubts import Choice
+from bayescorr.data.readers.dates import is_calendar_period
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import clean
 from bayescorr.data.readers.vocabulary import role_of, speaks_of_default, without_horizon, words
-from bayescorr.display import choose_from, listed
-from bayescorr.errors import DataError
 
 _WHO = (
     r"(obligor|issuer|entity|borrower|customer|cust|client|counterparty|company|firm|account|acct|"
@@ -21,13 +19,20 @@ _FLAG = (
     r"(is|has) ?default(ed)?|flag default|"
     r"(default|def|dflt|bad) ?(flag|flg|ind|indicator|event|yn|y n)"
 )
-_IN_DEFAULT = r"(is |currently |already )?(in ?default|non ?performing|np[el])( flag| ind)?"
+_IN_DEFAULT = (
+    r"(is |currently |already )?(in ?default|non ?performing|np[el])( flag| ind| status)?|"
+    r"(default|def|dflt) (status|state)"
+)
+_DEFAULT_DATE = (
+    r"((last|latest|first|next) )?(default|def|dflt)( start| entry)? ?(date|dt)|"
+    r"(date|dt) (of )?((last|latest|first|next) )?(default|def|dflt)"
+)
 _DATE = (
     r"(rating |effective |action |as of |reporting |snapshot |observation |obs |ref |reference |"
     r"start |from )?(date|dt)|as of|snapshot|valid from|month end"
 )
 _RATING = r"(credit |internal |risk |long term )?(rating|grade)( class| grade)?"
-HISTORY = {
+_HISTORY = {
     "obligor": rf"{_IDENTIFIER}|{_PERHAPS_IDENTIFIER}|name|number|no|code",
     "date": _DATE,
     "rating": _RATING,
@@ -35,7 +40,7 @@ HISTORY = {
     "valid_to": r"(valid|effective|rated) ?(to|until|till|thru|through)( date)?|"
     r"(rating )?(end|expiry|expiration|to) date|date to|expires?|expiry|until",
 }
-HISTORY_FALLBACK = {"date": r"time|period|month|year|quarter", "rating": r"state|status"}
+_HISTORY_FALLBACK = {"date": r"time|period|month|year|quarter", "rating": r"state|status"}
 _TABLE = {
     "obligor": _IDENTIFIER,
     "period": _DATE,
@@ -44,7 +49,18 @@ _TABLE = {
     "score": r"((model|assigned|predicted|estimated|ttc|pit|credit|risk|behaviou?ral|application|"
     r"fico|bureau) ?)?(pd|score)|probability of default|fico",
 }
-
+OF_SINGLE_OBLIGORS = ("obligor", "score", "default_date", "in_default")
+"""The columns that only a table of single obligors has."""
+FIGURES = {
+    "pd": r"((assigned|calibrated|regulatory|master scale|final|grade) )?pds?|assigned"
+    r"|probability of default|default probability",
+    "exposure": r"(total )?(exposures?( at default)?|ead|balance|outstanding)( \w+){0,2}",
+    "lgd": r"(average |mean |expected )?(lgd|loss given default)",
+    "maturity": r"(effective |average |residual )?maturity( in)?( years?| yrs?)?|m",
+    "sales": r"(annual )?(sales|turnover)",
+    "obligors": r"(number of |no of |n )?(obligors|borrowers|loans|accounts|counterparties)|n",
+}
+"""The columns of numbers that a portfolio's table may have."""
 
 _FLAGS = dict.fromkeys("yes y true t default defaulted d bad ja oui wahr".split(), 1)
 _FLAGS |= dict.fromkeys("no n false f performing good nein non falsch".split(), 0)
@@ -72,52 +88,12 @@ def _by_role(names: list[Any], *roles: str) -> list[Any]:
     return [name for name in names if role_of(clean(name)) in roles]
 
 
-def choose(
-    names: list[Any], given: Mapping[str, Any], candidates: Mapping[str, list[Any]], source: str
-) -> dict[str, Any]:
-    """Each role's column: the one that is named for it, or else its one candidate."""
-    taken = {words(name) for name in given.values() if name is not None}
-    roles: dict[str, Any] = {}
-    for role, found in candidates.items():
-        if given.get(role) is not None:
-            found = [name for name in names if words(clean(name)) == words(given[role])]
-            if not found:
-                raise DataError(
-                    f"{source} has no column {given[role]!r}. {choose_from(given[role], names)}"
-                )
-        else:
-            found = [n for n in found if words(clean(n)) not in taken and n not in roles.values()]
-        if len(found) > 1:
-            raise Unsettled(
-                f"{source}: {listed(map(repr, found))} could each be the {role}.",
-                each_of(role, found),
-            )
-        roles |= dict.fromkeys([role][: len(found)], *found)
-    return roles
-
-
-def _named(names: list[Any], name: Any) -> list[Any]:
-    return [] if name is None else [n for n in names if words(clean(n)) == words(name)]
-
-
-def history_candidates(names: list[Any]) -> dict[str, list[Any]]:
-    found = {role: _matching(names, pattern) for role, pattern in HISTORY.items()}
-    for role, pattern in HISTORY_FALLBACK.items():
-        found[role] = found[role] or _matching(names, pattern)
-    return found | {"segment": _by_role(names, "segment")}
-
-
-def table_candidates(names: list[Any]) -> dict[str, list[Any]]:
-    found = {role: _matching(names, pattern) for role, pattern in _TABLE.items()}
-    found["obligor"] = found["obligor"] or _matching(names, _PERHAPS_IDENTIFIER)
-    found["period"] = (
-        found["period"] or _by_role(names, "period") or _by_role(names, "quarter", "month")
-    )
-    found["defaults"] = (
-        found["defaults"] or _by_role(names, "defaults") or _matching(names, "target|flag")
-    )
-    found["grade"] = found["grade"] or _by_role(names, "grade")
-    return found | {"segment": _by_role(names, "segment")}
+def called(names: list[Any], name: Any) -> list[Any]:
+    """The columns of this name, spelt as nearly alike as any are."""
+    if name is None:
+        return []
+    exact = [each for each in names if clean(each) == clean(name)]
+    return exact or [each for each in names if words(clean(each)) == words(clean(name))]
 
 
 def default_flags(names: list[Any]) -> list[Any]:
@@ -132,6 +108,24 @@ def status_flags(names: list[Any]) -> list[Any]:
     return _matching(names, _IN_DEFAULT)[:1]
 
 
+def default_dates(names: list[Any]) -> list[Any]:
+    return _matching(names, _DEFAULT_DATE)
+
+
+def currencies(names: list[Any]) -> list[Any]:
+    return _matching(names, r"((loan|facility|contract|original) )?(currency|ccy)( code)?")[:1]
+
+
+def figures(names: list[Any], quantity: str) -> list[Any]:
+    """The columns of one of the `FIGURES`."""
+    if quantity == "pd" and {"pd", "best_estimate"} <= set(names):  # a master scale of our own
+        return ["pd"]
+    matching = _matching(names, FIGURES[quantity])
+    if quantity == "exposure":
+        return [n for n in matching if not re.search("class|type|currency|ccy|date", words(n))]
+    return matching
+
+
 def identifiers(names: list[Any]) -> dict[str, Any]:
     """In a portfolio's header, the first column that names the ``obligor``, and the ``loan``."""
     found: dict[str, Any] = {}
@@ -141,18 +135,75 @@ def identifiers(names: list[Any]) -> dict[str, Any]:
     return found
 
 
+# The columns that could have each role, by the name of the argument that states it.
+
+
+def history_candidates(names: list[Any]) -> dict[str, list[Any]]:
+    """For `bayescorr.cohorts`."""
+    found = {role: _matching(names, pattern) for role, pattern in _HISTORY.items()}
+    for role, pattern in _HISTORY_FALLBACK.items():
+        found[role] = found[role] or _matching(names, pattern)
+    return found | {
+        "segment": _by_role(names, "segment"),
+        "defaults": default_flags(names),
+        "in_default": status_flags(names),
+        "default_date": [],
+    }
+
+
+def table_candidates(names: list[Any]) -> dict[str, list[Any]]:
+    """For `bayescorr.read`."""
+    found = {role: _matching(names, pattern) for role, pattern in _TABLE.items()}
+    found["obligor"] = found["obligor"] or _matching(names, _PERHAPS_IDENTIFIER)
+    found["period"] = (
+        found["period"] or _by_role(names, "period") or _by_role(names, "quarter", "month")
+    )
+    found["defaults"] = (
+        found["defaults"] or _by_role(names, "defaults") or _matching(names, "target|flag")
+    )
+    found["grade"] = found["grade"] or _by_role(names, "grade")
+    return found | {
+        "segment": _by_role(names, "segment"),
+        "in_default": status_flags(names),
+        "default_date": [],
+    }
+
+
+def book_candidates(names: list[Any]) -> dict[str, list[Any]]:
+    """For a table of loans, or of figures by label. A book has no default to come."""
+    named = identifiers(names)
+    return {
+        "segment": _by_role(names, "segment"),
+        "grade": _by_role(names, "grade"),
+        **{role: [named[role]] if role in named else [] for role in ("obligor", "loan")},
+        **{quantity: figures(names, quantity) for quantity in FIGURES},
+        "in_default": status_flags(names),
+        "default_date": [],
+        "period": [],
+        "currency": currencies(names),
+    }
+
+
+def dates_across(names: list[Any]) -> list[Any]:
+    """The headings of a table that has a row for each obligor, and a column for each date."""
+    dates = [name for name in names if is_calendar_period(name)]
+    candidates = history_candidates(names)
+    is_wide = len(dates) > 1 and candidates["obligor"] and not candidates["rating"]
+    return dates if is_wide else []
+
+
 def is_obligor_table(names: list[Any], options: Options) -> bool:
     """Whether a row is a header with a default flag, and an identifier or no count of obligors."""
     given = options.columns
-    if _named(names, given.get("obligor")) or _named(names, given.get("score")):
+    if any(called(names, given.get(role)) for role in OF_SINGLE_OBLIGORS):
         return True
     if given.get("obligors") is not None or given.get("default_rate") is not None:
         return False
     counts = set(_by_role(names, "obligors", "count")) - set(_matching(names, _PERHAPS_IDENTIFIER))
-    flags = _named(names, given.get("defaults")) or table_candidates(names)["defaults"]
+    flags = called(names, given.get("defaults")) or table_candidates(names)["defaults"]
     is_status = given.get("defaults") is not None and options.default is not None
     are_single = is_status or _matching(names, _IDENTIFIER) or _matching(flags, _FLAG)
-    return bool(flags and not counts and are_single)
+    return bool(((flags and are_single) or default_dates(names)) and not counts)
 
 
 def is_history(names: list[Any]) -> bool:
@@ -161,7 +212,6 @@ def is_history(names: list[Any]) -> bool:
     measures = set(_by_role(names, "defaults", "default_rate", "count", "to_grade")) - {
         *found["valid_to"]
     }
-    has_flag = table_candidates(names)["defaults"]
-    return (
-        all(found[role] for role in ("obligor", "date", "rating")) and not measures and not has_flag
-    )
+    has_outcome = table_candidates(names)["defaults"] or default_dates(names)
+    has_ratings = all(found[role] for role in ("obligor", "date", "rating"))
+    return has_ratings and not measures and not has_outcome

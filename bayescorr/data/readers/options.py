@@ -21,6 +21,8 @@ ROLES = (
     "count",
     "obligor",
     "score",
+    "default_date",
+    "in_default",
 )
 _LABELS = ("covariates", "ignore", "totals", "grade_order", "default", "withdrawn")
 _CHOICES: dict[str, tuple[Any, ...]] = {
@@ -45,6 +47,8 @@ class Options:
 
     columns: dict[str, Any] = field(default_factory=dict)
     """The column named for each of the `ROLES`."""
+    marks: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For ``defaults`` and ``in_default``, any values of the column that were named with it."""
     covariates: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     totals: tuple[str, ...] | None = None
@@ -66,6 +70,7 @@ class Options:
     horizon: int | None = None
     annualised: bool | None = None
     edges: Sequence[float] | None = None
+    end: Any = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -78,6 +83,13 @@ class Options:
     def of(cls, arguments: Mapping[str, Any]) -> "Options":
         given = {name: value for name, value in arguments.items() if value is not None}
         columns = {role: given.pop(role) for role in ROLES if role in given}
+        marks = {}
+        for role in ("defaults", "in_default"):
+            if isinstance(columns.get(role), Mapping):
+                if len(columns[role]) != 1:
+                    raise DataError(f"{role} is one column, or a dict of one with its values.")
+                ((columns[role], values),) = columns[role].items()
+                marks[role] = as_labels(values) or ()
         given |= {name: as_labels(given[name]) for name in _LABELS if name in given}
         where = given.pop("where", {})
         if not isinstance(where, Mapping):
@@ -87,7 +99,7 @@ class Options:
         if not isinstance(grade_map, Mapping):
             raise DataError(f"grade_map is a dict of new grades by old, not {grade_map!r}.")
         renamed = {as_text(clean(old)): as_text(clean(new)) for old, new in grade_map.items()}
-        return cls(columns, where=kept, grade_map=renamed, **given)
+        return cls(columns, marks, where=kept, grade_map=renamed, **given)
 
 
 def as_plain(arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,297 @@
+"""For `cohorts`: each obligor's records in order, and whether they are snapshots or rating actions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayescorr.data import ledger
+from bayescorr.data.doubts import Assumption, Unsettled, each_of
+from bayescorr.data.obligors import marks, opening
+from bayescorr.data.obligors.marks import Defaults
+from bayescorr.data.obligors.states import States
+from bayescorr.data.obligors.table import ObligorTable
+from bayescorr.data.obligors.times import NEVER, Calendar, SnapshotDates, distinct_days
+from bayescorr.data.readers import obligor_columns
+from bayescorr.data.readers.options import Options
+from bayescorr.data.readers.sheets import Cell, as_text
+from bayescorr.data.source import Source
+from bayescorr.display import counted, listed
+from bayescorr.errors import DataError
+
+_NEEDED = ("obligor", "date", "rating")
+_ENOUGH_PAIRS = 20
+"""Of successive records, to tell snapshots from rating actions beyond doubt."""
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The arrays have an entry for each record that is followed, by obligor and then by day.
+
+    Among one day's records a default is the last, and otherwise they keep the source's order.
+    """
+
+    table: ObligorTable
+    states: States
+    row: np.ndarray
+    """In the table."""
+    obligor: np.ndarray
+    day: np.ndarray
+    """Days since 1970; or if the times are numbered, those numbers."""
+    state: np.ndarray
+    segment: np.ndarray
+    segments: list[str]
+    is_numbered: bool
+    snapshots: SnapshotDates | None
+    """None if the records are rating actions, each of which holds until the next."""
+    defaults: Defaults
+    is_flagged: np.ndarray | None
+    """In snapshots, the records whose obligor will default, if there is such a flag."""
+    valid_to: np.ndarray | None
+
+
+def table_of(source: Source, options: Options) -> ObligorTable:
+    given = options.columns
+
+    def is_header(names: list[Cell]) -> bool:
+        candidates = obligor_columns.history_candidates(names)
+        return all(
+            obligor_columns.called(names, given[role]) if role in given else candidates[role]
+            for role in _NEEDED
+        )
+
+    cells = opening.long_table_of(source, is_header, options, takes_numbers=True)
+    if cells is not None:
+        table = opening.with_roles(source, cells, obligor_columns.history_candidates, options)
+        if table.header_of.keys() >= set(_NEEDED):
+            table.require_old_grades()
+            return table
+    widest = source.headers(any, options.sheet)
+    names = widest[0][0].rows[widest[0][1]].filled if widest else []
+    raise DataError(
+        f"{source.name} needs columns for the obligor, the date and the rating, but has "
+        f"{listed(map(repr, map(as_text, names)), 12) or 'nothing'}. Name them with obligor=, "
+        "date= and rating=."
+    )
+
+
+def _obligors_and_segments(table: ObligorTable) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Where there are several agencies, each has its own obligors."""
+    obligor, role = table.coded("obligor").codes, "segment" if "segment" in table else None
+    if "agency" in table and len((agency := table.labels("agency")).values) > 1:
+        obligor = np.where(obligor < 0, -1, obligor * len(agency.values) + agency.codes)
+        if len(agency.present(table.is_chosen)) > 1:
+            table.notes.append(
+                "Each agency's ratings are a history of their own"
+                + ("" if role else ", and a segment")
+                + ". An obligor that two agencies rate counts twice, so intervals are too narrow: "
+                "prefer one agency at a time."
+            )
+            role = role or "agency"
+    if role is None:
+        return obligor, np.zeros(len(table), np.int8), []
+    return obligor, table.labels(role).codes, list(table.labels(role).values)
+
+
+def _flags(table: ObligorTable, role: str, named: Sequence[str] | None) -> np.ndarray | None:
+    """A column that nobody named, and that holds more than flags, is passed over."""
+    if role not in table:
+        return None
+    name = table.name(role)
+    try:
+        flags = marks.flags_of(table, role, named)
+    except Unsettled:
+        if role in table.options.columns:
+            raise
+        table.notes.append(
+            Assumption(
+                f"{name!r} was not used, since it holds more than 0 and 1, or yes and no. If it "
+                f"marks defaults that the ratings do not, pass {role}={{{name!r}: [...]}} with "
+                "the values that mean default."
+            )
+        )
+        del table.header_of[role]
+        return None
+    table.notes += flags.note
+    # The last snapshot's flags are often blank, since its outcome is still to come.
+    if blanks := np.count_nonzero((flags.by_row == marks.BLANK) & table.counts):
+        table.notes.append(f"A blank {name!r}, in {counted(blanks, 'row')}, marks no default.")
+    return flags.is_set
+
+
+def _settle_blanks(table: ObligorTable, in_default: np.ndarray, blank: str | None) -> np.ndarray:
+    """The rows that are skipped as missing. Any other without a rating is a withdrawal."""
+    for role in ("obligor", "date", "agency", "segment"):
+        if role in table:
+            table.refuse_blanks(
+                table.is_blank(role), f"the {role}", "Fill it in, or drop those rows."
+            )
+    is_blank = table.is_blank("grade") & ~in_default
+    if blank is None and "default_date" not in table:
+        remedy = "Such a row can be skipped as missing, or be a withdrawal."
+        table.refuse_blanks(
+            is_blank, "the rating", remedy, each_of("blank", ["missing", "withdrawn"])
+        )
+    if number := np.count_nonzero(is_blank & table.counts):
+        meaning = blank or "unrated"
+        table.notes.append(f"Blank ratings, in {counted(number, 'row')}, were taken as {meaning}.")
+    if blank != "missing":
+        return np.zeros(len(table), bool)
+    table.set_aside(is_blank, ledger.BLANK)
+    table.require_rows()
+    return is_blank
+
+
+def _in_order(obligor: np.ndarray, day: np.ndarray, is_default: np.ndarray) -> np.ndarray:
+    """Sorting numbers that carry their own position is several times quicker than `argsort`."""
+    key = obligor.astype(np.int64) * (int(day.max()) - int(day.min()) + 1) + (day - day.min())
+    key = 2 * key + is_default
+    bits = len(key).bit_length()
+    if int(key.max()).bit_length() + bits > 63:
+        return np.argsort(key, kind="stable")
+    key <<= bits
+    key |= np.arange(len(key))
+    key.sort()
+    return (key & (2**bits - 1)).astype(np.int32)
+
+
+def _doubt_lapsed_reviews(
+    table: ObligorTable,
+    day: np.ndarray,
+    is_pair: np.ndarray,
+    repeats: np.ndarray,
+    is_last: np.ndarray,
+) -> None:
+    """Ratings that are mostly confirmed at regular reviews, and then never again, have likely left."""
+    if is_pair.sum() < _ENOUGH_PAIRS or repeats.sum() < 0.5 * is_pair.sum():
+        return
+    longest_wait = np.quantile(np.diff(day)[is_pair], 0.95)
+    silent = np.count_nonzero(day[is_last] < day.max() - 2 * longest_wait)
+    if silent > 0.05 * is_last.sum():
+        table.notes.append(
+            Assumption(
+                f"Most records confirm a rating, yet {counted(silent, 'obligor')} have long had "
+                "none. Each keeps its last grade to the end, which lowers the PDs if it has left. "
+                "Pass snapshots=False to confirm that, or give each rating's end with valid_to=."
+            )
+        )
+
+
+def _are_snapshots(
+    table: ObligorTable,
+    dates: SnapshotDates | None,
+    obligor: np.ndarray,
+    day: np.ndarray,
+    is_graded: np.ndarray,
+    rating: np.ndarray,
+) -> bool:
+    """A snapshot lists an obligor on every date, changed or not. Rating actions skip dates."""
+    goes_on = obligor[1:] == obligor[:-1]
+    is_pair = goes_on & is_graded[1:] & is_graded[:-1] & (day[1:] > day[:-1])
+    repeats, is_last = is_pair & (rating[1:] == rating[:-1]), np.r_[~goes_on, True] & is_graded
+    if dates is not None and repeats.any():
+        at = dates.of_days(day)
+        follow_on = np.count_nonzero(is_pair & (np.diff(at) <= 1)) / np.count_nonzero(is_pair)
+        absent = np.count_nonzero(at[is_last] < len(dates.keys) - 1)
+        if follow_on >= 0.9 and np.count_nonzero(is_pair) >= _ENOUGH_PAIRS:
+            table.notes.append(
+                f"The records are snapshots, since {follow_on:.0%} of an obligor's follow on the "
+                "next date."
+            )
+            return True
+        if follow_on >= 0.6 and absent:
+            table.notes.append(
+                Assumption(
+                    f"The records were taken for snapshots, so {counted(absent, 'obligor')} that "
+                    "the last one lacks have left. Pass snapshots=True to confirm that, or False "
+                    "if each rating holds until the next record."
+                )
+            )
+            return True
+    _doubt_lapsed_reviews(table, day, is_pair, repeats, is_last)
+    return False
+
+
+def history_of(table: ObligorTable, given: Mapping[str, Any]) -> History:
+    """``given`` are the arguments of `bayescorr.cohorts`."""
+    calendar, options = Calendar(table), table.options
+    ratings = set(table.labels("grade").values)
+    names_a_status = bool(options.default) and not set(options.default or ()) & ratings
+    named = options.default if names_a_status else None
+    is_flagged = _flags(table, "defaults", named)
+    status = _flags(table, "in_default", named if is_flagged is None else None)
+    in_default = np.zeros(len(table), bool) if status is None else status
+    is_skipped = _settle_blanks(table, in_default, given["blank"])
+
+    obligor, segment, segments = _obligors_and_segments(table)
+    day = calendar.days("date")
+    has_marks = is_flagged is not None or status is not None
+    states = States.of(
+        table, None if names_a_status and has_marks else options.default, given["notches"]
+    )
+    state = np.where(in_default, states.default, states.by_row).astype(np.int16)
+    if is_flagged is not None and (state[is_flagged] == states.default).all():
+        is_flagged = None  # it adds nothing
+
+    rows = np.flatnonzero(opening.followed_rows(table, obligor, day) & ~is_skipped).astype(np.int32)
+    rows = rows[_in_order(obligor[rows], day[rows], state[rows] == states.default)]
+    is_graded = state[rows] < states.default
+    days = distinct_days(day[rows][is_graded | ~table.is_chosen[rows]])
+    if not len(days):
+        raise DataError(f"{table.source} has no rating but default or withdrawal.")
+    dates = SnapshotDates.of(days, calendar.is_numbered)
+    if given["snapshots"] is not None:
+        are_snapshots = given["snapshots"]
+    elif is_flagged is not None:
+        are_snapshots = dates is not None and len(rows) >= 2 * len(dates.keys)
+    else:
+        rating = table.labels("grade").codes[rows]
+        are_snapshots = "valid_to" not in table and _are_snapshots(
+            table, dates, obligor[rows], day[rows], is_graded, rating
+        )
+    if are_snapshots and dates is None:
+        raise DataError(
+            f"{table.source}: these are no snapshots, since their dates are spread through the "
+            "month. Keep the rows of one day in each, or pass snapshots=False."
+        )
+
+    default_day = calendar.days("default_date") if "default_date" in table else None
+    if default_day is not None and are_snapshots:
+        is_marked = state == states.default
+        in_default = marks.in_default_by_date(table, calendar, obligor, day, default_day, is_marked)
+        state[in_default] = states.default
+    if not are_snapshots:
+        # Two sources' actions need not share a day. Only an obligor's own traits may change.
+        traits = {table.column_of.get(role) for role in ("segment", "grade", "in_default")}
+        if not set(table.filters.values()) <= traits:
+            rows = rows[table.is_chosen[rows]]
+        if is_flagged is not None:
+            state[is_flagged], is_flagged = states.default, None
+            rows = np.sort(rows)
+            rows = rows[_in_order(obligor[rows], day[rows], state[rows] == states.default)]
+
+    seen = rows[state[rows] == states.default]
+    obligors, days_in_default = [obligor[seen]], [day[seen]]
+    if default_day is not None:
+        dated = rows[default_day[rows] != NEVER]
+        obligors.append(obligor[dated])
+        days_in_default.append(default_day[dated])
+    valid_to = calendar.days("valid_to") if "valid_to" in table else None
+    if valid_to is not None:
+        table.refuse(valid_to < day, "the rating ends before it begins.")
+    return History(
+        table,
+        states,
+        rows,
+        obligor[rows],
+        day[rows],
+        state[rows],
+        segment[rows],
+        segments,
+        calendar.is_numbered,
+        dates if are_snapshots else None,
+        Defaults(np.concatenate(obligors), np.concatenate(days_in_default)),
+        None if is_flagged is None else is_flagged[rows],
+        None if valid_to is None else valid_to[rows],
+    )
