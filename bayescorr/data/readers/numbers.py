@@ -17,7 +17,8 @@ _ERROR = re.compile(r"#(n/a|div/0!|ref!|value!|num!|name\?|null!|spill!|calc!)|e
 _DASHES = {"-", "--", "\u2013", "\u2014"}
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+\u2212])? ?(?P<digits>[.,]?\d(?:[\d.,'\u2019 ]*\d)?[.,]?)"
-    r"(?P<exponent>e[-+]?\d+)? ?(?P<unit>%|bps?)?(?(open)\))[*\u2020]*",
+    r"(?P<exponent>e[-+]?\d+)? ?(?P<unit>%|bps?)?"
+    r"(?(open)\)|(?(sign)|(?P<trailing_minus> ?[-\u2212])?))[*\u2020]*",
     re.IGNORECASE | re.ASCII,
 )
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
@@ -52,7 +53,7 @@ def _value(cell: str, decimal: str) -> float | None:
     if not re.fullmatch(grouped, whole) or not re.fullmatch(r"\d*", decimals):
         return None
     value = float(f"{re.sub(r'[^0-9]', '', whole) or 0}.{decimals or 0}{match['exponent'] or ''}")
-    negative = match["open"] or match["sign"] in ("-", "\u2212")
+    negative = match["open"] or match["trailing_minus"] or match["sign"] in ("-", "\u2212")
     return (-value if negative else value) if math.isfinite(value) else None
 
 

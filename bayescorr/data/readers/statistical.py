@@ -1,5 +1,6 @@
 """The data files of Stata and SAS, which pandas reads."""
 
+import re
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -14,6 +15,17 @@ HEAD_BYTES = 80
 _CHUNK_CELLS = 2_000_000
 _XPORT_ZERO = 2.0**-260
 """What pandas makes of a zero in a SAS transport file."""
+_SAS_EPOCH = np.datetime64("1960-01-01", "s")
+_DAY = 86_400
+_SAS_DATETIMES = re.compile(
+    r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|(B|E|IS)8601(D[NTXZ]|LX)|"
+    r"NLDATM\w*|[A-Z]{3}DFDT"
+)
+_SAS_DATES = re.compile(
+    r"DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MONYY|YYMON|(B|E|IS)8601DA|"
+    r"WEEK(DATE|DATX|DAY|[UVW])|WORDDAT[EX]|JULIAN|JULDAY|DAY|DOWNAME|MONTH|MONNAME|QTRR?|YEAR|"
+    r"NENGO|MINGUO|NLDATE\w*|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)"
+)
 
 
 def statistical_format(head: bytes) -> str | None:
@@ -34,6 +46,34 @@ def _as_text(frame: pd.DataFrame, encoding: str) -> pd.DataFrame:
     return frame
 
 
+def _sas_formats(reader: Any, kind: str) -> list[str]:
+    """The name of each column's format, without its width."""
+    if kind == "SAS":
+        formats = [column.format for column in reader.columns]
+    else:
+        formats = [field["nform"] or field["niform"] for field in reader.fields]
+    texts = [each.decode("latin-1") if isinstance(each, bytes) else each for each in formats]
+    return [text.upper().rstrip("0123456789. \0") for text in texts]
+
+
+def _with_dates(frame: pd.DataFrame, formats: list[str]) -> pd.DataFrame:
+    """SAS counts days or seconds from 1960, and only a column's format says that it does.
+
+    pandas converts no such column of a transport file, and only the usual ones of other files.
+    """
+    for name, sas_format in zip(frame.columns, formats, strict=True):
+        if not pd.api.types.is_float_dtype(frame[name]):
+            continue
+        if _SAS_DATETIMES.fullmatch(sas_format):
+            seconds = frame[name].to_numpy()
+        elif _SAS_DATES.fullmatch(sas_format):
+            seconds = frame[name].to_numpy() * _DAY
+        else:
+            continue
+        frame[name] = _SAS_EPOCH + np.floor(seconds).astype("timedelta64[s]")
+    return frame
+
+
 def _sas(
     file: IO[bytes], kind: str, encoding: str | None, most: int | None
 ) -> Iterator[pd.DataFrame]:
@@ -41,13 +81,15 @@ def _sas(
     form: Any = "sas7bdat" if kind == "SAS" else "xport"
     with pd.read_sas(file, format=form, iterator=True, encoding=None) as opened:
         reader: Any = opened
-        width = len(reader.columns)
+        width, formats = len(reader.columns), _sas_formats(reader, kind)
         declared = getattr(reader, "inferred_encoding", "utf-8")
         left = most or (reader.row_count if kind == "SAS" else reader.nobs)
         while left > 0 and len(frame := reader.read(min(left, _CHUNK_CELLS // width + 1))):
             left -= most or len(frame)
             frame = _as_text(frame, encoding or ("cp1252" if "unknown" in declared else declared))
-            yield frame if kind == "SAS" else frame.replace(_XPORT_ZERO, 0.0)
+            if kind != "SAS":
+                frame = frame.replace(_XPORT_ZERO, 0.0)
+            yield _with_dates(frame, formats)
 
 
 def statistical_frames(
