@@ -335,3 +335,22 @@ def test_sixty_numbered_columns_of_a_triangle_are_months():
     }
     table = pd.DataFrame(rows, ages).T.rename_axis("vintage").to_csv()
     assert mean_percent(read_noting(table)[0]) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("skipped_lines", [0, 2, 4])
+def test_a_preamble_of_keys_and_values_is_a_title(skipped_lines):
+    text = "".join((CASES / "key-value-preamble.csv").read_text().splitlines(True)[skipped_lines:])
+    panel = bc.read(CASES / "history.csv").with_covariates(
+        opened(text), where={"Country Name": "Norland"}, ignore=["Country Code", "Indicator Code"]
+    )
+    assert panel.covariate_history["Output growth (%)"][[2008, 2023]].tolist() == [-0.4, 3.63]
+
+
+def test_rows_are_chosen_before_periods_across_are_turned():
+    text = lines(
+        "Default rates (%)|From,2019-01-01|To,2020-12-31|bank,grade,2019,2020|"
+        "North,BB,1.1,1.2|,B,4.1,4.2|South,BB,2.1,2.2|,B,6.1,6.2"
+    )
+    panel = read_quietly(text, where={"bank": "South"})
+    assert panel.dims == ("period", "grade")
+    assert mean_percent(panel, "grade") == pytest.approx({"BB": 2.15, "B": 6.15})

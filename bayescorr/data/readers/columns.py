@@ -10,9 +10,9 @@ from typing import Any
 from bayescorr.data.doubts import Assumption, Choice, Question, Unsettled, each_of
 from bayescorr.data.grades import agency_rank
 from bayescorr.data.periods import YEAR_SPAN, parse_period
+from bayescorr.data.readers import turning
 from bayescorr.data.readers import vocabulary as vocab
 from bayescorr.data.readers.dates import is_calendar_period, span_in
-from bayescorr.data.readers.numbers import is_figure
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import Cell, Row, as_text
 from bayescorr.data.readers.tables import Table
@@ -43,27 +43,21 @@ def _with_spans_split(table: Table) -> Table:
     return table
 
 
-def _transposed(table: Table) -> Table:
-    """A table with periods across, turned so that they run down."""
-    names = table.header[-1]
-    labels = [
-        i
-        for i, name in enumerate(names)
-        if not is_calendar_period(name) and not all(map(is_figure, table.column(i)))
-    ]
-    labels = labels or [0]
-    levels: list[list[Cell]] = []
-    for i in labels:
-        level: list[Cell] = ["period" if i == labels[-1] else None]
-        for cell in table.column(i):
-            level.append(level[-1] if cell is None and len(level) > 1 and i != labels[-1] else cell)
-        levels.append(level)
-    rows = [
-        Row(f"column {as_text(name)}", [name, *table.column(i)])
-        for i, name in enumerate(names)
-        if i not in labels
-    ]
-    return Table(table.sheet, table.titles, levels, rows, table.skipped)
+def _continued(table: Table, outer: list[int]) -> Table:
+    """The table in which a blank in an ``outer`` column continues the label above it."""
+    rows = [Row(row.place, list(row.cells)) for row in table.rows]
+    for above, row in pairwise(rows):
+        for i in outer:
+            row.cells[i] = above.cells[i] if row.cells[i] is None else row.cells[i]
+    return replace(table, rows=rows)
+
+
+def _called(name: Any, names: list[str]) -> list[int]:
+    """The positions of this name, spelt as nearly alike as any are."""
+    for same in (str.strip, str.casefold, vocab.words):
+        if alike := [i for i, own in enumerate(names) if same(own) == same(str(name))]:
+            return alike
+    return []
 
 
 class Columns:
@@ -79,6 +73,9 @@ class Columns:
     ) -> None:
         """A caption may give the ``measure``. The table is ``turned`` if periods run across."""
         self.source, self.options, self.measure = source, options, measure
+        self.notes: list[str] = []
+        self._where = dict(options.where)
+        """The filters that are still to be applied."""
         self.level_roles: list[str | None] = [None] * len(table.header)
         self.turned = turned or sum(map(is_calendar_period, table.header[-1])) > 1
         if len(table.header) == 2 and sum(map(is_calendar_period, table.header[0])) > 1:
@@ -90,49 +87,37 @@ class Columns:
         ]
         self.covariates = [self.find(name, "covariates") for name in options.covariates]
         self.ignored = [i for name in options.ignore for i in self._called(name)]
-        self.filters = [self.find(name, "where") for name in options.where]
+        self.filters = [self.find(name, "where") for name in self._where]
         self.roles: dict[str, int] = {}
         self.ends: int | None = None
         """The column that says where each row's window ends."""
         self.period_months: int | None = None
         self.horizon: tuple[int, str] | None = None
-        self.notes: list[str] = []
         self.arguments: dict[str, Any] = {}
         """Beyond those that name the roles."""
         self._evidence: dict[str, str] = {}
         self._assign_keys()
-        self._continue_outer_keys()
-        self._keep_wanted_rows()
+        self.table = _continued(self.table, [*sorted(self.roles.values())[:-1], *self.filters])
+        for column, name in zip(self.filters, self._where, strict=True):
+            self.table = self._wanted_rows(self.table, column, name)
 
     def _turn(self, table: Table) -> Table:
-        if len(table.header) == 2:  # a measure under each period: one row for each instead
-            measures, names = table.header
-            keys = [i for i, name in enumerate(names) if not is_calendar_period(name)]
-            periods = list(dict.fromkeys(name for name in names if is_calendar_period(name)))
-            kinds = list(
-                dict.fromkeys(m for m, name in zip(measures, names, strict=True) if name in periods)
-            )
-            at = {pair: i for i, pair in enumerate(zip(measures, names, strict=True))}
-            rows = [
-                Row(
-                    row.place,
-                    [
-                        *(row.cells[i] for i in keys),
-                        kind,
-                        *(row.cells[at[kind, p]] if (kind, p) in at else None for p in periods),
-                    ],
-                )
-                for row in table.rows
-                for kind in kinds
-            ]
-            header = [*(names[i] or measures[i] for i in keys), "measure", *periods]
-            table = Table(table.sheet, table.titles, [header], rows, table.skipped)
-        turned = _transposed(table)
-        columns = [i for i, name in enumerate(table.header[-1]) if not is_calendar_period(name)]
-        self.level_roles = [vocab.role_of(table.header[-1][i]) for i in columns][
-            : len(turned.header)
-        ]
-        return turned
+        """The table with its periods down. Its rows are chosen first, while they are still rows."""
+        if len(table.header) == 2:
+            table = turning.with_a_row_for_each_measure(table)
+        names = [as_text(name) for name in table.header[-1]]
+        labels = turning.label_columns(table)
+        filters = {name: at[0] for name in self._where if len(at := _called(name, names)) == 1}
+        labels = sorted({*labels, *filters.values()})
+        table = _continued(table, [*labels[:-1], *filters.values()])
+        left_out = [i for name in self.options.ignore for i in _called(name, names) if i in labels]
+        for name, column in filters.items():
+            table = self._wanted_rows(table, column, name)
+            if len(self._where.pop(name)) == 1:
+                left_out.append(column)
+        labels = [i for i in labels if i not in left_out] or labels[-1:]
+        self.level_roles = [vocab.role_of(names[i]) for i in labels]
+        return turning.transposed(table, labels, left_out)
 
     def error(
         self,
@@ -144,11 +129,7 @@ class Columns:
         return Unsettled(f"{self.source}: {problem}", choices, about, remedy)
 
     def _called(self, name: Any) -> list[int]:
-        """The columns of this name, spelt as nearly alike as any are."""
-        for same in (str.strip, str.casefold, vocab.words):
-            if found := [i for i, own in enumerate(self.names) if same(own) == same(str(name))]:
-                return found
-        return []
+        return _called(name, self.names)
 
     def find(self, name: Any, argument: str) -> int:
         if len(found := self._called(name)) != 1:
@@ -251,29 +232,20 @@ class Columns:
         if "period" in self.roles:
             self.ends = next((i for i in ends if i != self.roles["period"]), None)
 
-    def _continue_outer_keys(self) -> None:
-        """An outer key that is left blank continues from the row above."""
-        outer = [*sorted(self.roles.values())[:-1], *self.filters]
-        rows = [Row(row.place, list(row.cells)) for row in self.table.rows]
-        for above, row in pairwise(rows):
-            for i in outer:
-                row.cells[i] = above.cells[i] if row.cells[i] is None else row.cells[i]
-        self.table = replace(self.table, rows=rows)
-
-    def _keep_wanted_rows(self) -> None:
-        for i, (name, wanted) in zip(self.filters, self.options.where.items(), strict=True):
-            kept = [row for row in self.table.rows if as_text(row.cells[i]) in wanted]
-            if not kept:
-                labels = dict.fromkeys(map(as_text, self.table.column(i)))
-                raise DataError(
-                    f"{self.source}: no {name!r} is {listed(map(repr, wanted))}. It holds "
-                    f"{listed(map(repr, labels), 30)}."
-                )
-            self.notes.append(
-                f"Only the rows whose {name!r} is {listed(wanted)} were read: {len(kept):,} of "
-                f"{counted(len(self.table.rows), 'row')}."
+    def _wanted_rows(self, table: Table, column: int, name: str) -> Table:
+        wanted = self.options.where[name]
+        kept = [row for row in table.rows if as_text(row.cells[column]) in wanted]
+        if not kept:
+            labels = dict.fromkeys(map(as_text, table.column(column)))
+            raise DataError(
+                f"{self.source}: no {name!r} is {listed(map(repr, wanted))}. It holds "
+                f"{listed(map(repr, labels), 30)}."
             )
-            self.table = replace(self.table, rows=kept)
+        self.notes.append(
+            f"Only the rows whose {name!r} is {listed(wanted)} were read: {len(kept):,} of "
+            f"{counted(len(table.rows), 'row')}."
+        )
+        return replace(table, rows=kept)
 
     def describe(self) -> list[str]:
         """The notes on which column has which role, on what evidence, and which are left out."""

@@ -82,6 +82,25 @@ def _names_a_key(row: Row, named: tuple[str, ...]) -> bool:
     return role_of(first) != "segment" or not figures
 
 
+def _is_key_and_value(row: Row) -> bool:
+    """Whether a row is text with at most one cell beside it, and no header of a narrow table."""
+    key, *values = row.filled
+    if row.cells[: len(row.filled)] != row.filled or len(values) > 1 or _holds_data(key):
+        return False
+    return not (values and role_of(key) and role_of(values[0]) in MEASURE_ROLES)
+
+
+def _preamble_length(rows: list[Row]) -> int:
+    """The number of rows such as "Last updated, 2024-05-17" above a wider header with periods."""
+    for at, row in enumerate(rows):
+        if row.filled and not _is_key_and_value(row):
+            is_text = not any(map(_holds_data, row.filled))
+            names_a_period = is_text and "period" in map(role_of, row.filled)
+            has_periods = names_a_period or _periods_run_across(row.cells)
+            return at if len(row.filled) > 2 and has_periods else 0
+    return 0
+
+
 def _upper_level(above: Row, header: list[Cell]) -> list[Cell] | None:
     """The row above a header, if it groups the header's columns; merged cells are repeated."""
     names = [as_text(cell) for cell in header if cell is not None]
@@ -302,6 +321,9 @@ def find_tables(sheet: Sheet, options: Options) -> list[Table]:
         (next(i for i, c in enumerate(row.cells) if c is not None) for row in filled), default=0
     )
     scanner = _Scanner(sheet, named)
-    for row in sheet.rows:
-        scanner.take(Row(row.place, row.cells[margin:]))
+    rows = [Row(row.place, row.cells[margin:]) for row in sheet.rows]
+    preamble = _preamble_length(rows)
+    scanner.lead = [row for row in rows[:preamble] if row.filled]
+    for row in rows[preamble:]:
+        scanner.take(row)
     return scanner.finish()
