@@ -2,39 +2,77 @@
 
 import io
 import os
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from bayescorr.data.covariates import by_own_labels, covers_other_months, has_dates
-from bayescorr.data.doubts import Assumption, Unsettled
-from bayescorr.data.macro import MacroSeries, describe_gap, read_series
+from bayescorr.data.doubts import Assumption
+from bayescorr.data.macro import MacroSeries
+from bayescorr.data.pairing import Windows
 from bayescorr.data.panel import Panel, labels_of, timeline
-from bayescorr.data.periods import Label, form_of
+from bayescorr.data.periods import Label, form_of, position
 from bayescorr.data.readers.dates import is_calendar_period
+from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import clean
-from bayescorr.data.source import Source
+from bayescorr.data.rows import Rows
+from bayescorr.data.scenario_files import ScenarioFile
+from bayescorr.data.series_tables import numbers_of
+from bayescorr.data.side_files import has_arguments
 from bayescorr.display import listed
-from bayescorr.errors import DataError, ModelError
+from bayescorr.errors import ModelError
 
 _FILE = str | os.PathLike | io.IOBase
 
 
-def _read(given: Any) -> dict[str, MacroSeries]:
-    try:
-        return read_series(Source(given), {})
-    except Unsettled as doubt:  # no argument reaches this table
-        remedy = doubt.remedy or "Write dates as 2026-03-31, and numbers with a decimal point."
-        raise DataError(f"{doubt} {remedy}") from None
+@dataclass(frozen=True, eq=False)
+class ComingTable:
+    """One scenario's series by period. They are NaN after its end, and where they have a fault."""
+
+    values: pd.DataFrame
+    faults: Mapping[str, str]
+    """For each series that cannot serve, the message for a model that needs it."""
+
+
+def is_by_name(scenarios: Any) -> bool:
+    """Whether this is a dict of scenarios, and not one of a file and its arguments."""
+    return isinstance(scenarios, Mapping) and not has_arguments(scenarios)
+
+
+def describe_blank(place: str, name: str) -> str:
+    return (
+        f"{place}: {name!r} is blank. Give its value; or to end the scenario before it, delete "
+        "that period and the later ones."
+    )
+
+
+def _fault(
+    series: MacroSeries, name: str, values: pd.Series, windows: Windows | None, what: str
+) -> str | None:
+    """Why a series lacks some of its ``values`` by period, unless the scenario has just ended."""
+    covered = series.months_with_values(name)
+    for label in values.index[values.isna()]:
+        months = windows.months_of(label) if windows else [position(label)]
+        lacking = [month for month in months if month not in covered]
+        if blank := [month for month in lacking if month in series.blanks[name]]:
+            place = f"{what}: {series.source}, {series.blanks[name][blank[0]]}"
+            return describe_blank(place, name)
+        if windows and (values.isna().all() or lacking[0] < covered.max()):
+            return (
+                f"{what} ({series.span}) needs a value of each covariate for {label}: "
+                f"{series.describe_gap(windows, label, name)}."
+            )
+    return None
 
 
 class ComingSeries:
     """Puts a scenario's table in the form of the panel's own covariates, and notes how."""
 
-    def __init__(self, panel: Panel, labels: list[Label]) -> None:
-        self.panel, self.labels = panel, labels
+    def __init__(self, panel: Panel, labels: list[Label], needed: Sequence[str] = ()) -> None:
+        """The series that the model needs, if known, tell a scenario's sheet from the others."""
+        self.panel, self.labels, self.needed = panel, labels, needed
         self.known = list(labels_of(panel, "covariate"))
         self._notes: dict[str, None] = {}
 
@@ -74,10 +112,21 @@ class ComingSeries:
             self._notes[note] = None
         return own
 
-    def _paired(self, series: MacroSeries, what: str) -> pd.DataFrame:
-        self._notes |= dict.fromkeys(series.notes)
-        if (windows := timeline(self.panel).outcomes) is None:
-            return series.by_label
+    def _with_numbers(self, frame: pd.DataFrame, what: str) -> pd.DataFrame:
+        """The frame, with any series that it holds as text read as a file's would be."""
+        texts = {
+            name: [clean(cell) for cell in frame[name]]
+            for name in self.needed
+            if name in frame and not pd.api.types.is_numeric_dtype(frame[name])
+        }
+        if not texts:
+            return frame
+        rows = Rows({"place": [f"row {label}" for label in frame.index]}, what)
+        numbers = numbers_of(texts, rows, "", Options())
+        return frame.assign(**dict(zip(texts, numbers.T, strict=True)))
+
+    def _over_outcomes(self, series: MacroSeries, windows: Windows) -> pd.DataFrame:
+        """The scenario's means in each coming period, after the history's where it starts late."""
         table, note = series.paired(windows, self.labels)
         self._notes[f"{note}: {windows.describe(self.labels[0])}."] = None
         given = table.notna().any(axis=1).to_numpy()
@@ -89,55 +138,69 @@ class ComingSeries:
             self._notes[note], table = None, table.combine_first(past).loc[self.labels]
         blank = table.isna().all(axis=1)
         is_over = blank[::-1].cummin()[::-1] & ~blank.all()
-        if len(lacking := table.index[blank & ~is_over]):
-            raise ModelError(
-                f"{what} ({series.span}) needs a value of each covariate for {listed(lacking)}: "
-                f"{describe_gap(series, windows, lacking[0])}."
-            )
         if is_over.any():
-            gap = describe_gap(series, windows, first := is_over.idxmax())
+            gap = series.describe_gap(windows, first := is_over.idxmax())
             self._notes[f"A scenario does not last through {first}: {gap}."] = None
         return table
 
+    def _paired(self, series: MacroSeries, what: str) -> ComingTable:
+        self._notes |= dict.fromkeys(series.notes)
+        if (windows := timeline(self.panel).outcomes) is None:
+            table = series.by_label.reindex(self.labels)
+        else:
+            table = self._over_outcomes(series, windows)
+        faults = {name: f"{what}: {series.source}, {why}" for name, why in series.unread.items()}
+        for name in series.by_label.columns:
+            if fault := _fault(series, name, table[name], windows, what):
+                faults[name] = fault
+        return ComingTable(table, faults)
+
+    def _of_file(self, given: Any, what: str) -> ComingTable:
+        file = ScenarioFile(given)
+        named = file.scenarios(self.known, self.needed)
+        first = next(iter(named.values()))
+        if len(named) > 1:
+            one = f", or choose one, as in {file.written_with(first.choice)}"
+            raise ModelError(
+                f"{what} is a table of several: {listed(map(repr, named))}. Pass it as scenarios=, "
+                f"with their weights={one if first.choice else ''}."
+            )
+        return self._paired(first, what)
+
     def table(self, given: Any, what: str) -> Any:
         """One scenario's covariates by period. What is no dated table of them is left as it is."""
+        if isinstance(given, _FILE) or has_arguments(given):
+            return self._of_file(given, what)
         is_named = isinstance(given, pd.Series) and given.name in self.known
         if is_named or (isinstance(given, Mapping) and set(given) & set(self.known)):
             given = pd.DataFrame(given)
-        if isinstance(given, pd.DataFrame):
-            if not set(given) & set(self.known):
-                return given
-            if self._is_unlabelled(given):
-                if len(given) > len(self.labels):
-                    note = Assumption(
-                        f"Its {len(given)} rows have no dates, so the first were taken for "
-                        f"{listed(self.labels, 4)}. If they are shorter periods, date them."
-                    )
-                    self._notes[note] = None
-                return given
-            if (own := self._as_labelled(given)) is not None:
-                return own
-        elif not isinstance(given, _FILE):
+        if not isinstance(given, pd.DataFrame) or not set(given) & set(self.known):
             return given
-        if len(found := _read(given)) > 1:
-            raise ModelError(
-                f"{what} is a table of several: {listed(map(repr, found))}. Pass it as scenarios=, "
-                "with their weights=."
-            )
-        return self._paired(next(iter(found.values())), what)
+        if self._is_unlabelled(given):
+            if len(given) > len(self.labels):
+                note = Assumption(
+                    f"Its {len(given)} rows have no dates, so the first were taken for "
+                    f"{listed(self.labels, 4)}. If they are shorter periods, date them."
+                )
+                self._notes[note] = None
+            return self._with_numbers(given, what)
+        if (own := self._as_labelled(given)) is not None:
+            return own
+        return self._of_file(given, what)
 
     def scenarios(self, given: Any) -> dict[str, Any]:
         """Each by name, from a dict of them or from tables that name them."""
-        if isinstance(given, Mapping):
+        if is_by_name(given):
             return {
                 str(name): self.table(each, f"Scenario {name!r}") for name, each in given.items()
             }
         named: dict[str, Any] = {}
-        for source in given if isinstance(given, list | tuple) else [given]:
-            if not isinstance(source, _FILE | pd.DataFrame):
+        for each in given if isinstance(given, list | tuple) else [given]:
+            if not (isinstance(each, _FILE | pd.DataFrame) or has_arguments(each)):
                 raise ModelError("Give scenarios as a dict by name, or as tables that name them.")
-            for name, series in _read(source).items():
-                if (name := name or Path(series.source).stem) in named:
+            file = ScenarioFile(each)
+            for name, series in file.scenarios(self.known, self.needed).items():
+                if (name := name or file.name) in named:
                     raise ModelError(f"Two scenarios are called {name!r}.")
                 named[name] = self._paired(series, f"Scenario {name!r}")
         return named

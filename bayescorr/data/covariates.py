@@ -8,16 +8,16 @@ import pandas as pd
 
 from bayescorr.data.advice import advised
 from bayescorr.data.doubts import Assumption, Choice, Unsettled
-from bayescorr.data.macro import MacroSeries, describe_gap, read_series
+from bayescorr.data.macro import MacroSeries
 from bayescorr.data.pairing import Windows
 from bayescorr.data.periods import Label, form_of, implied_months, parse_period, position
+from bayescorr.data.projections import is_flag, split_date
 from bayescorr.data.readers.sheets import clean
 from bayescorr.data.readers.vocabulary import role_of
+from bayescorr.data.series_files import ARGUMENTS, describe_reading, read_history
 from bayescorr.data.source import Source
-from bayescorr.display import counted, listed
+from bayescorr.display import listed
 from bayescorr.errors import DataError
-
-_ARGUMENTS = ("period", "ignore", "where", "sheet", "table", "decimal", "dayfirst", "encoding")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,19 +92,22 @@ def _by_months(series: MacroSeries, periods: Sequence[Label], windows: Windows) 
     table = table.dropna(how="all")
     notes = [*series.notes, f"{note}: {windows.describe(periods[0])}."]
     if lacking := [label for label in periods if label not in table.index]:
-        gap = describe_gap(series, windows, lacking[0])
+        gap = series.describe_gap(windows, lacking[0])
         notes.append(f"They have no value for {listed(lacking, 4)}: {gap}.")
+    covered = table.reindex([label for label in periods if label in table.index])
+    for name in series.by_label.columns:
+        if lacking := list(covered.index[covered[name].isna()]):
+            gap = series.describe_gap(windows, lacking[0], name)
+            notes.append(f"{name!r} has no value for {listed(lacking, 4)}: {gap}.")
     return Paired(table, series.source, notes, is_averaged=True)
 
 
-def _history(source: Source, arguments: Mapping[str, Any]) -> MacroSeries:
-    found = read_series(source, arguments)
-    if len(found) > 1:
-        raise DataError(
-            f"{source.name} holds several scenarios or tables: {listed(map(repr, found))}. A "
-            "history has one row for each date, so choose one with where=, sheet= or table=."
-        )
-    return next(iter(found.values()))
+def _marks_projections(frame: pd.DataFrame) -> bool:
+    """Whether a DataFrame of numbers has labels such as ``2025f``, or a flag for forecasts."""
+    keys = [frame[column] for column in ("period", "year") if column in frame.columns]
+    if any(split_date(clean(label))[1] for label in (keys[0] if keys else frame.index)):
+        return True
+    return any(is_flag(str(name), map(clean, cells)) for name, cells in frame.items())
 
 
 def history_of(
@@ -115,28 +118,29 @@ def history_of(
     arguments: Mapping[str, Any],
 ) -> Paired:
     """`Panel.with_covariates` describes the arguments."""
-    if unknown := [name for name in arguments if name not in _ARGUMENTS]:
+    if unknown := [name for name in arguments if name not in ARGUMENTS]:
         raise TypeError(
-            f"with_covariates has no argument {unknown[0]!r}; it has {listed(_ARGUMENTS)}."
+            f"with_covariates has no argument {unknown[0]!r}; it has {listed(ARGUMENTS)}."
         )
     given = pd.DataFrame(given) if isinstance(given, pd.Series | Mapping) else given
     is_frame = isinstance(given, pd.DataFrame) and not arguments
     own = by_own_labels(given, periods) if is_frame else None
-    if own is not None and (aligned is not False or windows is None):
-        return _by_label(own, "DataFrame", periods, None if aligned else windows)
+    is_by_label = own is not None and (aligned is not False or windows is None)
+    unconfirmed = None if aligned else windows
+    if own is not None and is_by_label and not _marks_projections(given):
+        return _by_label(own, "DataFrame", periods, unconfirmed)
     source = Source(given, arguments.get("encoding"))
+    last_observed = windows.months_of(periods[-1])[-1] if windows else position(periods[-1])
 
     def outcome_of(more: Choice) -> str:
-        series = _history(source, {**arguments, **more})
-        first = f"{series.by_label.columns[0]!r} starts at {series.by_label.iloc[0, 0]:g}"
-        return f"{counted(len(series.by_label), 'period')} ({series.span}), in which {first}"
+        return describe_reading(read_history(source, {**arguments, **more}, last_observed))
 
     try:
-        series = _history(source, arguments)
+        series = read_history(source, arguments, last_observed)
     except Unsettled as doubt:
         raise advised(doubt, outcome_of, 10) from None
-    if aligned or windows is None:
-        paired = _by_label(series.by_label, source.name, periods, None)
+    if is_by_label or aligned or windows is None:
+        paired = _by_label(series.by_label, source.name, periods, unconfirmed)
         paired.notes[:0] = series.notes
     else:
         paired = _by_months(series, periods, windows)

@@ -1,7 +1,6 @@
 """Point-in-time PDs and migration matrices for the coming periods."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescorr.data.bucket_rates import buckets_of
-from bayescorr.data.coming import ComingSeries
+from bayescorr.data.coming import ComingSeries, is_by_name
 from bayescorr.data.doubts import Doubt, warn_of
 from bayescorr.data.panel import Panel, timeline
 from bayescorr.data.periods import Label, describe_length
@@ -26,6 +25,7 @@ from bayescorr.risk.projection import Assumptions, Projection, end_states, mixtu
 from bayescorr.risk.scenarios import assumptions_of, covariate_scores, factor_values
 from bayescorr.risk.survivors import Survivors
 from bayescorr.simulation.stack import Stack
+from bayescorr.spec.covariate_series import sources_of
 from bayescorr.spec.design import Design
 from bayescorr.spec.values import checked_weights
 
@@ -163,7 +163,10 @@ def forecast(
         Their coming values. Rows with dates are averaged over each period's months, and rows
         without are the periods in order. By default they follow their long-run distribution. For a
         lagged covariate give the series itself, whose first values then come from the history.
-        After their last value they return to their mean, at the pace of their history.
+        After their last value they return to their mean, at the pace of their history. A blank in
+        a series that the model uses is an error. A file that needs arguments is given as a dict,
+        here and in ``scenarios``: ``{"file": "paths.xlsx", "sheet": "Adverse"}``. It takes those
+        of `Panel.with_covariates`, and ``scenario``, the column that names each row's.
     scenarios : dict by name, path, DataFrame or list of paths, optional
         Instead of those two. In a dict, each is a table of covariates, a stress, a list of the
         factor's values in the first periods, or None for the model's own forecast. A table names
@@ -206,12 +209,13 @@ def forecast(
             paths.extend([] if given.scores is None else [given.scores])
         return mixture(found, draws.weights, rng)
 
-    coming, named = ComingSeries(fit.panel, labels), None
+    drivers = [name for part in draws.parts for name in part.design.model.covariates]
+    coming, named = ComingSeries(fit.panel, labels, sources_of(fit.panel, drivers)), None
     if scenarios is None and weights is None:
         covariates = coming.table(covariates, "The scenario")
     elif scenarios is None or stress is not None or covariates is not None:
         raise ModelError("Give scenarios with their weights, and without stress= or covariates=.")
-    elif not has_covariates and not isinstance(scenarios, Mapping):
+    elif not has_covariates and not is_by_name(scenarios):
         raise ModelError(
             "The model has no covariates, so a table of scenarios cannot move it. Fit one that "
             "has, or give scenarios as a dict of the factor's values by name."

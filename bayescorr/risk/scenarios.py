@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.coming import ComingTable, describe_blank
 from bayescorr.data.doubts import Doubt
 from bayescorr.data.panel import labels_of
 from bayescorr.data.periods import Label, parse_period
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
 from bayescorr.risk.projection import Assumptions
-from bayescorr.spec.covariate_series import covariate_table, term_of
+from bayescorr.spec.covariate_series import covariate_table, sources_of, term_of
 from bayescorr.spec.design import Design
 from bayescorr.spec.values import by_label, freeze
 
@@ -30,16 +31,39 @@ def factor_values(design: Design, value: Any, name: str) -> np.ndarray | None:
     return factor
 
 
-def _by_period(table: pd.DataFrame, labels: list[Label]) -> pd.DataFrame:
-    """Rows without a label are the coming periods in order."""
+def _by_period(
+    table: pd.DataFrame, names: list[Any], labels: list[Label], what: str
+) -> pd.DataFrame:
+    """The columns of these names, with no blank. Rows without a label are the periods in order."""
     keys = [column for column in ("period", "year") if column in table.columns]
     table = table.set_index(keys[0]) if keys else table
     if table.index.equals(pd.RangeIndex(len(table))):
-        return table.iloc[: len(labels)].set_axis(labels[: len(table)]).reindex(labels)
-    table = table.set_axis([parse_period(label) for label in table.index])
+        table = table.iloc[: len(labels)].set_axis(labels[: len(table)])
+    else:
+        table = table.set_axis([parse_period(label) for label in table.index])
     if table.index.has_duplicates:
         raise ModelError(f"A scenario repeats {listed(table.index[table.index.duplicated()])}.")
-    return table.reindex(labels)
+    coming = table.loc[[label for label in labels if label in table.index], names]
+    for name in names:
+        if len(blank := coming.index[coming[name].isna()]):
+            raise ModelError(describe_blank(f"{what}, in {blank[0]}", name))
+    return coming.reindex(labels)
+
+
+def _coming_values(given: Any, sources: list[str], labels: list[Label], what: str) -> pd.DataFrame:
+    """A scenario's values of the model's series, by period."""
+    if isinstance(given, ComingTable):
+        table = given.values
+        for name in sources:
+            if name in given.faults:
+                raise ModelError(given.faults[name])
+    else:
+        table = pd.DataFrame(given)
+    if not sources or not set(sources) <= set(table):
+        raise ModelError(
+            f"{what} must give the model's covariates: {listed(sources) or 'it has none'}."
+        )
+    return table if isinstance(given, ComingTable) else _by_period(table, sources, labels, what)
 
 
 def _doubt_fractions(history: pd.DataFrame, scenario: pd.DataFrame, what: str) -> Iterator[Doubt]:
@@ -63,15 +87,10 @@ def covariate_scores(
     Values that may be in other units add to the ``doubts``.
     """
     names = design.model.covariates
-    sources = list(dict.fromkeys(term_of(design.panel, name).source for name in names))
+    sources = sources_of(design.panel, names)
     if given is None:
         return None
-    table = pd.DataFrame(given)
-    if not names or not set(sources) <= set(table):
-        raise ModelError(
-            f"{what} must give the model's covariates: {listed(sources) or 'it has none'}."
-        )
-    table = _by_period(table, labels)
+    table = _coming_values(given, sources, labels, what)
     acting = covariate_table(design.panel, names, table).reindex(labels)
     values = acting.to_numpy(dtype=float)
     is_over = np.isnan(values[::-1]).cumprod(axis=0)[::-1].astype(bool)
@@ -110,7 +129,7 @@ def assumptions_of(
     if scenario is None:
         return Assumptions(today)
     is_table = isinstance(scenario, Mapping) and not set(map(str, scenario)) <= set(factors)
-    if isinstance(scenario, pd.DataFrame) or is_table:
+    if isinstance(scenario, pd.DataFrame | ComingTable) or is_table:
         if ignores_covariates:
             return Assumptions(today)
         return Assumptions(today, scores=covariate_scores(design, scenario, labels, what, doubts))
@@ -119,7 +138,7 @@ def assumptions_of(
             return assumptions_of(
                 design, name, scenario.to_frame(), labels, today, ignores_covariates, doubts
             )
-        values = _by_period(scenario.to_frame(), labels).iloc[:, 0]
+        values = _by_period(scenario.to_frame("factor"), ["factor"], labels, what)["factor"]
         scenario = values.iloc[: max(values.count(), 1)].tolist()
     steps = list(scenario) if isinstance(scenario, list | tuple | np.ndarray) else [scenario]
     path = [factor_values(design, step, what) for step in steps[: len(labels)]]

@@ -44,6 +44,11 @@ def term_of(panel: Panel, name: str) -> Term:
     return Term(source, form, lag)
 
 
+def sources_of(panel: Panel, names: Sequence[str]) -> list[str]:
+    """The panel's series from which these covariates are made, each once."""
+    return list(dict.fromkeys(term_of(panel, name).source for name in names))
+
+
 def _later(panel: Panel, series: pd.Series, horizons: int) -> pd.Series:
     return series.set_axis(
         [timeline(panel).following(label, horizons)[-1] for label in series.index]
