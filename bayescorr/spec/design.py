@@ -19,8 +19,9 @@ from bayescorr.errors import ModelError
 from bayescorr.spec.covariate_series import CovariateSeries
 from bayescorr.spec.implied_counts import recover_counts
 from bayescorr.spec.model import Model
-from bayescorr.spec.observations import Observations, grid, observe
+from bayescorr.spec.observations import Observations, observe
 from bayescorr.spec.refusals import check_combination
+from bayescorr.spec.todays_mix import TodaysMix
 
 SAMPLE_DIMS = ("chain", "draw")
 _LIKELIHOODS = {
@@ -213,17 +214,13 @@ class Design:
         return np.array([position(period) for period in self.panel.periods])
 
     @cached_property
+    def todays_mix(self) -> TodaysMix:
+        return TodaysMix.of(self.panel, self.observations)
+
+    @cached_property
     def portfolio_weights(self) -> np.ndarray:
-        """Each bucket's share of the obligors in the last period with any; for rates, equal."""
-        seen = self.observations
-        sizes = seen.counts.sum(axis=0)
-        if self.is_asymptotic:
-            sizes = np.ones((1, *self.buckets))
-            if "obligors" in self.panel.to_xarray():
-                known = np.nan_to_num(grid(self.panel, "obligors"))
-                sizes = known if (known[seen.present] > 0).all() else sizes
-        latest = next((row for row in sizes[::-1] if row.any()), np.ones(self.buckets))
-        return latest / latest.sum()
+        """Each bucket's share of today's obligors; equal, for rates that come without them."""
+        return self.todays_mix.sizes / self.todays_mix.sizes.sum()
 
     def before_break(self, times: np.ndarray) -> np.ndarray:
         """Over ``[period, break]``."""

@@ -1,10 +1,11 @@
 """What casts doubt on a fit's numbers, however well it converged and passed its checks."""
 
 from collections.abc import Iterable
+from itertools import compress
 
 from bayescorr.data.doubts import Doubt
-from bayescorr.data.panel import doubts_of
-from bayescorr.display import percent
+from bayescorr.data.panel import doubts_of, timeline
+from bayescorr.display import counted, listed, percent
 from bayescorr.spec.covariate_series import covariate_table, term_of, trends
 from bayescorr.spec.design import Design
 
@@ -27,7 +28,7 @@ def trending_covariates(design: Design) -> list[Doubt]:
                 remedy = f"Use its growth rate, as the covariate {growth}, or its change, {change}."
         doubts.append(
             Doubt(
-                f"The covariate {name!r} trends from {history.index[0]} to {history.index[-1]}, so "
+                f"The covariate {name!r} trends from {timeline(panel).span(history.index)}, so "
                 "its mean is no long-run level, and the PDs, rho and capital that rest on it can "
                 f"be far off. {remedy}"
             )
@@ -50,9 +51,32 @@ def _withdrawals(design: Design) -> list[Doubt]:
     ]
 
 
+def _missing_today(design: Design) -> list[Doubt]:
+    mix, doubts = design.todays_mix, []
+    today = timeline(design.panel).heading(design.panel.periods[mix.period])
+    remedy = "Fill in the figures, or state 0 obligors and 0 defaults where there are none."
+    if names := list(compress(design.bucket_labels, mix.carried.flat)):
+        doubts.append(
+            Doubt(
+                f"The data for {today} lack {listed(map(repr, names), 4)}, so today's mix takes "
+                f"the last known size, {counted(mix.sizes[mix.carried].sum(), 'obligor')}, but "
+                f"that period's default rate leaves them out. {remedy}"
+            )
+        )
+    if names := list(compress(design.bucket_labels, mix.lapsed.flat)):
+        doubts.append(
+            Doubt(
+                f"The data have lacked {listed(map(repr, names), 4)} for over two years, so "
+                f"today's mix has no obligors there. {remedy}"
+            )
+        )
+    return doubts
+
+
 def doubts_about(designs: Iterable[Design]) -> list[Doubt]:
     """Of one model, or of several on one panel; each doubt once."""
-    found = []
+    doubts = []
     for design in designs:
-        found += [*doubts_of(design.panel), *_withdrawals(design), *trending_covariates(design)]
-    return list(dict.fromkeys(found))
+        doubts += [*doubts_of(design.panel), *_missing_today(design), *_withdrawals(design)]
+        doubts += trending_covariates(design)
+    return list(dict.fromkeys(doubts))
