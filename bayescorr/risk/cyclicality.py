@@ -97,7 +97,7 @@ def cyclicality_draws(draws: Outcomes, rng: np.random.Generator) -> np.ndarray:
     )
 
 
-def _verdict(table: pd.DataFrame, interval: float) -> list[str]:
+def _verdict(table: pd.DataFrame, has_defaults: np.ndarray, interval: float) -> list[str]:
     mean, lower, upper = (100 * table.iloc[-1, :3]).round() + 0.0
     sentences = [
         f"Of the swings in the portfolio's default rate, {mean:.0f}% show as migration between "
@@ -115,8 +115,10 @@ def _verdict(table: pd.DataFrame, interval: float) -> list[str]:
         sentences.append("The ratings move with the cycle only a little.")
     else:
         sentences.append("The history does not show that the ratings move with the cycle.")
-    if len(unknown := table.index[table["mean"].isna()]):
+    if len(unknown := table.index[table["mean"].isna() & has_defaults]):
         sentences.append(f"There are too few periods to measure it for {listed(unknown)}.")
+    if len(calm := table.index[~has_defaults]):
+        sentences.append(f"No default was seen in {listed(calm)}, so there is no swing to measure.")
     return sentences
 
 
@@ -126,6 +128,7 @@ def cyclicality(fit: Fit | Average, *, interval: float = 0.95, seed: int | None 
     By segment and for the ``portfolio``: its ``mean``, between ``lower`` and ``upper``. It is zero
     for ratings through the cycle, and one for ratings at a point in time. As an estimate, it can
     fall outside that range. Ratings that follow the cycle a year late count for little.
+    A segment without any default has NaN, and a panel without any is refused.
 
     It is measured on probits, so that calm years count too, and allows for the year before.
     ``linear`` is the plain slope of the changes in the rates, which the worst years dominate.
@@ -141,6 +144,13 @@ def cyclicality(fit: Fit | Average, *, interval: float = 0.95, seed: int | None 
             "Cyclicality is seen in how obligors move between grades, so it needs a panel with "
             "several grades, and their numbers of obligors."
         )
+    groups = Groups.of(series.panel, "segment")
+    has_defaults = (series.rate > 0).any(axis=0) @ groups.members > 0
+    if not has_defaults.any():
+        raise ModelError(
+            "Cyclicality is a share of the swings in the default rate, and these data have no "
+            "defaults."
+        )
     cells = series.rate.size
     found = draws.each(
         lambda part: np.concatenate([cyclicality_draws(x, rng) for x in part.in_blocks(cells)])
@@ -148,12 +158,12 @@ def cyclicality(fit: Fit | Average, *, interval: float = 0.95, seed: int | None 
     lower, upper = pd.DataFrame(found[..., 1]).quantile(tails(interval)).to_numpy()
     mean, _, linear = masked_mean(found, 0).T
     table = pd.DataFrame(
-        {"mean": mean, "lower": lower, "upper": upper, "linear": linear},
-        Groups.of(series.panel, "segment").labels,
+        {"mean": mean, "lower": lower, "upper": upper, "linear": linear}, groups.labels
     )
+    table.loc[~has_defaults] = np.nan
     if table["mean"].isna().all():
         raise ModelError(
             f"Cyclicality needs at least {_FEWEST_CHANGES + 1} periods that do not overlap, and "
             "a default rate that varies."
         )
-    return Findings.of(table, [*draws.doubts, *_verdict(table, interval)], table)
+    return Findings.of(table, [*draws.doubts, *_verdict(table, has_defaults, interval)], table)

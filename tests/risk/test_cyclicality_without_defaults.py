@@ -1,0 +1,20 @@
+import pytest
+
+import bayescorr as bc
+from tests import panels
+
+
+def test_data_without_defaults_have_no_cyclicality(tmp_path):
+    fit = bc.fit(bc.read(panels.counts(8).to_frame().assign(defaults=0)), seed=1)
+    with pytest.raises(bc.ModelError, match="these data have no defaults"):
+        bc.risk.cyclicality(fit)
+    assert 'id="cyclicality"' not in bc.report(fit, tmp_path / "r.html").read_text()
+
+
+def test_a_segment_without_defaults_has_none():
+    rows = panels.counts(8, segments=("x", "y")).to_frame()
+    rows.loc[rows["segment"] == "y", "defaults"] = 0
+    table = bc.risk.cyclicality(bc.fit(bc.read(rows), seed=1))
+    assert table.isna().all(axis=1).to_dict() == {"x": False, "y": True, "portfolio": False}
+    assert "No default was seen in y" in table.verdict
+    assert "too few periods" not in table.verdict
