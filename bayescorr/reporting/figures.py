@@ -10,6 +10,7 @@ from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.data.panel import Panel
 from bayescorr.reporting import plots
 from bayescorr.reporting.blocks import Draw
+from bayescorr.reporting.headings import entries_by_outcome
 from bayescorr.reporting.style import MODEL, REFERENCE, axes, percent, rows_axis, text
 from bayescorr.results.access import design_of, posterior_of, stack_of
 from bayescorr.results.fit import Fit, require_fit
@@ -67,13 +68,13 @@ def ranks(fit: Fit) -> list[Draw]:
     effective = fit.diagnostics.table["ess"].dropna().sort_values()
     kinds = {"rho": "Asset correlation", "pd": "PD", "": "Hardest to sample:"}
     titles: dict[str, str] = {}
+    headed = entries_by_outcome(fit)
     for kind, title in kinds.items():
         for name in effective.index[effective.index.str.match(rf"{kind}(\[|$)" if kind else "")][
             :1
         ]:
-            titles.setdefault(
-                name, f"{title} {name.removeprefix(kind).strip('[]') if kind else name}"
-            )
+            entry = name.removeprefix(kind).strip("[]") if kind else headed.get(name, name)
+            titles.setdefault(name, f"{title} {entry}")
 
     def draw(name: str, ax: Axes) -> None:
         labels, values = entries(posterior_of(fit), [name.split("[")[0]])

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayescorr.data.panel import labels_of
-from bayescorr.display import counted, listed
+from bayescorr.display import counted, listed, percent, significant
 from bayescorr.findings import Findings
 from bayescorr.reporting.audience import Audience
 from bayescorr.reporting.blocks import Table, table_of
@@ -19,6 +19,7 @@ from bayescorr.reporting.record import Record
 from bayescorr.reporting.reservations import reservations
 from bayescorr.reporting.subject import ALARM, Subject
 from bayescorr.results.access import state_of
+from bayescorr.risk.capital import on_loans_in_default
 from bayescorr.risk.long_run import periods_of
 
 _MOST_COLUMNS = 8
@@ -47,7 +48,8 @@ class FirstPage:
     is_for_signing: bool
 
 
-def _capital_card(text: dict[str, str], lgd: Any) -> Card:
+def _capital_card(subject: Subject, text: dict[str, str]) -> Card:
+    lgd = subject.terms.lgd
     own = f"It assumes an LGD of {100 * lgd:g}%. " if isinstance(lgd, float | int) else ""
     own += f"For comparison, the model's own figure is {text['stand_alone']}"
     own += f", at an asset correlation of {text['rho']}." if "rho" in text else "."
@@ -58,12 +60,27 @@ def _capital_card(text: dict[str, str], lgd: Any) -> Card:
         f"{text['regulatory']} of an exposure of {text['exposure']}. Risk-weighted assets are "
         f"{text['risk_weighted_assets']}."
     )
-    return Card("Regulatory capital", text["regulatory_amount"], f"{meaning} {own}")
+    sentences = filter(None, [meaning, on_loans_in_default(subject.book), own])
+    return Card("Regulatory capital", text["regulatory_amount"], " ".join(sentences))
+
+
+def _on_changing_shares(means: pd.DataFrame | None) -> str:
+    """A sentence on the margin, where the segments' shares move it by enough to show."""
+    if means is None or "changing_shares" not in means:
+        return ""
+    margin, difference = means.iloc[-1][["margin", "changing_shares"]]
+    if percent(margin) == percent(margin - difference):
+        return ""
+    direction = "less" if difference < 0 else "more"
+    return (
+        f" It is {significant(100 * abs(difference))} points {direction} than the mean of the "
+        "segments' own, as their shares have changed."
+    )
 
 
 def _cards(subject: Subject, text: dict[str, str]) -> Iterator[Card]:
     if "average" in text:
-        years = periods_of(subject.design, subject.terms.window)
+        years = subject.timeline.headings(periods_of(subject.design, subject.terms.window))
         meaning = f"The mean one-year default rate over {years[0]} to {years[-1]}"
         averages = None if subject.terms.window is None else subject.averages
         is_inferred = averages is not None and averages["inferred"].any()
@@ -71,6 +88,7 @@ def _cards(subject: Subject, text: dict[str, str]) -> Iterator[Card]:
         yield Card("Long-run average", text["average"], meaning)
         meaning = f"It covers the average's estimation error, at {100 * subject.terms.level:g}% "
         meaning += "confidence, and the stated add-ons." if subject.terms.add_ons else "confidence."
+        meaning += _on_changing_shares(subject.proposal.means)
         yield Card("Margin of conservatism", text["margin"], meaning)
         meaning = "The average plus the margin, and the PDs' mean over those years."
         if text["mean_pd_today"] != text["mean_pd"] and np.ptp(subject.shares):
@@ -83,7 +101,7 @@ def _cards(subject: Subject, text: dict[str, str]) -> Iterator[Card]:
         )
         yield Card(f"Long-run {subject.horizon} PD", text["pd"], meaning)
     if "regulatory" in text:
-        yield _capital_card(text, subject.terms.lgd)
+        yield _capital_card(subject, text)
     elif "rho" in text:
         meaning = "How strongly obligors' fortunes move together."
         if subject.panel.kind == "migrations":

@@ -9,6 +9,7 @@ import pandas as pd
 from bayescorr.classical.overview import baselines_beside
 from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.data.overlap import series_of
+from bayescorr.data.panel import timeline
 from bayescorr.data.periods import position
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
@@ -67,6 +68,6 @@ class Judged:
             return None
         panels = {"overlapping": self.fit.panel}
         for panel in sorted(series_of(self.fit.panel), key=lambda each: position(each.periods[0])):
-            panels[str(panel.periods[0])] = panel
+            panels[str(timeline(self.fit.panel).heading(panel.periods[0]))] = panel
         averages = {name: masked_mean(Series.of(panel).rate, 0) for name, panel in panels.items()}
         return pd.DataFrame(averages, Series.of(self.fit.panel).buckets)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayescorr.display import percent, significant
 from bayescorr.reporting.subject import Subject
+from bayescorr.risk.capital import loans_in_default
 
 _SCALE, _CAPITAL = "risk.master_scale", "risk.capital"
 
@@ -25,6 +26,7 @@ MEANINGS = {
     "mean_pd_today": Meaning("Mean PD of today's obligors", _SCALE),
     "mean_pd_in_use": Meaning("Mean of the PDs in use", _SCALE),
     "exposure": Meaning("Exposure", _CAPITAL, True),
+    "in_default": Meaning("Exposure in default, which is left out", _CAPITAL, True),
     "regulatory": Meaning("Regulatory capital, of exposure", _CAPITAL),
     "regulatory_amount": Meaning("Regulatory capital", _CAPITAL, True),
     "risk_weighted_assets": Meaning("Risk-weighted assets", _CAPITAL, True),
@@ -48,6 +50,8 @@ def _of_capital(subject: Subject, table: pd.DataFrame) -> dict[str, float]:
     found = dict(book.shares @ table[["regulatory", "stand_alone"]].fillna(0))
     if book.exposure is not None:
         found |= dict(table[["exposure", "regulatory_amount", "risk_weighted_assets"]].sum())
+    if (apart := loans_in_default(book)) and apart.exposure is not None:
+        found["in_default"] = apart.exposure
     if (scale := subject.proposal.scale) is not None and subject.proposal.shifts:
         in_use = book.regulatory(scale["assigned"].to_numpy())[1]
         found["regulatory_in_use"] = book.shares[book.is_held] @ in_use[book.is_held]

@@ -3,13 +3,13 @@
 import itertools
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from bayescorr.data.panel import labels_of, timeline
+from bayescorr.data.panel import labels_of
 from bayescorr.data.periods import describe_length
 from bayescorr.display import counted, listed
 from bayescorr.errors import ConvergenceWarning
@@ -24,9 +24,11 @@ from bayescorr.reporting.chapters import (
     estimates,
     evidence,
     outlook,
+    reconciliation,
 )
 from bayescorr.reporting.export import export
 from bayescorr.reporting.first_page import FirstPage, first_page
+from bayescorr.reporting.headings import on_the_headings, table_by_outcome
 from bayescorr.reporting.record import Record
 from bayescorr.reporting.sheets import sheets_of
 from bayescorr.reporting.subject import Subject
@@ -50,13 +52,15 @@ def _lead(subject: Subject) -> str:
         else f"{describe_length(panel.period_months)} period"
     )
     bucket = f"; a bucket is one {' of one '.join(panel.dims[:0:-1])}" if parts else ""
-    if timeline(panel).windows > 1:
+    if subject.timeline.windows > 1:
         unit = f"overlapping {subject.horizon} window"
-    return (
+    periods = subject.timeline.headings(panel.periods)
+    lead = (
         f"{kind[panel.kind]}{f' of {listed(parts)}' if parts else ''} in "
-        f"{counted(len(panel.periods), unit)}, {panel.periods[0]} to {panel.periods[-1]}. Source: "
+        f"{counted(len(periods), unit)}, {periods[0]} to {periods[-1]}. Source: "
         f"{panel.source}. PD is the probability of default{bucket}."
     )
+    return f"{lead} {on_the_headings(subject.timeline, subject.period)}".rstrip()
 
 
 _CHAPTERS = (
@@ -71,6 +75,7 @@ _CHAPTERS = (
     estimates.estimates,
     evidence.fit_to_history,
     evidence.choice,
+    reconciliation.reconciliation,
     analyst.long_tables,
 )
 
@@ -86,6 +91,10 @@ def _write_tables(subject: Subject, first: FirstPage, path: str | os.PathLike[st
     if Path(path).suffix.lower() != ".xlsx":
         export({name: sheet.table for name, sheet in sheets.items()}, path)
         return
+    sheets = {
+        name: replace(sheet, table=table_by_outcome(sheet.table, sheet.fit or subject.main.fit))
+        for name, sheet in sheets.items()
+    }
     facts = [("Reference date", subject.reference_date), ("Author", terms.author or "")]
     facts += [("Data", _lead(subject)), ("For decision", f"{first.decision}. {first.grounds}")]
     facts += [("Doubt about the data", text) for text in first.doubts]

@@ -20,7 +20,10 @@ class Proposal:
     scale: Findings | None = None
     """As `bayescorr.risk.master_scale` gives it."""
     means: pd.DataFrame | None = None
-    """Of its columns over the history, for each segment and then the portfolio."""
+    """Of its columns over the history, for each segment and then the portfolio.
+
+    Each row's best estimate is its long-run average, and its margin leads from there to its PD.
+    """
     obstacle: str = ""
     """Why there is no scale; or why it does not keep the shape of the assigned PDs."""
 

@@ -60,6 +60,11 @@ def _on_the_scale(subject: Subject) -> Iterator[str]:
         yield f"The long-run average may be out of date. {moved}"
     if means["best_estimate"].iloc[-1] < _LOWEST_SCALE * average:
         yield f"The window is calmer than the whole history, whose average is {percent(average)}."
+    if means["margin"].iloc[-1] < 0:
+        yield (
+            "The PDs' mean is below the portfolio's long-run average, even with their margins. "
+            "Each segment meets its own average, but their shares have changed."
+        )
     if subject.proposal.obstacle:
         reason = subject.proposal.obstacle.replace("assigned has no", "There is no")
         yield f"The scale does not keep the shape of the PDs in use. {reason}"

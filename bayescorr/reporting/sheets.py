@@ -1,16 +1,19 @@
 """The tables behind a report, each with what it holds and the plain names of its columns."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescorr.findings import Findings
+from bayescorr.reporting.accounts import accounts_of
 from bayescorr.reporting.judged import Judged
 from bayescorr.reporting.key_figures import MEANINGS, key_figures
 from bayescorr.reporting.subject import Subject
+from bayescorr.reporting.terms import Terms
+from bayescorr.results.fit import Fit
 
 METHODS_OF_PD = {
     "posterior": "This model",
@@ -47,6 +50,7 @@ HEADERS = {
     "best_estimate": "Best estimate",
     "capital": "Stand-alone capital",
     "capital_rho": "Asset correlation behind capital",
+    "changing_shares": "For the segments' changing shares",
     "changes": "The model that it changes",
     "cumulative": "Cumulative PD",
     "cumulative_lower": "Cumulative rate, lower end",
@@ -105,6 +109,27 @@ HEADERS = {
     "to_grade": "End state",
     "upper": "Upper end of the 95% interval",
 }
+FATES = {
+    "fate": "What became of them",
+    "rows": "Rows",
+    "defaults": "Defaults",
+    "exposure": "Exposure",
+}
+FLOWS = {
+    "outcome": "Period",
+    "obligors": "Obligors at the start",
+    "defaults": "Defaults",
+    "exits": "Exits",
+    "entries": "Entries",
+    "at_end": "Obligors at the end",
+    "fitted_obligors": "Obligors fitted",
+    "fitted_defaults": "Defaults fitted",
+}
+
+
+def heading_of_the_mean(terms: Terms) -> str:
+    """For the column ``mean`` of the long-run averages."""
+    return "With missing years inferred" if terms.window is None else "Average over the window"
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +141,8 @@ class Sheet:
     """Where they differ from `HEADERS`."""
     rates: Collection[str] = ()
     """Columns that hold rates, beside those that `Findings` name themselves."""
+    fit: Fit | None = None
+    """The fit whose periods and parameters it names, if that is not the report's main one."""
 
     def is_rate(self, label: Any, column: str) -> bool:
         is_named = isinstance(self.table, Findings) and self.table._is_rate(label, column)
@@ -173,7 +200,7 @@ def _deliverables(subject: Subject) -> dict[str, Sheet]:
         "long-run averages": Sheet(
             "Average default rates. Each margin takes its row as one portfolio, without add-ons.",
             _averages(subject),
-            {"mean": "Average over the window", "pd": "Model's PD at the history's mix"},
+            {"mean": heading_of_the_mean(subject.terms), "pd": "Model's PD at the history's mix"},
         ),
         "backtest": Sheet(
             "The previous pack against the defaults that followed it.",
@@ -223,6 +250,19 @@ def _of_model(model: Judged) -> dict[str, Sheet]:
     }
 
 
+def _reconciliation(subject: Subject) -> dict[str, Sheet]:
+    sheets = {}
+    for account in accounts_of(subject):
+        about = f"What became of each row of {account.source}."
+        ledger = Findings.of(account.ledger, account.sentences)
+        sheets[f"ledger of the {account.role}"] = Sheet(about, ledger, FATES)
+        if account.flows is not None:
+            about = f"The obligors of {account.source}, with their defaults, exits and entries."
+            flows = Findings.of(account.flows, account.on_the_flows)
+            sheets[f"flows of the {account.role}"] = Sheet(about, flows, FLOWS)
+    return sheets
+
+
 def sheets_of(subject: Subject) -> dict[str, Sheet]:
     found = _deliverables(subject) | {
         "search": Sheet("Every model that the search tried.", subject.candidates),
@@ -234,7 +274,9 @@ def sheets_of(subject: Subject) -> dict[str, Sheet]:
         found["average"] = Sheet("The parameters, averaged over the models.", average.summary())
     for model in subject.models:
         suffix = f" {model.name}" if len(subject.models) > 1 else ""
-        found |= {name + suffix: sheet for name, sheet in _of_model(model).items()}
+        for name, sheet in _of_model(model).items():
+            found[name + suffix] = replace(sheet, fit=model.fit)
+    found |= _reconciliation(subject)
     found["data"] = Sheet(
         "The data as they were fitted.", subject.panel.to_frame(), {}, ["default_rate"]
     )

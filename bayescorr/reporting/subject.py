@@ -13,6 +13,7 @@ from bayescorr.data.doubts import Assumption, Doubt
 from bayescorr.data.overlap import series_of
 from bayescorr.data.pairing import last_day
 from bayescorr.data.panel import Panel, assumptions_of, doubts_of, labels_of, timeline
+from bayescorr.data.timeline import Timeline
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.reporting.judged import MOST_ROWS, Judged
@@ -60,6 +61,7 @@ class Subject:
         self.stack: Stack = stack_of(self.result)
         self.design: Design = design_of(self.main.fit)
         self.panel = self.main.fit.panel
+        self.timeline: Timeline = timeline(self.panel)
 
     def in_words(self, text: str) -> str:
         """With rho, and the search's names for its candidates, as a reader would say them."""
@@ -77,11 +79,16 @@ class Subject:
         return [*own, *scenarios, self.panel.source, *(model.name for model in self.models)]
 
     @property
+    def migrations(self) -> Panel | None:
+        """Those that move the survivors in the lifetime PDs."""
+        return getattr(self.terms.migrations, "panel", self.terms.migrations)
+
+    @property
     def reference_date(self) -> str:
         """By default, the day up to which defaults were seen."""
         if self.terms.reference_date is not None:
             return str(self.terms.reference_date)
-        last, outcomes = self.panel.periods[-1], timeline(self.panel).outcomes
+        last, outcomes = self.panel.periods[-1], self.timeline.outcomes
         return f"period {last}" if outcomes is None else str(last_day(outcomes.months_of(last)[-1]))
 
     @cached_property
@@ -89,7 +96,8 @@ class Subject:
         """About the data: those of every verdict, what the reading assumed, and the rest."""
         assumed = map(Doubt, assumptions_of(self.panel))
         others = [*self.book.notes, *(self.forecast.table._points if self.forecast else ())]
-        doubts = [*self.stack.doubts, *assumed, *(x for x in others if isinstance(x, Doubt))]
+        doubts = [*self.stack.regulatory_doubts, *assumed]
+        doubts += [note for note in others if isinstance(note, Doubt)]
         doubts += [
             Doubt(f"The reading of the exposures rests on an assumption. {note}")
             for note in self.book.notes
@@ -145,7 +153,7 @@ class Subject:
     def on_overlap(self) -> str:
         """To follow a count from `panel_without_overlap`."""
         note = " Counts are from one series of windows that do not overlap."
-        return note * (timeline(self.panel).windows > 1 and self.panel.kind != "rates")
+        return note * (self.timeline.windows > 1 and self.panel.kind != "rates")
 
     @property
     def shares(self) -> Any:
@@ -248,7 +256,7 @@ class Subject:
     def cyclicality(self) -> Findings | None:
         try:
             return None if self.why_no_scale else risk.cyclicality(self.result)
-        except ModelError:  # the panel has no mix of grades, or too few periods
+        except ModelError:  # the panel has no mix of grades, no defaults or too few periods
             return None
 
     @cached_property

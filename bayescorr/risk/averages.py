@@ -1,5 +1,6 @@
 """The long-run average default rate, as supervisors define it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from bayescorr.data.bucket_rates import Series
 from bayescorr.data.panel import timeline
 from bayescorr.data.periods import Label
+from bayescorr.data.timeline import Timeline
 from bayescorr.display import counted, listed, percent
 from bayescorr.findings import Findings
 from bayescorr.results.access import stack_of
@@ -37,8 +39,10 @@ def _last_five(series: Series, groups: Groups) -> np.ndarray:
     return groups.average(series.rate[recent], cohort_weights(series)[recent])
 
 
-def _on_the_window(table: pd.DataFrame, periods: list[Label], interval: float) -> list[str]:
-    sentences, span = [], f"{periods[0]} to {periods[-1]}"
+def _on_the_window(
+    table: pd.DataFrame, line: Timeline, periods: list[Label], interval: float
+) -> list[str]:
+    sentences, span = [], line.span(periods)
     if len(unknown := table.index[table["mean"].isna()]):
         sentences.append(
             f"There is nothing to infer the missing years of {listed(unknown)} from, so no average "
@@ -94,7 +98,11 @@ def on_a_moved_level(design: Design, todays: float) -> str:
     )
 
 
-def _on_bad_years(table: pd.DataFrame, indicator: Indicator | None, window: list[Label]) -> str:
+def _on_bad_years(
+    table: pd.DataFrame, line: Timeline, indicator: Indicator | None, window: list[Label]
+) -> str:
+    if indicator is not None:
+        indicator = replace(indicator, values=indicator.values.rename(line.heading))
     if indicator is not None and indicator.trends:
         return (
             f"The indicator {indicator} trends, so it cannot tell the bad years. Use its growth "
@@ -117,7 +125,7 @@ def _on_bad_years(table: pd.DataFrame, indicator: Indicator | None, window: list
     sentence += " So its plain average is likely too low"
     if not window:
         return f"{sentence}: take a window that has them."
-    within = indicator.share_of_bad(window)
+    within = indicator.share_of_bad(line.headings(window))
     return f"{sentence}." + ("" if np.isnan(within) else f" In the window, {within:.0%} are bad.")
 
 
@@ -192,14 +200,14 @@ def long_run_average(
         },
         groups.labels,
     )
-    whole = table.iloc[-1]
+    whole, line = table.iloc[-1], timeline(design.panel)
     sentences = [
-        *draws.doubts,
+        *draws.regulatory_doubts,
         f"The portfolio's long-run average is {percent(whole['average'])}, or "
         f"{percent(whole['average'] + whole['margin'])} with its {100 * level:g}% margin.",
         on_a_moved_level(design, whole["pd"]),
-        *_on_the_window(table, found.periods, interval),
+        *_on_the_window(table, line, found.periods, interval),
         on_migration(found),
-        _on_bad_years(table, longer, [] if window is None else found.periods),
+        _on_bad_years(table, line, longer, [] if window is None else found.periods),
     ]
     return Findings.of(table, sentences, _RATES)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.bucket_rates import Series
-from bayescorr.data.panel import Panel, doubts_of
+from bayescorr.data.panel import Panel, doubts_of, exits_doubt_of, timeline
 from bayescorr.display import listed, percent
 from bayescorr.errors import DataWarning, ModelError
 from bayescorr.findings import Findings
@@ -110,8 +110,9 @@ def _chance(probability: float) -> str:
 
 def _on_the_outcome(table: pd.DataFrame, new: NewPeriods, level: float) -> list[str]:
     whole, parts = table.iloc[-1], table.iloc[:-1]
+    periods = timeline(new.old).headings(new.labels)
     sentences = [
-        f"In {listed(new.labels)} the portfolio's default rate "
+        f"In {listed(periods)} the portfolio's default rate "
         f"{'was' if len(new.labels) == 1 else 'averaged'} {percent(whole['observed'])}, where the "
         f"fit expected {percent(whole['expected'])}. The chance of a rate as high was "
         f"{_chance(whole['tail'])}."
@@ -216,7 +217,8 @@ def backtest(
     update, reason = _update(fit, new, groups, given)
     table = outcome(draws, new, groups, given, interval, rng).join(update)
 
-    sentences = [*dict.fromkeys([*draws.doubts, *doubts_of(panel)]), *new.notes]
+    exits = exits_doubt_of(panel) or exits_doubt_of(fit.panel)
+    sentences = [*dict.fromkeys([*draws.doubts, *doubts_of(panel)]), exits or "", *new.notes]
     if driven := [part for part in draws.parts if part.design.model.covariates]:
         sentences.append(
             "The prediction takes the covariates as they turned out."

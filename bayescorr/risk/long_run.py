@@ -125,9 +125,10 @@ def long_run(
     spans, groups = [Window(part, periods) for part in draws.parts], Groups.of(series.panel, by)
     informed = np.tensordot(draws.weights, [span.informed for span in spans], 1) > 0.5
     if window is not None and not informed.any(axis=1).all():
-        lacking = np.array(periods)[~informed.any(axis=1)]
+        line = timeline(series.panel)
+        lacking = np.array(line.headings(periods))[~informed.any(axis=1)]
         raise ModelError(
-            f"The window {periods[0]} to {periods[-1]} is out of reach: there is nothing "
+            f"The window {line.span(periods)} is out of reach: there is nothing "
             f"to infer {listed(lacking)} from. {REMEDY}"
         )
     plain = averages(draws, groups, level, rng)

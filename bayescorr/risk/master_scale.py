@@ -9,6 +9,7 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
 from bayescorr.data.bucket_rates import Series, buckets_of, masked_mean
+from bayescorr.data.panel import timeline
 from bayescorr.display import listed, percent, significant
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
@@ -55,7 +56,7 @@ def _levels(design: Design, found: LongRun, add_ons: np.ndarray) -> np.ndarray:
     if np.isnan(mean).any():
         raise ModelError(
             f"There is no average of {listed(names[own][np.isnan(mean)])} over "
-            f"{found.periods[0]} to {found.periods[-1]}, as nothing tells its missing years. "
+            f"{timeline(design.panel).span(found.periods)}, as nothing tells its missing years. "
             + REMEDY
         )
     benign = np.clip(found.plain.pd.mean(axis=0)[own] - mean, 0, margin)
@@ -122,7 +123,24 @@ def _on_the_order(true: np.ndarray, labels: np.ndarray, level: float) -> str:
     return f"The data have more risk in {listed(pairs, 4)}, but the scale keeps the grades' order."
 
 
-def _on_the_margin(means: pd.Series, found: LongRun, level: float) -> list[str]:
+def _from_the_portfolios_average(means: pd.DataFrame, average: float) -> pd.DataFrame:
+    """The scale's ``means``, with the portfolio's row counted from its own long-run ``average``.
+
+    Each segment is calibrated to its own average. Where their shares of the obligors have changed,
+    the mean of those is not the average of the pooled rates. The difference, ``changing_shares``,
+    widens or narrows the portfolio's margin. No PD moves.
+    """
+    portfolio = means.index[-1]
+    if np.isclose(means.loc[portfolio, "best_estimate"], average, rtol=1e-6, atol=1e-12):
+        return means
+    difference, means = means.loc[portfolio, "best_estimate"] - average, means.copy()
+    means.insert(means.columns.get_loc("margin"), "changing_shares", 0.0)
+    means.loc[portfolio, ["best_estimate", "changing_shares"]] = average, difference
+    means.loc[portfolio, "margin"] += difference
+    return means
+
+
+def _on_the_margin(means: pd.Series, found: LongRun, span: str, level: float) -> list[str]:
     """``means`` are of the table's columns, over the history."""
 
     def points(value: float) -> str:
@@ -132,12 +150,22 @@ def _on_the_margin(means: pd.Series, found: LongRun, level: float) -> list[str]:
     words = {"benign_sample": "a history that may be benign"}
     words |= {"add_on_a": "category A", "add_on_b": "category B"}
     items += [f"{points(means[name])} for {word}" for name, word in words.items() if means[name]]
-    span = f"{found.periods[0]} to {found.periods[-1]}"
-    sentences = [
-        f"The scale is calibrated to the average default rate over {span}. Its mean is "
-        f"{percent(means['best_estimate'])}, or {percent(means['pd'])} with the margin.",
-        f"In percentage points, that margin is {listed(items)}.",
-    ]
+    average, with_margin = percent(means["best_estimate"]), percent(means["pd"])
+    if "changing_shares" in means:
+        items.append(f"{points(means['changing_shares'])} for the segments' changing shares")
+        sentences = [
+            f"Each segment is calibrated to its own average default rate over {span}. The "
+            f"portfolio's is {average}, and the scale's mean with the margin is {with_margin}.",
+            f"In percentage points, that margin is {listed(items)}. The last is there because a "
+            "segment's average counts its years equally, and the portfolio's counts it for more "
+            "in the years when its share of the obligors was larger.",
+        ]
+    else:
+        sentences = [
+            f"The scale is calibrated to the average default rate over {span}. Its mean is "
+            f"{average}, or {with_margin} with the margin.",
+            f"In percentage points, that margin is {listed(items)}.",
+        ]
     if found.mean[-1] < 0.9 * found.plain.observed[-1]:
         sentences.append(
             "The window is more benign than the observed history, whose average is "
@@ -245,7 +273,9 @@ def calibrated(
     table = pd.DataFrame({k: x.ravel() for k, x in columns.items()}, buckets_of(design.panel))
 
     means = (shares.T @ table.drop(columns="average").fillna(0)).set_axis(groups.labels)
-    sentences = [*draws.doubts, *_on_the_margin(means.iloc[-1], found, level)]
+    means = _from_the_portfolios_average(means, found.mean[-1])
+    span = timeline(design.panel).span(found.periods)
+    sentences = [*draws.regulatory_doubts, *_on_the_margin(means.iloc[-1], found, span, level)]
     sentences += [on_migration(found), on_a_moved_level(design, found.plain.pd[:, -1].mean())]
     if len(empty := groups.labels[: len(mix)][levels[0] == 0]):
         sentences.append(f"No default was seen in {listed(empty)}, so its whole PD is margin.")

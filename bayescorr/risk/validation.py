@@ -159,4 +159,4 @@ def validate(
         verdict += f" For {listed(vague)} the finding rests on the prior."
     if per_period:
         verdict += f" All PDs are for one {describe_length(fit.panel.horizon_months)} period."
-    return Findings.of(table, [*draws.doubts, verdict], _RATES)
+    return Findings.of(table, [*draws.regulatory_doubts, verdict], _RATES)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bayescorr.data.doubts import Doubt
+from bayescorr.data.panel import exits_doubt_of
 from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.spec.design import Design
 from bayescorr.spec.doubts import doubts_about
@@ -43,6 +44,12 @@ class Stack:
     @cached_property
     def doubts(self) -> list[Doubt]:
         return doubts_about(part.design for part in self.parts)
+
+    @property
+    def regulatory_doubts(self) -> list[Doubt]:
+        """The `doubts`, and that about exits, which a regulatory rate must keep in its cohort."""
+        exits = exits_doubt_of(self.design.panel)
+        return self.doubts if exits is None else [*self.doubts, exits]
 
     @property
     def weights(self) -> np.ndarray:

@@ -22,6 +22,7 @@ from bayescorr.reporting.chapters.capital import capital_table
 from bayescorr.reporting.chapters.equations import MEANINGS, model_blocks
 from bayescorr.reporting.chapters.estimates import pd_table
 from bayescorr.reporting.chapters.evidence import check_row
+from bayescorr.reporting.headings import on_the_labels, table_by_outcome
 from bayescorr.reporting.judged import Judged
 from bayescorr.reporting.sheets import METHODS_OF_PD, METHODS_OF_RHO
 from bayescorr.reporting.subject import Subject
@@ -32,7 +33,7 @@ _MOST_FAILED_ROWS = 60
 
 def _parameters(model: Judged, with_pds: bool) -> Table:
     rows = []
-    for label, row in model.fit.summary().iterrows():
+    for label, row in table_by_outcome(model.fit.summary(), model.fit).iterrows():
         name, _, entry = str(label).removesuffix("]").partition("[")
         if name not in NOT_PRINTED and (with_pds or name != "pd"):
             is_rate = name in IN_PERCENT
@@ -61,6 +62,8 @@ def long_tables(subject: Subject) -> Chapter | None:
 def _notes(subject: Subject, advice: Sequence[str]) -> Iterator[Block]:
     main = subject.main
     yield "The chapters from here on are for the analyst, and for whoever checks the work."
+    if labels := on_the_labels(subject.timeline):
+        yield labels
     yield Points("What could be done next", advice)
     notes = [*main.fit.diagnostics.notes, *main.claims._points, main.sensitivity.verdict]
     yield Points("Notes on the estimates", [x for x in dict.fromkeys(notes) if x not in advice])
@@ -119,7 +122,8 @@ def _further_tables(subject: Subject) -> Iterator[Block]:
 
 def _record(subject: Subject) -> Iterator[Block]:
     fit, (header, rows) = subject.main.fit, overview_of(subject.panel_without_overlap)
-    yield Points("How the history was read", subject.panel.notes)
+    notes = filter(None, [on_the_labels(subject.timeline), *subject.panel.notes])
+    yield Points("How the history was read", list(notes))
     if "rate" in header[-1]:  # migrations without a default state have none
         header[-1] = "average default rate"
         rows = [[*row[:-1], "" if row[-1] == "n/a" else f"{row[-1]}%"] for row in rows]

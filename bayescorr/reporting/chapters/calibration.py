@@ -7,6 +7,8 @@ import pandas as pd
 from bayescorr.findings import Findings
 from bayescorr.reporting import plots
 from bayescorr.reporting.blocks import Block, Chapter, Table, intervals, picture, table_of
+from bayescorr.reporting.headings import plot_by_outcome
+from bayescorr.reporting.sheets import heading_of_the_mean
 from bayescorr.reporting.subject import Subject
 
 _MARGIN = {
@@ -15,6 +17,7 @@ _MARGIN = {
     "estimation_error": "For estimation error (C)",
     "add_on_a": "Add-on A",
     "add_on_b": "Add-on B",
+    "changing_shares": "For changing shares",
     "pd": "PD for approval",
 }
 
@@ -88,11 +91,15 @@ def averages(subject: Subject) -> Chapter | None:
         return None
     headings = {"average": "Observed average", "last_five": "Last five years"}
     reading = "The observed average is the plain mean of the one-year default rates."
-    if subject.terms.window is not None or found["inferred"].any():
-        headings["mean"] = "Average over the window"
-    if found["inferred"].any():
+    has_window, is_inferred = subject.terms.window is not None, found["inferred"].any()
+    if has_window or is_inferred:
+        headings["mean"] = heading_of_the_mean(subject.terms)
+    if is_inferred:
         headings["interval"] = "Its 95% interval"
-        reading += " Over the window, the model infers the years that are missing."
+        if has_window:
+            reading += " Over the window, the model infers the years that are missing."
+        else:
+            reading += " The scale rests on it: the figures with inferred years are for comparison."
     if found["bad_years"].notna().any():
         headings["bad_years"] = "Share of bad years"
         reading += " A year is bad if a longer series puts it among its worst quarter."
@@ -123,5 +130,6 @@ def cyclicality(subject: Subject) -> Chapter | None:
         reading = "The share of the swings in the default rate that shows as changes of grade."
         headings = {"mean": "Cyclicality", "interval": "95% interval"}
         blocks.append(table_of("Cyclicality by segment", reading, table, headings))
-    blocks.append(picture(caption, partial(plots.cyclicality, subject.result), (5.6, 2.6)))
+    draw = plot_by_outcome(partial(plots.cyclicality, subject.result), subject.timeline)
+    blocks.append(picture(caption, draw, (5.6, 2.6)))
     return Chapter("cyclicality", "Do the ratings move with the cycle?", blocks)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from markupsafe import Markup
 
+from bayescorr.data.panel import timeline
 from bayescorr.display import listed
 from bayescorr.reporting.blocks import Block, Equations, Table
 from bayescorr.results.access import design_of
@@ -180,7 +181,8 @@ def _lines(design: Design) -> Iterator[tuple[str, str]]:
         )
     yield from _of_loadings(design, w)
     if model.breaks or model.has_trend:
-        causes = [f"breaks at {listed(model.breaks)}"] if model.breaks else []
+        breaks = timeline(design.panel).headings(model.breaks or ())
+        causes = [f"breaks at {listed(breaks)}"] if breaks else []
         causes += ["a trend"] if model.has_trend else []
         yield (
             f"The thresholds move with {listed(causes)}. PDs are at the last period's level.",

@@ -20,6 +20,7 @@ from bayescorr.reporting.blocks import (
     table_of,
 )
 from bayescorr.reporting.chapters.groupings import at_todays_mix
+from bayescorr.reporting.headings import plot_by_outcome
 from bayescorr.reporting.judged import MOST_ROWS
 from bayescorr.reporting.subject import Subject
 from bayescorr.results.access import posterior_of
@@ -100,7 +101,8 @@ def _pictures(subject: Subject) -> list[Block]:
         caption = f"Where each grade's obligors end an average {subject.period}, withdrawals apart."
         blocks.append(picture(caption + whose, partial(plots.migration, fit), (6.4, 4)))
     caption = f"The credit cycle that the data imply. Below zero is a bad {subject.period}.{whose}"
-    return [*blocks, picture(caption, partial(plots.factor, fit))]
+    cycle = plot_by_outcome(partial(plots.factor, fit), subject.timeline)
+    return [*blocks, picture(caption, cycle)]
 
 
 def estimates(subject: Subject) -> Chapter:

@@ -18,6 +18,7 @@ from bayescorr.reporting.blocks import (
     table_of,
 )
 from bayescorr.reporting.chapters.capital import capital_terms
+from bayescorr.reporting.headings import check_by_outcome, plot_by_outcome
 from bayescorr.reporting.subject import Subject
 from bayescorr.selection.climb import why_not_clear
 from bayescorr.selection.remedies import is_rate
@@ -61,7 +62,8 @@ _FIGURES = {
 def check_row(subject: Subject, key: tuple[str, str], row: pd.Series) -> list[str]:
     rate = is_rate(key[0], subject.design)
     observed, expected = cell(row["observed"], rate), between(row["lower"], row["upper"], rate)
-    return [FEATURES.get(key[0], key[0]), key[1], observed, expected]
+    check, label = check_by_outcome(key, subject.timeline)
+    return [FEATURES.get(check, check), label, observed, expected]
 
 
 def _checks_table(subject: Subject) -> Table:
@@ -103,7 +105,8 @@ def fit_to_history(subject: Subject) -> Chapter:
         f"{what}: observed (dots), and where the model puts half and 95% of {subject.period}s "
         "(bands). About one dot in twenty should lie outside."
     )
-    blocks.append(multiples(caption, figures.rates_by_label(main.fit)))
+    draws = [plot_by_outcome(draw, subject.timeline) for draw in figures.rates_by_label(main.fit)]
+    blocks.append(multiples(caption, draws))
     return Chapter("checks", "Does the model fit the history?", blocks)
 
 

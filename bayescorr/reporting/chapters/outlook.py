@@ -10,6 +10,7 @@ from bayescorr.display import listed
 from bayescorr.reporting import plots
 from bayescorr.reporting.blocks import Block, Chapter, Points, Table, picture, table_of
 from bayescorr.reporting.chapters.groupings import at_todays_mix
+from bayescorr.reporting.headings import on_the_labels, plot_by_outcome
 from bayescorr.reporting.judged import MOST_ROWS
 from bayescorr.reporting.subject import Subject
 
@@ -39,11 +40,17 @@ def drivers(subject: Subject) -> Chapter | None:
     return Chapter("drivers", "What drives the defaults?", blocks)
 
 
+def _as_shown(subject: Subject) -> str:
+    """How a column's heading names its period."""
+    verb = "ends" if subject.timeline.labels_end_outcomes else "begins"
+    return f"{subject.period} that {verb} as shown"
+
+
 def _by_period(subject: Subject, figures: pd.Series, dim: str | None) -> pd.DataFrame:
     """With a column for each period, and a last row for the portfolio."""
     periods, (labels, shares) = figures.index.unique(0), at_todays_mix(subject, dim, True)
     pooled = figures.to_numpy().reshape(len(periods), -1) @ shares
-    table = pd.DataFrame(pooled.T, labels, periods.astype(str))
+    table = pd.DataFrame(pooled.T, labels, [*map(str, subject.timeline.headings(periods))])
     return table.iloc[:, [*range(min(len(periods), _MOST_PERIODS) - 1), -1]]
 
 
@@ -52,7 +59,7 @@ def _scenarios_table(subject: Subject, each: pd.DataFrame, mixed: pd.DataFrame) 
     rows = [_by_period(subject, part["pd"], None).iloc[-1] for part in [*parts.values(), mixed]]
     table = pd.DataFrame(rows, pd.Index([*parts, "Weighted"], name="scenario"))
     reading = (
-        f"The portfolio's expected default rate in each {subject.period} that begins as shown"
+        f"The portfolio's expected default rate in each {_as_shown(subject)}"
         f"{subject.mix}. The grades are held as they are today."
     )
     is_total = [False] * len(parts) + [True]
@@ -60,9 +67,9 @@ def _scenarios_table(subject: Subject, each: pd.DataFrame, mixed: pd.DataFrame) 
 
 
 def _on_the_migrations(subject: Subject, cumulative: pd.DataFrame) -> Iterator[str]:
-    if (given := subject.terms.migrations) is None:
+    if subject.migrations is None:
         return
-    for doubt in doubts_of(getattr(given, "panel", given)):
+    for doubt in doubts_of(subject.migrations):
         yield f"{doubt.finding} Here they only say where the survivors move."
     last = cumulative.iloc[:, -1]
     if last.index.name == "grade" and len(odd := last.index[last.diff(-1) > 0]):
@@ -77,9 +84,7 @@ def lifetime(subject: Subject) -> Chapter | None:
         return None
     dim = subject.design.bucket_dims[-1] if subject.is_long else None
     table = _by_period(subject, found.table["cumulative"], dim)
-    reading = (
-        f"The chance of default from today to the end of the {subject.period} that begins as shown."
-    )
+    reading = f"The chance of default from today to the end of the {_as_shown(subject)}."
     reading += f" The rows pool the buckets{subject.mix}; the workbook has each." * subject.is_long
     blocks: list[Block] = [
         "These PDs are at a point in time, as IFRS 9 asks: they start from where the cycle stands "
@@ -92,7 +97,11 @@ def lifetime(subject: Subject) -> Chapter | None:
     shown = table if len(table) <= MOST_ROWS + 1 else table[-1:]
     blocks.append(table_of("Cumulative PDs", reading, shown, {x: x for x in table}))
     if not subject.is_long:
-        blocks.append(picture("Cumulative PDs.", partial(plots.forecast, found)))
+        coming = found.table.index.unique("period").tolist()
+        draw = plot_by_outcome(partial(plots.forecast, found), subject.timeline, coming)
+        blocks.append(picture("Cumulative PDs.", draw))
     notes = [*subject.points_of(found.table), *_on_the_migrations(subject, table[:-1])]
+    if found.scenarios is not None and (labels := on_the_labels(subject.timeline)):
+        notes.append(labels)
     blocks.append(Points("What these PDs assume", notes))
     return Chapter("lifetime", "Lifetime PDs", blocks)
