@@ -15,6 +15,7 @@ from bayescorr.data.panel import timeline, with_flows, with_ledger
 from bayescorr.data.timeline import Timeline
 from bayescorr.reporting.accounts import account_of
 from bayescorr.risk.book import Book
+from tests import panels
 from tests.reporting.written import Written
 
 DEFAULTS = dict(zip(range(2015, 2025), [4, 6, 3, 5, 8, 4, 6, 5, 3, 6], strict=True))
@@ -144,6 +145,18 @@ def test_a_fit_to_a_part_of_the_reading_says_so():
     assert "the fit leaves out 62: it holds only a part" in " ".join(account.sentences)
     fitted = account.flows[["fitted_obligors", "fitted_defaults"]]
     assert fitted.loc[[2016, 2017]].to_numpy().tolist() == [[0, 0], [300, 18]]
+
+
+def test_migrations_and_rates_have_accounts_too():
+    moves = panels.migrations(5)
+    defaults = int(moves.to_frame().query("to_grade == 'D'")["count"].sum())
+    account = account_of("migrations", with_ledger(moves, Ledger((Entry(COUNTED, 9, defaults),))))
+    assert account.sentences[-1] == "Those are all the defaults of the counted rows."
+    account = account_of("data", with_ledger(panels.rates(8), Ledger((Entry(COUNTED, 8),))))
+    assert account.sentences[-1].startswith(
+        "The model was fitted to the default rates of 8 periods"
+    )
+    assert list(account.ledger) == ["rows"]
 
 
 def test_of_overlapping_windows_the_flows_are_one_series():
