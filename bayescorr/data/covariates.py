@@ -15,7 +15,7 @@ from bayescorr.data.projections import is_flag, split_date
 from bayescorr.data.readers.sheets import clean
 from bayescorr.data.readers.vocabulary import role_of
 from bayescorr.data.series_files import ARGUMENTS, describe_reading, read_history
-from bayescorr.data.source import Source
+from bayescorr.data.source import opened
 from bayescorr.display import listed
 from bayescorr.errors import DataError
 
@@ -129,7 +129,7 @@ def history_of(
     unconfirmed = None if aligned else windows
     if own is not None and is_by_label and not _marks_projections(given):
         return _by_label(own, "DataFrame", periods, unconfirmed)
-    source = Source(given, arguments.get("encoding"))
+    source = opened(given, arguments.get("encoding"))
     last_observed = windows.months_of(periods[-1])[-1] if windows else position(periods[-1])
 
     def outcome_of(more: Choice) -> str:

@@ -10,7 +10,7 @@ from bayescorr.data.macro import MacroSeries
 from bayescorr.data.readers.sheets import as_labels
 from bayescorr.data.series_files import ARGUMENTS, describe_reading, read_scenarios
 from bayescorr.data.side_files import file_and_arguments
-from bayescorr.data.source import Source
+from bayescorr.data.source import opened
 from bayescorr.display import listed
 from bayescorr.errors import DataError
 
@@ -22,7 +22,7 @@ class ScenarioFile:
 
     def __init__(self, given: Any) -> None:
         file, self.arguments = file_and_arguments(given, _ARGUMENTS)
-        self.source = Source(file, self.arguments.get("encoding"))
+        self.source = opened(file, self.arguments.get("encoding"))
 
     @property
     def name(self) -> str:

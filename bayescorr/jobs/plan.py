@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayescorr.data.bucket_rates import Series, masked_mean
-from bayescorr.data.coming import ComingSeries
+from bayescorr.data.coming import ComingSeries, is_by_name
 from bayescorr.data.panel import Panel, labels_of, timeline
 from bayescorr.display import listed
 from bayescorr.errors import DataError, ModelError
@@ -24,6 +24,7 @@ from bayescorr.risk.new_periods import NewPeriods
 from bayescorr.risk.scenarios import assumptions_of
 from bayescorr.selection.drivers import Candidates
 from bayescorr.selection.search import starting_model
+from bayescorr.spec.covariate_series import sources_of
 from bayescorr.spec.design import Design, settle
 from bayescorr.spec.model import Model
 from bayescorr.spec.values import checked_weights
@@ -70,10 +71,11 @@ def _candidates(job: Job, panel: Panel, model: Model) -> dict[str, str | None] |
 def _check_scenarios(terms: Terms, panel: Panel, model: Model, drivers: list[str]) -> None:
     if terms.scenarios is None:
         raise ModelError("There are weights, but no scenarios.")
-    if not drivers and not model.covariates and not isinstance(terms.scenarios, dict):
+    if not drivers and not model.covariates and not is_by_name(terms.scenarios):
         raise ModelError("Scenarios act through drivers, so give a macro file and its candidates.")
     labels = timeline(panel).following(panel.periods[-1], terms.periods or LIFETIME)
-    named = ComingSeries(panel, labels).scenarios(terms.scenarios)
+    needed = sources_of(panel, [*model.covariates, *drivers])
+    named = ComingSeries(panel, labels, needed).scenarios(terms.scenarios)
     if len(named) > 1 or terms.weights is not None:
         checked_weights(list(named), terms.weights, "scenario")
     for each in [model.replace(covariates=[*model.covariates, x]) for x in drivers] or [model]:

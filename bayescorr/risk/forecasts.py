@@ -118,8 +118,9 @@ def _on_the_covariates(draws: Stack, scores: list[np.ndarray], labels: list[Labe
     """``scores`` are those of each model under each scenario that gives any."""
     sentences = []
     if ends := [np.isnan(each).any(axis=1).argmax() for each in scores if np.isnan(each).any()]:
+        first = timeline(draws.design.panel).heading(labels[min(ends)])
         sentences.append(
-            f"From {labels[min(ends)]}, where a scenario has ended, its covariates return to their "
+            f"From {first}, where a scenario has ended, its covariates return to their "
             "long-run mean at the pace that their history shows."
         )
     if scores and len({part.design.model.covariates for part in draws.parts}) == 1:

@@ -77,7 +77,8 @@ class NewPeriods:
             )
         notes = [_on_revisions(old, new)]
         if line.windows > 1:
-            notes.append(f"The windows overlap, so only {listed(judged)} can be judged as new.")
+            periods = listed(line.headings(judged))
+            notes.append(f"The windows overlap, so only {periods} can be judged as new.")
         return cls(old, whole, Series.of(whole.sel(period=judged)), notes)
 
     @property
@@ -139,7 +140,8 @@ def _on_revisions(old: Panel, new: Panel) -> str:
     ]
     if not (changed := sorted({row.period for row in rows[0] ^ rows[1]}, key=position)):
         return ""
+    periods = listed(timeline(old).headings(changed))
     return (
-        f"The panel also has other figures than the fit for {listed(changed)}. The fit's were "
+        f"The panel also has other figures than the fit for {periods}. The fit's were "
         "kept, so that only the new periods make a difference here."
     )

@@ -32,9 +32,12 @@ def factor_values(design: Design, value: Any, name: str) -> np.ndarray | None:
 
 
 def _by_period(
-    table: pd.DataFrame, names: list[Any], labels: list[Label], what: str
+    table: pd.DataFrame, names: list[Any], labels: list[Label], what: str, doubts: list[Doubt]
 ) -> pd.DataFrame:
-    """The columns of these names, with no blank. Rows without a label are the periods in order."""
+    """The columns of these names. Rows without a label are the coming periods in order.
+
+    A program may end a series early with NaN, which adds to the ``doubts``. Any other is an error.
+    """
     keys = [column for column in ("period", "year") if column in table.columns]
     table = table.set_index(keys[0]) if keys else table
     if table.index.equals(pd.RangeIndex(len(table))):
@@ -45,12 +48,24 @@ def _by_period(
         raise ModelError(f"A scenario repeats {listed(table.index[table.index.duplicated()])}.")
     coming = table.loc[[label for label in labels if label in table.index], names]
     for name in names:
-        if len(blank := coming.index[coming[name].isna()]):
-            raise ModelError(describe_blank(f"{what}, in {blank[0]}", name))
+        is_blank = coming[name].isna().to_numpy()
+        if not is_blank.any():
+            continue
+        first = int(is_blank.argmax())
+        if first == 0 or not is_blank[first:].all():
+            raise ModelError(describe_blank(f"{what}, in {coming.index[first]}", name))
+        doubts.append(
+            Doubt(
+                f"{what} has no {name!r} from {coming.index[first]}, so it ends there, and the "
+                "later PDs may be too low. Give its values, or delete those rows."
+            )
+        )
     return coming.reindex(labels)
 
 
-def _coming_values(given: Any, sources: list[str], labels: list[Label], what: str) -> pd.DataFrame:
+def _coming_values(
+    given: Any, sources: list[str], labels: list[Label], what: str, doubts: list[Doubt]
+) -> pd.DataFrame:
     """A scenario's values of the model's series, by period."""
     if isinstance(given, ComingTable):
         table = given.values
@@ -63,7 +78,9 @@ def _coming_values(given: Any, sources: list[str], labels: list[Label], what: st
         raise ModelError(
             f"{what} must give the model's covariates: {listed(sources) or 'it has none'}."
         )
-    return table if isinstance(given, ComingTable) else _by_period(table, sources, labels, what)
+    if isinstance(given, ComingTable):
+        return table
+    return _by_period(table, sources, labels, what, doubts)
 
 
 def _doubt_fractions(history: pd.DataFrame, scenario: pd.DataFrame, what: str) -> Iterator[Doubt]:
@@ -90,7 +107,7 @@ def covariate_scores(
     sources = sources_of(design.panel, names)
     if given is None:
         return None
-    table = _coming_values(given, sources, labels, what)
+    table = _coming_values(given, sources, labels, what, doubts)
     acting = covariate_table(design.panel, names, table).reindex(labels)
     values = acting.to_numpy(dtype=float)
     is_over = np.isnan(values[::-1]).cumprod(axis=0)[::-1].astype(bool)
@@ -138,7 +155,7 @@ def assumptions_of(
             return assumptions_of(
                 design, name, scenario.to_frame(), labels, today, ignores_covariates, doubts
             )
-        values = _by_period(scenario.to_frame("factor"), ["factor"], labels, what)["factor"]
+        values = _by_period(scenario.to_frame("factor"), ["factor"], labels, what, doubts)["factor"]
         scenario = values.iloc[: max(values.count(), 1)].tolist()
     steps = list(scenario) if isinstance(scenario, list | tuple | np.ndarray) else [scenario]
     path = [factor_values(design, step, what) for step in steps[: len(labels)]]

@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from bayescorr.cores import waited_for
 from bayescorr.data.overlap import series_of
-from bayescorr.data.panel import Panel
+from bayescorr.data.panel import Panel, timeline
 from bayescorr.display import listed
 from bayescorr.engine import Problem
 from bayescorr.findings import Findings
@@ -176,7 +176,7 @@ def checked(
     if design_of(fit).overlaps:
         (latest,) = fits_by_series(fit, only_latest=True)
         result = checked(latest, stack_of(latest).sole, seed, progress, most_refits)
-        periods = listed(latest.panel.periods, 4)
+        periods = listed(timeline(fit.panel).headings(latest.panel.periods), 4)
         result.verdict += f" The windows overlap, so this checks one series of them: {periods}."
         return result
     can_refit = len(fit.panel.periods) > 1 and not state_of(fit).obstacle_to_refits

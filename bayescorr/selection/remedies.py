@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from bayescorr.data.panel import timeline
 from bayescorr.display import counted, listed, percent
 from bayescorr.selection import rating_scale, stability
 from bayescorr.selection.stability import Stability
@@ -27,16 +28,17 @@ def _figures(row: pd.Series, what: str, in_percent: bool = False) -> str:
 
 
 def _of_level(check: str, row: pd.Series, history: Stability, design: Design) -> str:
-    figures, last = _figures(row, "t ratio"), history.periods[-1]
+    line = timeline(design.panel)
+    figures, last = _figures(row, "t ratio"), line.heading(history.periods[-1])
     cycle = ' Otherwise it may be a long cycle: try dynamics="ar1".'
     cycle = cycle if design.model.dynamics == "iid" else ""
     if check == stability.LEVEL_SHIFT:
         start, is_higher = history.likeliest_shift(row["label"])
         direction, error = ("higher", "low") if is_higher else ("lower", "high")
         return (
-            f"Rates have been {direction} since about {start} {figures}, so the PDs may be too "
-            f"{error} for today, and rho too high. If something changed then, such as the "
-            f"definition of default, fit breaks=[{start!r}].{cycle}"
+            f"Rates have been {direction} since about {line.heading(start)} {figures}, so the PDs "
+            f"may be too {error} for today, and rho too high. If something changed then, such as "
+            f"the definition of default, fit breaks=[{start!r}].{cycle}"
         )
     if check == stability.TREND:
         return (
@@ -74,6 +76,10 @@ def _of_shape(check: str, rows: pd.DataFrame, design: Design) -> str:
         word = "worse" if is_high else "milder"
         figures = _figures(row, "rate", in_percent)
         return f"The worst period is {word} than expected {figures}.{tails}"
+    if check in ("LOO-PIT", "pattern across buckets"):
+        line = timeline(design.panel)
+        headings = {str(period): line.heading(period) for period in line.periods}
+        where = listed(rows["label"].map(headings), 5)
     if check == "LOO-PIT":
         return (
             f"The other periods do not predict {where} {_figures(row, 'rate', in_percent)}. "

@@ -182,3 +182,12 @@ def test_exits_cast_doubt_on_regulatory_figures_alone(fit, written):
     assert "Exits" not in repr(fit) + bc.risk.forecast(fit, 1).verdict
     assert written.first_page.count("Exits were left out") == 1
     assert written.page.split('<h2 id="analyst"')[0].count("Exits were left out") == 1
+
+
+def test_a_failed_check_names_the_outcome_and_its_remedy_the_label():
+    rows = pd.DataFrame({"snapshot": [f"{year}-12-31" for year in range(2010, 2025)]})
+    rows = rows.assign(obligors=5000, defaults=[100, 110, 95, 105, 90, 100, 115] * 2 + [3])
+    verdict = bc.check(bc.fit(bc.read(rows), seed=1)).verdict
+    assert "The last period, 2025, is far below" in verdict
+    assert "do not predict 2025" in verdict
+    assert "slice(None, 2023)" in verdict

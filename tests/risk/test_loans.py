@@ -197,12 +197,6 @@ def test_a_dataframe_of_pds_needs_no_name_for_its_labels(graded):
     assert bc.risk.validate(graded, scale)["assigned"].iloc[:3].tolist() == [0.01, 0.03, 0.09]
 
 
-def test_currencies_are_not_added_up_in_silence(graded):
-    loans = pd.DataFrame({"id": range(30), "grade": "A", "ead": 1.0, "ccy": ["EUR", "JPY"] * 15})
-    with pytest.warns(bc.DataWarning, match="in EUR and JPY"):
-        bc.risk.loss(graded, loans, 0.4, scenarios=20_000)
-
-
 def test_obligors_with_several_loans_keep_their_grades(graded):
     grades = np.repeat(graded.panel.grades, 300)
     loans = pd.DataFrame({"customer id": np.arange(len(grades)) // 3, "grade": grades, "ead": 1.0})

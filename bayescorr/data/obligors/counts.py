@@ -56,9 +56,9 @@ def _with_roles(source: Source, cells: LongTable, options: Options) -> tuple[Obl
     given, label = dict(options.columns), None
     names = [name for name in cells.header if name is not None]
     period = given.get("period")
-    if period is not None and not obligor_columns.called(names, period):
-        if parse_period(period) is not None or is_date(period):
-            label = given.pop("period")
+    is_a_label = period is not None and (parse_period(period) is not None or is_date(period))
+    if is_a_label and not obligor_columns.called(names, period):
+        label = given.pop("period")
 
     def candidates_of(names: list[Cell]) -> dict[str, list[Cell]]:
         candidates = obligor_columns.table_candidates(names)

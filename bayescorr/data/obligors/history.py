@@ -168,7 +168,7 @@ def _doubt_lapsed_reviews(
         return
     longest_wait = np.quantile(np.diff(day)[is_pair], 0.95)
     silent = np.count_nonzero(day[is_last] < day.max() - 2 * longest_wait)
-    if silent > 0.05 * is_last.sum():
+    if silent >= max(5, 0.05 * is_last.sum()):
         table.notes.append(
             Assumption(
                 f"Most records confirm a rating, yet {counted(silent, 'obligor')} have long had "

@@ -113,7 +113,7 @@ def doubt_lasting_flags(
     """One default is flagged only in the snapshots from which it is in sight."""
     times = np.unique(obligor[is_flagged], return_counts=True)[1]
     too_often = times > in_sight_from
-    if too_often.sum() < max(2, len(times) / 4):
+    if too_often.sum() < max(2, len(times) / 3):
         return []
     return [
         StaysInDefault(
