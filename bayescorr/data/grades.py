@@ -23,6 +23,11 @@ _BANDS = (
     r"(?P<low>\d{3,})\+",  # a short number with a plus is a notch
     rf"(?P<at>{_END})",
 )
+_LIMIT = r"[-+]?(?:inf|\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
+_INTERVAL = re.compile(rf"[\[(\]] ?({_LIMIT})%? ?(?:[,;]|to|\.\.) ?({_LIMIT})%? ?[\])\[]%?")
+_NUMBERED = re.compile(
+    r"(?:\d{1,2}|[A-Za-z])(?:[:)_] ?|\. |\.?(?: - | )?(?=[\[(])|\.(?=[<>])| (?!\d{3}))(?P<band>.+)"
+)
 _DEFAULTS = {"d", "dd", "ddd", "sd", "rd", "def", "default", "defaults", "defaulted"}
 _WITHDRAWALS = {"wr", "wd", "nr", "n.r.", "not rated", "withdrawn", "withdrawal", "withdrawals"}
 _WITHDRAWALS |= {"repaid", "prepaid", "paid off", "paid", "closed", "matured", "redeemed", "sold"}
@@ -56,8 +61,10 @@ def natural_key(label: str) -> list[tuple[int, float, str]]:
     return [*key, (0, notch, label)]
 
 
-def band_of(label: str) -> tuple[float, float] | None:
-    """The ends of a band such as ``0.75 to <2.50``, ``<600``, ``10% and above`` or ``100``."""
+def _ends_of(label: str) -> tuple[float, float] | None:
+    plain = re.sub("infinity|\u221e", "inf", label.casefold()).replace("\u2212", "-")
+    if interval := _INTERVAL.fullmatch(plain):
+        return float(interval[1]), float(interval[2])
     text = re.sub(r"\(default\w*\)|[%\[\]() ]", "", label.casefold())
     for pattern in _BANDS:
         if match := re.fullmatch(pattern, text):
@@ -66,11 +73,26 @@ def band_of(label: str) -> tuple[float, float] | None:
     return None
 
 
+def _numbered_band(label: str) -> tuple[float, float] | None:
+    """The ends of a band that follows its own number, as in ``01 (-Inf,20)`` or ``5. 65+``."""
+    if not (match := _NUMBERED.fullmatch(label)):
+        return None
+    band = _ends_of(re.sub(r"\+$", " and above", match["band"]))
+    return band if band and band[0] < band[1] else None
+
+
+def band_of(label: str) -> tuple[float, float] | None:
+    """The ends of a band such as ``0.75 to <2.50``, ``<600``, ``[65,Inf)`` or ``100``."""
+    return _numbered_band(label) or _ends_of(label)
+
+
 def order_by_labels(grades: Sequence[str]) -> tuple[list[str], str] | None:
     """The grades in the order that their labels give, and its rule; None if they are words."""
     ranks = {grade: rank for grade in grades if (rank := agency_rank(grade))}
     if len(ranks) == len(grades) and any(len(grade) > 1 for grade in grades):
         return sorted(grades, key=lambda grade: (ranks[grade], grade)), "by credit quality"
+    if all(map(_numbered_band, grades)):
+        return sorted(grades, key=natural_key), "by their letters and numbers"
     bands = {grade: band for grade in grades if (band := band_of(grade))}
     if len(bands) == len(grades) and any(low < high for low, high in bands.values()):
         return sorted(grades, key=bands.__getitem__), "by their bands"
@@ -88,6 +110,19 @@ def default_labels(labels: Iterable[str]) -> list[str]:
     folded = {label: label.casefold() for label in labels}
     meanings = _DEFAULTS - {"d"} if "e" in folded.values() else _DEFAULTS
     return [label for label, name in folded.items() if name in meanings]
+
+
+def is_band_of_default(grade: str) -> bool:
+    """Whether a grade is Pillar 3's "100 (Default)"."""
+    return "default" in grade.casefold() and band_of(grade) == (100, 100)
+
+
+def holds_defaulted(grade: str, scale: Iterable[str], defaults: float, obligors: float) -> bool:
+    """Whether a grade's obligors start in default, by its name and its counts over all periods."""
+    sounds_so = grade in default_labels(scale) and (
+        len(grade) > 3 or defaults >= 0.9 * obligors > 0
+    )
+    return is_band_of_default(grade) or sounds_so or defaults == obligors >= 20
 
 
 def withdrawal_labels(labels: Iterable[str]) -> list[str]:

@@ -354,3 +354,27 @@ def test_rows_are_chosen_before_periods_across_are_turned():
     panel = read_quietly(text, where={"bank": "South"})
     assert panel.dims == ("period", "grade")
     assert mean_percent(panel, "grade") == pytest.approx({"BB": 2.15, "B": 6.15})
+
+
+def test_one_bad_row_of_shares_is_named():
+    with pytest.raises(bc.DataError, match=r"row 7 \(2020, BB\): .* add up to 0\.94,"):
+        bc.read(CASES / "one-row-of-shares-is-short.csv", obligors="Size")
+    whole = "year,from,n,A,BB,B,D|2019,A,400,90,9,1,0|2019,BB,300,5,80,8,1|2019,B,200,1,9,80,10"
+    with pytest.raises(bc.DataError, match=r"row 3 \(2019, BB\): .* add up to 94,"):
+        bc.read(opened(lines(whole)))
+
+
+@pytest.mark.parametrize(
+    "bands",
+    [
+        ["(-inf, 20.0]", "(20.0, 35.0]", "(35.0, 50.0]", "(50.0, 65.0]", "(65.0, inf]"],
+        ["1. <20", "2. 20-35", "3. 35-50", "4. 50-65", "5. 65+"],
+        ["1: >=700", "2: 650-700", "3: 600-650", "4: 550-600", "5: <550"],
+    ],
+)
+def test_bands_with_open_ends_are_grades(bands):
+    source = CASES / "numbered-bands-open-ends.csv"
+    grades = read_quietly(source).grades
+    assert len(grades) == 5
+    renamed = pd.read_csv(source).replace(dict(zip(grades, bands, strict=True)))
+    assert read_quietly(renamed).grades == tuple(bands)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescorr.data.doubts import Doubt
+from bayescorr.data.doubts import Doubt, each_of
 from bayescorr.data.readers.numbers import NumberReader, own_unit
 from bayescorr.data.rows import Rows
 from bayescorr.errors import DataError
@@ -11,6 +11,19 @@ NEEDS_SIZES = (
     "this matrix holds rates, and the likelihood needs the numbers of moves. Add each cohort's "
     "size as a column, and name it with obligors=."
 )
+
+
+def _refuse_odd_cohorts(rows: Rows, totals: np.ndarray, is_odd: np.ndarray, whole: int) -> None:
+    is_first = rows.first_alike(rows.dims[:-1]) == np.arange(len(rows))
+    cohorts = Rows({name: rows[name] for name in ("place", *rows.dims[:-1])}, rows.source)
+    cohorts.refuse(
+        is_odd & is_first,
+        lambda row: (
+            f"this cohort's shares add up to {totals[row]:.6g}, where the others' add up to "
+            f"{whole}. A share may be mistyped, or a state be missing."
+        ),
+        each_of("unit", ["count"] if whole == 100 else []),
+    )
 
 
 def _as_shares(rows: Rows, reader: NumberReader, sizes: np.ndarray | None) -> np.ndarray | None:
@@ -25,8 +38,12 @@ def _as_shares(rows: Rows, reader: NumberReader, sizes: np.ndarray | None) -> np
     if not filled.any() or (is_whole and (sizes is None or (totals == sizes)[filled].all())):
         return None
     for whole in (1, 100):
-        if (np.abs(totals[filled] / whole - 1) < 0.03).all():
+        is_odd = filled & (np.abs(totals / whole - 1) >= 0.03)
+        if not is_odd.any():
             return values / whole
+        could_be_counts = is_whole and np.allclose(totals[filled], np.asarray(sizes)[filled], 0.2)
+        if is_odd[filled].mean() <= 0.5 and not could_be_counts:
+            _refuse_odd_cohorts(rows, totals, is_odd, whole)
     return None
 
 
@@ -44,6 +61,7 @@ def count_moves(rows: Rows, reader: NumberReader) -> np.ndarray:
     if sizes is None:
         raise DataError(f"{rows.source}: {NEEDS_SIZES}")
     rows.refuse(np.isnan(sizes) & (shares > 0), "the cohort's size is blank.")
+    rows["share"] = shares
     exact = shares * np.nan_to_num(sizes)
     rows.notes.append("The moves are each share times its cohort's obligors, rounded.")
     if (gap := np.nanmax(np.abs(exact - exact.round()))) > 0.25:
