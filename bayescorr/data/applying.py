@@ -1,43 +1,62 @@
 """Applying a reading: from a table's cells and settled arguments to a panel, with no guess."""
 
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bayescorr.data.horizons import with_horizon
-from bayescorr.data.panel import Panel
+from bayescorr.data.ledger import EMPTY, IGNORED, SUM_OF_OTHERS
+from bayescorr.data.panel import Panel, with_ledger
 from bayescorr.data.periods import Label
 from bayescorr.data.readers.numbers import SCALES, NumberReader, is_figure, own_unit
 from bayescorr.data.readers.options import Options
-from bayescorr.data.readers.period_columns import join_year_and_part, read_periods, timing_of
+from bayescorr.data.readers.period_columns import (
+    join_year_and_part,
+    read_periods,
+    summary_periods,
+    timing_of,
+)
 from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.shares import count_moves
-from bayescorr.data.readers.sheets import as_text
+from bayescorr.data.readers.sheets import Cell, as_text
 from bayescorr.data.readers.vocabulary import words
+from bayescorr.data.regrading import check_grade_map
 from bayescorr.data.rows import DIMS, MEASURES, Rows
+from bayescorr.data.table_ledger import ledger_of
 from bayescorr.data.tidy import Covariates, panel_from_rows
 from bayescorr.display import listed
 from bayescorr.errors import DataError
 
 
-def _set_aside(rows: Rows, labels: set[str], reason: str) -> None:
-    for dim in rows.dims:
-        if found := [x for x in rows.distinct(dim) if as_text(x).casefold() in labels]:
-            rows.notes.append(f"Set aside {reason}: {listed(map(repr, found))}.")
-            rows.drop(rows.among(dim, found))
+def _set_aside(rows: Rows, dim: str, labels: Iterable[Cell], reason: str, fate: str) -> None:
+    folded = {as_text(label).casefold() for label in labels}
+    if named := [x for x in rows.distinct(dim) if as_text(x).casefold() in folded]:
+        rows.notes.append(f"Set aside {reason}: {listed(map(repr, named))}.")
+        rows.drop(rows.among(dim, named), fate)
 
 
-def labelled_rows(records: Records, options: Options) -> Rows:
-    """The rows that count, with their labels as text. The measures are still raw cells."""
+def labelled_rows(records: Records, options: Options, with_summaries: bool = False) -> Rows:
+    """The rows that count, with their labels as text. The measures are still raw cells.
+
+    A row with "Average" for its period is of no period, and is only kept ``with_summaries``.
+    """
     rows = Rows(records.columns, records.source)
     rows["record"] = np.arange(len(rows))
     join_year_and_part(rows)
     for dim in rows.dims[1:]:
         rows[dim] = map(as_text, rows[dim])
-    ignored = {label.casefold() for label in options.ignore if label not in records.unused}
-    _set_aside(rows, ignored, "and not used")
-    _set_aside(rows, {label.casefold() for label in options.totals or ()}, "as totals or averages")
+    if options.grade_map and not records.is_summed:
+        check_grade_map(rows, options.grade_map)
+    ignored = [label for label in options.ignore if label not in records.unused]
+    for dim in rows.dims:
+        _set_aside(rows, dim, ignored, "and not used", IGNORED)
+    for dim in rows.dims:
+        summaries = summary_periods(rows) if dim == "period" and not with_summaries else []
+        totals = [*(options.totals or ()), *summaries]
+        _set_aside(rows, dim, totals, "as totals or averages", SUM_OF_OTHERS)
     return rows
 
 
@@ -46,7 +65,7 @@ def _require_labels(rows: Rows, measures: list[str]) -> None:
         if (unlabelled := rows.among(dim, [None, ""])).any():
             empty = np.logical_and.reduce([rows.among(name, [None]) for name in measures])
             rows.refuse(unlabelled & ~empty, f"the {dim} is blank.")
-            rows.drop(unlabelled)
+            rows.drop(unlabelled, EMPTY)
     if not len(rows):
         raise DataError(f"{rows.source} has no rows of data.")
 
@@ -63,7 +82,7 @@ def _unify_spelling(rows: Rows) -> None:
                 rows[dim] = map(renamed.get, rows[dim])
 
 
-def _numbers_of(records: Records, rows: Rows, options: Options) -> NumberReader:
+def numbers_of(records: Records, rows: Rows, options: Options) -> NumberReader:
     measures = (records.columns[name] for name in MEASURES if name in records.columns)
     cells = {column[row] for column in measures for row in rows["record"]}
     return NumberReader(cells, records.delimiter, options)
@@ -76,7 +95,7 @@ def parsed_rows(records: Records, options: Options) -> Rows:
     _require_labels(rows, measures)
     _unify_spelling(rows)
     read_periods(rows, options.dayfirst)
-    reader = _numbers_of(records, rows, options)
+    reader = numbers_of(records, rows, options)
     if "default_rate" in rows:
         rows["own_unit"] = map(own_unit, rows["default_rate"])
     if "count" in rows:
@@ -112,7 +131,7 @@ def _by_period(rows: Rows, values: np.ndarray) -> dict[Label, float]:
 def _covariates(rows: Rows, records: Records, options: Options) -> Covariates:
     """The other columns that hold one number a period."""
     series, unused = dict[str, Any](), []
-    asked_for, reader = set(map(words, options.covariates)), _numbers_of(records, rows, options)
+    asked_for, reader = set(map(words, options.covariates)), numbers_of(records, rows, options)
     for name, every in records.extras.items():
         cells, wanted = np.fromiter(every, object)[rows["record"]], words(name) in asked_for
         found = {}
@@ -138,6 +157,8 @@ def arranged(rows: Rows, records: Records, options: Options) -> Panel:
     """Parsed rows as a panel, whose horizon is still that of its periods."""
     if "default_rate" in rows:
         _as_fractions(rows, options)
+    if records.is_summed:  # whose grades were renamed row by row
+        options = replace(options, grade_map={})
     return panel_from_rows(rows, options, _covariates(rows, records, options))
 
 
@@ -146,6 +167,11 @@ def applied(records: Records, options: Options) -> tuple[Panel, list[str]]:
     rows = parsed_rows(records, options)
     timing = records.timing or timing_of(rows, records.period_header, records.captions)
     panel = arranged(rows, records, options)._changed(None, timing=timing)
+    if not records.is_summed:
+        ledger = ledger_of(panel, rows, records, numbers_of(records, rows, options))
+        panel = with_ledger(panel, ledger)
+    elif records.ledger is not None:
+        panel = with_ledger(panel, records.ledger)
     noted = len(panel.notes)
     panel = with_horizon(panel, options.horizon, options.annualised)
     return panel, [*rows.notes, *panel.notes[noted:]]

@@ -12,6 +12,8 @@ from bayescorr.errors import DataError
 DIMS = ("period", "segment", "grade", "to_grade")
 MEASURES = ("obligors", "defaults", "default_rate", "count")
 COVARIATES = "covariate_values"
+NOT_USED = "not used"
+"""The fate of rows that hold something other than counts or rates."""
 
 
 class Rows:
@@ -25,6 +27,8 @@ class Rows:
     ) -> None:
         self.columns: dict[str, np.ndarray] = {}
         self.source, self.notes = source, list(notes)
+        self.dropped: list[tuple[str, Rows]] = []
+        """The rows that were left out, in that order, each lot with its fate in the ledger."""
         for name, cells in columns.items():
             self[name] = cells
 
@@ -84,13 +88,19 @@ class Rows:
             problem = f"{self.source}, {self.describe(row)}: {reason}{others}"
             raise Unsettled(problem, choices, about) if choices or about else DataError(problem)
 
-    def drop(self, unused: np.ndarray) -> None:
-        self.columns = {name: cells[~unused] for name, cells in self.columns.items()}
+    def taken(self, wanted: np.ndarray) -> "Rows":
+        """A copy of some of the rows, without the notes."""
+        return Rows({name: cells[wanted] for name, cells in self.columns.items()}, self.source)
 
-    def set_aside(self, unused: np.ndarray, reason: str) -> None:
+    def drop(self, unused: np.ndarray, fate: str = NOT_USED) -> None:
+        if unused.any():
+            self.dropped.append((fate, self.taken(unused)))
+            self.columns = self.taken(~unused).columns
+
+    def set_aside(self, unused: np.ndarray, reason: str, fate: str = NOT_USED) -> None:
         """Leave rows out, with a note."""
         if unused.any():
             names = [self.describe(row) for row in np.flatnonzero(unused)[:3].tolist()]
             more = f" and {unused.sum() - 3:,} more" if unused.sum() > 3 else ""
             self.notes.append(f"{reason}: {', '.join(names)}{more}.")
-            self.drop(unused)
+            self.drop(unused, fate)

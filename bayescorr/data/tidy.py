@@ -10,9 +10,11 @@ import numpy as np
 from bayescorr.data import periods
 from bayescorr.data.doubts import Doubt, each_of
 from bayescorr.data.grades import natural_key
+from bayescorr.data.ledger import ALREADY_IN_DEFAULT, BLANK
 from bayescorr.data.panel import Panel, labelled, make_panel
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import MAX_CELLS
+from bayescorr.data.regrading import added_up, rename_grades
 from bayescorr.data.rows import COVARIATES, MEASURES, Rows
 from bayescorr.display import counted, listed
 from bayescorr.errors import DataError
@@ -50,10 +52,12 @@ def _check_counts(rows: Rows) -> None:
         ),
     )
     half_blank = np.isnan(obligors + defaults) & (np.fmax(obligors, defaults) > 0)
-    rows.set_aside(half_blank, "Taken as missing, not as zero, since one of two counts is blank")
+    rows.set_aside(
+        half_blank, "Taken as missing, not as zero, since one of two counts is blank", BLANK
+    )
     if half_blank.any():
         rows.notes[-1] = Doubt(rows.notes[-1])
-    rows.set_aside(np.isnan(rows["obligors"] + rows["defaults"]), "Blank, so missing")
+    rows.set_aside(np.isnan(rows["obligors"] + rows["defaults"]), "Blank, so missing", BLANK)
 
 
 def _check_rates(rows: Rows) -> None:
@@ -68,11 +72,11 @@ def _check_rates(rows: Rows) -> None:
         each_of("negative", ["zero", "missing"]) + each_of("ignore", suspects),
     )
     rows.refuse(rates > 1, lambda row: f"the rate is {100 * rates[row]:.6g}%, above 100%.")
-    rows.set_aside(np.isnan(rates), "Blank, so missing")
+    rows.set_aside(np.isnan(rates), "Blank, so missing", BLANK)
     if "obligors" in rows:
         empty = rows["obligors"] == 0
         rows.refuse(empty & (rows["default_rate"] > 0), "a rate of no obligors.")
-        rows.set_aside(empty, "No obligors, so no rate")
+        rows.set_aside(empty, "No obligors, so no rate", "has no obligors")
 
 
 def _check_migrations(rows: Rows) -> None:
@@ -84,13 +88,13 @@ def _check_migrations(rows: Rows) -> None:
             "moved there.",
             each_of("blank", ["zero"]),
         )
-        rows.set_aside(blank, "Blank, so missing")
+        rows.set_aside(blank, "Blank, so missing", BLANK)
 
 
 def _set_ended_aside(rows: Rows, defaults: Sequence[str], withdrawals: Sequence[str]) -> None:
-    rows.set_aside(
-        rows.among("grade", [*defaults, *withdrawals]), "Set aside, as they start with no grade"
-    )
+    reason = "Set aside, as they start with no grade"
+    rows.set_aside(rows.among("grade", defaults), reason, ALREADY_IN_DEFAULT)
+    rows.set_aside(rows.among("grade", withdrawals), reason, "not rated at the start")
     if withdrawals:
         count = rows["count"]
         share = count[rows.among("to_grade", withdrawals)].sum() / max(count.sum(), 1)
@@ -160,12 +164,14 @@ def panel_from_rows(rows: Rows, options: Options, covariates: Covariates | None 
     withdrawals: list[str] = []
     if "count" in rows:
         _check_migrations(rows)
-        defaults, withdrawals = list(options.default or ()), list(options.withdrawn or ())
-        _set_ended_aside(rows, defaults, withdrawals)
     elif "defaults" in rows:
         _check_counts(rows)
     else:
         _check_rates(rows)
+    rename_grades(rows, options.grade_map)
+    if "count" in rows:
+        defaults, withdrawals = list(options.default or ()), list(options.withdrawn or ())
+        _set_ended_aside(rows, defaults, withdrawals)
     if not len(rows):
         raise DataError(f"{rows.source} has no rows of data.")
 
@@ -179,7 +185,7 @@ def panel_from_rows(rows: Rows, options: Options, covariates: Covariates | None 
         labels["grade"] = [grade for grade in scale if grade in starting]
         if "to_grade" in rows:
             labels["to_grade"] = scale + defaults + withdrawals
-    arrays = _dense(rows, labels)
+    arrays = _dense(added_up(rows) if options.grade_map else rows, labels)
     if covariates:
         labels["covariate"] = list(covariates)
         table = [[by.get(t, np.nan) for by in covariates.values()] for t in labels["period"]]

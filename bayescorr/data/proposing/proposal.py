@@ -1,14 +1,15 @@
 """The decisions of a reading, in the order in which each needs the last."""
 
-from bayescorr.data.applying import arranged, labelled_rows, parsed_rows
+from bayescorr.data.applying import arranged, labelled_rows, numbers_of, parsed_rows
 from bayescorr.data.panel import labels_of
-from bayescorr.data.proposing import horizon, order, states, totals, unit
+from bayescorr.data.proposing import horizon, named_totals, order, states, totals, unit
 from bayescorr.data.proposing.decisions import Reading
 from bayescorr.data.readers.dates import day_comes_first
 from bayescorr.data.readers.guesses import guessing
 from bayescorr.data.readers.numbers import decimal_mark
 from bayescorr.data.readers.records import Records
-from bayescorr.data.rows import MEASURES
+from bayescorr.data.regrading import rename_grades
+from bayescorr.data.rows import MEASURES, Rows
 
 
 def _notation(records: Records, reading: Reading) -> None:
@@ -31,16 +32,20 @@ def propose(records: Records, reading: Reading) -> None:
     finds_totals = reading.options.totals is None and not records.is_summed
     with guessing(records.table):
         if finds_totals:
-            totals.by_name(labelled_rows(records, reading.options), reading)
+            rows = labelled_rows(records, reading.options, with_summaries=True)
+            named_totals.propose(rows, numbers_of(records, rows, reading.options), reading)
         _notation(records, reading)
         rows = parsed_rows(records, reading.options)
-        totals.already_in_default(rows, reading)
+        if not records.is_summed:
+            totals.already_in_default(rows, reading)
         if finds_totals:
             totals.by_figures(rows, reading)
         if "default_rate" in rows:
             unit.propose(rows, reading, records.trusted, records.headers[-1:] == ["default_rate"])
         if "count" in rows:
-            states.propose(rows, reading)
+            renamed = Rows(rows.columns, rows.source)
+            rename_grades(renamed, {} if records.is_summed else reading.options.grade_map)
+            states.propose(renamed, reading)
         draft = arranged(rows, records, reading.options)
     reading.found(covariates=[*labels_of(draft, "covariate")] or None)
     horizon.propose(draft, records, reading)

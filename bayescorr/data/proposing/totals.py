@@ -1,17 +1,12 @@
-"""Which labels are totals of other rows, and would count their obligors twice."""
+"""Which labels are totals of other rows though no name says so, or hold obligors in default."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from bayescorr.data.doubts import Unsettled, each_of
-from bayescorr.data.grades import agency_rank, band_of, default_labels
-from bayescorr.data.periods import YEAR_SPAN
+from bayescorr.data.grades import band_of, holds_defaulted, is_band_of_default
 from bayescorr.data.proposing.decisions import Reading
-from bayescorr.data.readers.numbers import rough_value
-from bayescorr.data.readers.sheets import as_text
-from bayescorr.data.readers.vocabulary import is_group_of_grades, is_total, words
 from bayescorr.data.rows import Rows
 from bayescorr.display import listed
 
@@ -32,44 +27,6 @@ def _runs(sums: np.ndarray, at: int) -> Iterator[np.ndarray]:
         ends = np.flatnonzero(sums[side].cumsum() == sums[at])
         if len(ends) and ends[0] > 0:
             yield np.sort(side[: ends[0] + 1])
-
-
-def _too_small(rows: Rows, dim: str, totals: list[str]) -> list[str]:
-    """Those with fewer obligors than another label, and not the sum of their neighbours."""
-    if "obligors" not in rows or "count" in rows or dim == "period":
-        return []
-    labels, sizes = rows.distinct(dim), np.array([*map(rough_value, rows["obligors"])])
-    sums = np.array([np.nansum(sizes[rows[dim] == label]) for label in labels])
-    largest = max(size for label, size in zip(labels, sums, strict=True) if label not in totals)
-    return [
-        label
-        for at, label in enumerate(labels)
-        if label in totals and "total" in words(label).split()
-        if 0 < sums[at] < largest and next(_runs(sums, at), None) is None
-    ]
-
-
-def by_name(rows: Rows, reading: Reading) -> None:
-    """On raw cells, since a row of totals need have neither a period nor every number."""
-    for dim in rows.dims:
-        labels = [label for label in map(as_text, rows.distinct(dim)) if label]
-        has_agency_grades = dim != "period" and any(map(agency_rank, labels))
-        totals = [
-            label
-            for label in labels
-            if is_total(label)
-            or re.match(r"(of which|o w|thereof|davon|dont|di cui)\b", words(label))
-            or (dim == "period" and YEAR_SPAN.fullmatch(label))
-            or (has_agency_grades and is_group_of_grades(label))
-        ]
-        if not 0 < len(totals) < len(labels):
-            continue
-        reading.found(totals=_with(reading, "totals", totals))
-        if odd := _too_small(rows, dim, totals):
-            reading.assumed(
-                f"{listed(map(repr, odd))} was taken for a total by its name, though its obligors "
-                "are not the sum of other rows. List the real totals with totals=, which may be []."
-            )
 
 
 def _dense(rows: Rows, dim: str, values: np.ndarray) -> np.ndarray:
@@ -135,6 +92,9 @@ def _nested_bands(rows: Rows, reading: Reading) -> None:
     sizes = _dense(rows, "grade", rows["obligors"]) if "obligors" in rows else None
     for label, (low, high) in bands.items():
         inner = {x: b for x, b in bands.items() if b != (low, high) and low <= b[0] < b[1] <= high}
+        periods = set(rows["period"][rows.among("grade", [label])])
+        beside = set(rows["grade"][rows.among("period", periods)])
+        inner = {x: band for x, band in inner.items() if x in beside}  # and not of a later scale
         if not inner:
             continue
         if sizes is None:
@@ -173,14 +133,10 @@ def already_in_default(rows: Rows, reading: Reading) -> None:
     labels = rows.distinct("grade")
     for label in labels if len(labels) > 1 else ():
         own = rows.among("grade", [label])
-        is_named = "default" in words(label) and band_of(label) == (100, 100)
         defaults, obligors = (np.nansum(rows[name][own]) for name in ("defaults", "obligors"))
-        sounds_so = label in default_labels(labels) and (
-            len(label) > 3 or defaults >= 0.9 * obligors > 0
-        )
-        if is_named or sounds_so or defaults == obligors >= 20:
+        if holds_defaulted(label, labels, defaults, obligors):
             note = f"The grade {label!r} holds obligors that are already in default."
-            if is_named:
+            if is_band_of_default(label):
                 reading.found(note, ignore=_with(reading, "ignore", [label]))
             else:
                 note += f" Pass ignore={[label]!r} to confirm that, or grade_order= to keep it."

@@ -10,6 +10,7 @@ from bayescorr.data.readers.columns import KEYS, Columns
 from bayescorr.data.readers.dates import is_calendar_period
 from bayescorr.data.readers.layouts import records_of
 from bayescorr.data.readers.options import Options
+from bayescorr.data.readers.origins import SourceRows
 from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.sheets import Sheet, as_text
 from bayescorr.data.readers.tables import Table, find_tables, squared
@@ -69,7 +70,13 @@ def _joined(parts: list[Records], **changes: Any) -> Records:
     }
     notes = [n for part in parts for n in part.notes if not n.startswith("The period is")]
     return dataclasses.replace(
-        parts[-1], extras={}, notes=list(dict.fromkeys(notes)), arguments=shared, **changes
+        parts[-1],
+        extras={},
+        notes=list(dict.fromkeys(notes)),
+        arguments=shared,
+        source_rows=sum((part.source_rows for part in parts), SourceRows()),
+        unread_cells=[cells for part in parts for cells in part.unread_cells],
+        **changes,
     )
 
 
@@ -99,6 +106,7 @@ def _paired(
     rows = [
         {name: size.get(name) for name in ("obligors", "place")}
         | event
+        | {"origins": size.get("origins", ()) + event.get("origins", ())}
         | dict(zip(keys, cell, strict=True))
         for cell in cohorts | outcomes
         for size in cohorts.get(cell, [{}])

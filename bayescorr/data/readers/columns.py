@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 from bayescorr.data.doubts import Assumption, Choice, Question, Unsettled, each_of
@@ -14,6 +14,7 @@ from bayescorr.data.readers import turning
 from bayescorr.data.readers import vocabulary as vocab
 from bayescorr.data.readers.dates import is_calendar_period, span_in
 from bayescorr.data.readers.options import Options
+from bayescorr.data.readers.origins import Origin
 from bayescorr.data.readers.sheets import Cell, Row, as_text
 from bayescorr.data.readers.tables import Table
 from bayescorr.display import choose_from, counted, listed
@@ -52,6 +53,10 @@ def _continued(table: Table, outer: list[int]) -> Table:
     return replace(table, rows=rows)
 
 
+def _only(table: Table, is_wanted: list[bool]) -> Table:
+    return replace(table, rows=list(compress(table.rows, is_wanted)))
+
+
 def _called(name: Any, names: list[str]) -> list[int]:
     """The positions of this name, spelt as nearly alike as any are."""
     for same in (str.strip, str.casefold, vocab.words):
@@ -74,6 +79,15 @@ class Columns:
         """A caption may give the ``measure``. The table is ``turned`` if periods run across."""
         self.source, self.options, self.measure = source, options, measure
         self.notes: list[str] = []
+        self.whole = table
+        """The table as it came, with all its rows."""
+        self.origins = [
+            Origin(table.sheet.name, table.header_at, i) for i in range(len(table.rows))
+        ]
+        """For each row that is chosen, the source's. In a turned table, these are the columns."""
+        self.unchosen: list[Table] = []
+        """What ``where=`` left out, turned if the table is."""
+        self.unchosen_origins: list[Origin] = []
         self._where = dict(options.where)
         """The filters that are still to be applied."""
         self.level_roles: list[str | None] = [None] * len(table.header)
@@ -99,12 +113,18 @@ class Columns:
         self._assign_keys()
         self.table = _continued(self.table, [*sorted(self.roles.values())[:-1], *self.filters])
         for column, name in zip(self.filters, self._where, strict=True):
-            self.table = self._wanted_rows(self.table, column, name)
+            is_wanted = self._wanted_rows(self.table, column, name)
+            self.unchosen.append(_only(self.table, [not wanted for wanted in is_wanted]))
+            self.table = _only(self.table, is_wanted)
+            if not self.turned:
+                self._keep_origins(is_wanted)
 
     def _turn(self, table: Table) -> Table:
         """The table with its periods down. Its rows are chosen first, while they are still rows."""
         if len(table.header) == 2:
             table = turning.with_a_row_for_each_measure(table)
+            measures = len(table.rows) // len(self.origins)
+            self.origins = [origin for origin in self.origins for _ in range(measures)]
         names = [as_text(name) for name in table.header[-1]]
         labels = turning.label_columns(table)
         filters = {name: at[0] for name in self._where if len(at := _called(name, names)) == 1}
@@ -112,7 +132,11 @@ class Columns:
         table = _continued(table, [*labels[:-1], *filters.values()])
         left_out = [i for name in self.options.ignore for i in _called(name, names) if i in labels]
         for name, column in filters.items():
-            table = self._wanted_rows(table, column, name)
+            is_wanted = self._wanted_rows(table, column, name)
+            others = _only(table, [not wanted for wanted in is_wanted])
+            self.unchosen.append(turning.transposed(others, labels, []))
+            table = _only(table, is_wanted)
+            self._keep_origins(is_wanted)
             if len(self._where.pop(name)) == 1:
                 left_out.append(column)
         labels = [i for i in labels if i not in left_out] or labels[-1:]
@@ -232,20 +256,35 @@ class Columns:
         if "period" in self.roles:
             self.ends = next((i for i in ends if i != self.roles["period"]), None)
 
-    def _wanted_rows(self, table: Table, column: int, name: str) -> Table:
+    def _wanted_rows(self, table: Table, column: int, name: str) -> list[bool]:
         wanted = self.options.where[name]
-        kept = [row for row in table.rows if as_text(row.cells[column]) in wanted]
-        if not kept:
+        is_wanted = [as_text(cell) in wanted for cell in table.column(column)]
+        if not any(is_wanted):
             labels = dict.fromkeys(map(as_text, table.column(column)))
             raise DataError(
                 f"{self.source}: no {name!r} is {listed(map(repr, wanted))}. It holds "
                 f"{listed(map(repr, labels), 30)}."
             )
         self.notes.append(
-            f"Only the rows whose {name!r} is {listed(wanted)} were read: {len(kept):,} of "
+            f"Only the rows whose {name!r} is {listed(wanted)} were read: {sum(is_wanted):,} of "
             f"{counted(len(table.rows), 'row')}."
         )
-        return replace(table, rows=kept)
+        return is_wanted
+
+    def _keep_origins(self, is_wanted: list[bool]) -> None:
+        self.unchosen_origins += compress(self.origins, [not wanted for wanted in is_wanted])
+        self.origins = list(compress(self.origins, is_wanted))
+
+    def origin_of(self, column: int) -> Origin:
+        """The source's row that a column of a turned table was. The first column is the header."""
+        return self.origins[column - 1]
+
+    def origins_of(self, buckets: list[list[int]]) -> list[tuple[Origin, ...]]:
+        """The source's rows of each record, where a row gives one for each list of columns."""
+        if self.turned:
+            of_buckets = [tuple(map(self.origin_of, columns)) for columns in buckets]
+            return of_buckets * len(self.table.rows)
+        return [(origin,) for origin in self.origins for _ in buckets]
 
     def describe(self) -> list[str]:
         """The notes on which column has which role, on what evidence, and which are left out."""

@@ -39,7 +39,10 @@ class Numbered:
         self.words = {match["before"] or match["after"] or "" for match in matches.values()}
         # Y1 and M1 may be grades. "Year 1" and "12m" are not.
         self.are_times = all(m["after"] or len(m["before"] or "") > 1 for m in matches.values())
-        rows = [row for row in found.table.rows if not vocab.is_total(row.filled[0])]
+        keys = list(found.roles.values()) or [0]
+        labels = {label for i in keys for label in found.table.column(i)}
+        totals = set(filter(vocab.is_total, labels))
+        rows = [row for row in found.table.rows if totals.isdisjoint(row.cells[i] for i in keys)]
         cells = [[row.cells[i] for i in self.columns] for row in rows]
         self.values = np.array([[*map(rough_value, row)] for row in cells], ndmin=2)
         self.have_units = any(own_unit(cell) for row in cells for cell in row)
@@ -156,7 +159,7 @@ def _periods_across(found: Columns, numbered: Numbered) -> Columns:
     header = list(found.table.header[-1])
     for i, number in zip(numbered.columns, numbered.numbers, strict=True):
         header[i] = float(number)
-    table = replace(found.table, header=[header])
+    table = replace(found.whole, header=[header[: len(found.whole.header[-1])]])
     turned = Columns(table, found.source, found.options, found.measure, turned=True)
     turned.arguments["across"] = "period"
     if numbered.words == {""} and not found.options.across:

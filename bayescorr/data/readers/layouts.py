@@ -3,16 +3,20 @@
 import re
 
 from bayescorr.data.grades import agency_rank
+from bayescorr.data.ledger import IGNORED, NOT_CHOSEN
 from bayescorr.data.readers import vocabulary as vocab
 from bayescorr.data.readers.columns import KEYS, Columns
 from bayescorr.data.readers.curves import keep_one_horizon, with_numbers_settled
 from bayescorr.data.readers.guesses import flags_of, guessing
 from bayescorr.data.readers.matrices import is_matrix, matrix_records
 from bayescorr.data.readers.obligor_columns import identifiers
+from bayescorr.data.readers.origins import SourceRows
 from bayescorr.data.readers.rates import judge_counts, judge_rates
 from bayescorr.data.readers.records import Records
+from bayescorr.data.readers.sheets import Cell
 from bayescorr.data.readers.spans import find_horizon
-from bayescorr.data.readers.wide import wide_records
+from bayescorr.data.readers.wide import unread_defaults, wide_records
+from bayescorr.data.rows import NOT_USED
 from bayescorr.display import listed
 
 _OBSERVED = r"observed|actual|reali[sz]ed|empirical|historical|cum(ulative)?"
@@ -108,6 +112,7 @@ def _long(found: Columns) -> Records | None:
         judge_rates(found, [rate])
     measures = {role: i for role, i in found.roles.items() if role not in KEYS}
     columns = found.keys() | {role: found.table.column(i) for role, i in measures.items()}
+    columns["origins"] = found.origins_of([list(measures.values())])
     if rate is not None:
         columns["unit"] = [found.unit(rate)] * len(found.table.rows)
     headers = [found.names[i] for role, i in measures.items() if role != "default_rate"]
@@ -118,7 +123,27 @@ def _long(found: Columns) -> Records | None:
         found.extras(found.rest + found.covariates),
         trusted=headers[-1] == "default_rate" and found.table.sheet.header_rows is not None,
         headers=headers,
+        unread_cells=_unchosen_cells(found),
     )
+
+
+def _unchosen_cells(found: Columns) -> list[tuple[str, dict[str, list[Cell]]]]:
+    if found.turned:
+        return unread_defaults(found, [], found.rest) if "defaults" in found.roles else []
+    return [
+        (NOT_CHOSEN, {role: table.column(i) for role, i in found.roles.items()})
+        for table in found.unchosen
+    ]
+
+
+def _source_rows(found: Columns, records: Records) -> SourceRows:
+    unread = dict.fromkeys(found.unchosen_origins, NOT_CHOSEN)
+    if found.turned:
+        read = {origin for origins in records.columns["origins"] for origin in origins}
+        for column in range(1, len(found.names)):
+            if (origin := found.origin_of(column)) not in read:
+                unread[origin] = IGNORED if column in found.ignored else NOT_USED
+    return SourceRows(found.whole.size, found.whole.not_data, unread)
 
 
 def _doubt_single_obligors(found: Columns) -> None:
@@ -152,6 +177,7 @@ def records_of(found: Columns) -> Records:
         find_horizon(found)
         found, records = _in_layout(found)
     records.notes = [*found.describe(), *found.notes, *records.notes]
+    records.source_rows = _source_rows(found, records)
     records.arguments = found.stated() | records.arguments
     records.table, records.titles, records.horizon = found, found.table.titles, found.horizon
     records.period_months, records.delimiter = found.period_months, found.table.sheet.delimiter

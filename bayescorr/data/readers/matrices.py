@@ -7,6 +7,7 @@ import numpy as np
 
 from bayescorr.data.doubts import Assumption
 from bayescorr.data.grades import default_labels, withdrawal_labels
+from bayescorr.data.ledger import NOT_CHOSEN
 from bayescorr.data.readers import vocabulary as vocab
 from bayescorr.data.readers.columns import Columns
 from bayescorr.data.readers.curves import Numbered
@@ -14,6 +15,7 @@ from bayescorr.data.readers.numbers import is_figure, rough_value
 from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.shares import NEEDS_SIZES
 from bayescorr.data.readers.sheets import as_text
+from bayescorr.data.readers.tables import Table
 
 
 def is_matrix(found: Columns) -> bool:
@@ -22,7 +24,7 @@ def is_matrix(found: Columns) -> bool:
     column = found.roles.get("grade", found.rest[0] if found.rest else 0)
     starts = {as_text(cell) for cell in found.table.column(column)}
     ends = {found.names[i] for i in found.rest if i != column}
-    if len(starts & ends - {""}) < 2 or sum(not vocab.is_total(name) for name in starts & ends) < 2:
+    if len(starts & ends - {""}) < 2 or sum(not vocab.is_plain_total(x) for x in starts & ends) < 2:
         return False
     if all(map(str.isdigit, starts & ends)) and Numbered(found).only_rise:
         return False  # numbered grades by numbered horizons
@@ -32,7 +34,8 @@ def is_matrix(found: Columns) -> bool:
 
 
 def _row_sums(found: Columns, columns: list[int]) -> np.ndarray:
-    rows = (row for row in found.table.rows if not vocab.is_total(row.cells[found.roles["grade"]]))
+    grade = found.roles["grade"]
+    rows = (row for row in found.table.rows if not vocab.is_plain_total(row.cells[grade]))
     cells = [[rough_value(row.cells[i]) for i in columns] for row in rows]
     return np.nansum(cells, axis=1)
 
@@ -71,7 +74,7 @@ def matrix_records(found: Columns) -> Records:
         raise found.error(
             "this matrix seems to have the starting grades across. Put them down the side."
         )
-    states = [i for i in ends if not vocab.is_total(found.names[i])]
+    states = [i for i in ends if not vocab.is_plain_total(found.names[i])]
     are_counts = found.options.unit == "count"
     if sizes:
         found.give("obligors", sizes[0], "as you say" if named else "by name")
@@ -88,13 +91,18 @@ def matrix_records(found: Columns) -> Records:
                     "confirm that. If they are percentages, add each cohort's size as a column."
                 )
             )
-    cells = [row.cells[i] for row in found.table.rows for i in ends]
-    columns: dict[str, Any] = found.keys(len(ends)) | {
-        "to_grade": names * len(found.table.rows),
-        "count": cells,
-    }
+
+    def moves_in(table: Table) -> dict[str, list[Any]]:
+        counts = [row.cells[i] for row in table.rows for i in ends]
+        return {"to_grade": names * len(table.rows), "count": counts}
+
+    columns = found.keys(len(ends)) | moves_in(found.table)
+    columns["origins"] = found.origins_of([[i] for i in ends])
     if sizes:
         columns["obligors"] = [size for size in found.table.column(sizes[0]) for _ in ends]
     return Records(
-        columns, "a migration matrix", found.extras(found.covariates + worded, len(ends))
+        columns,
+        "a migration matrix",
+        found.extras(found.covariates + worded, len(ends)),
+        unread_cells=[(NOT_CHOSEN, moves_in(table)) for table in found.unchosen],
     )

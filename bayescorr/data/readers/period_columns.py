@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayescorr.data.pairing import Timing
-from bayescorr.data.periods import form_of, implied_months, parse_period, position
+from bayescorr.data.periods import YEAR_SPAN, form_of, implied_months, parse_period, position
 from bayescorr.data.readers.dates import (
     are_one_a_month,
     boundary_month,
@@ -44,6 +44,13 @@ def join_year_and_part(rows: Rows) -> None:
             pairs = zip(rows["period"], rows.columns.pop(name), strict=True)
             rows["period"] = (_joined(year, part, joint) for year, part in pairs)
     rows["period"] = (int(c) if type(c) is float and c % 1 == 0 else c for c in rows["period"])
+
+
+def summary_periods(rows: Rows) -> list[Cell]:
+    """The labels such as "Average" or "1981-2020" that stand among periods, and are none."""
+    cells = [cell for cell in rows.distinct("period") if cell is not None]
+    summaries = [cell for cell in cells if is_total(cell) or YEAR_SPAN.fullmatch(as_text(cell))]
+    return summaries if len(summaries) < len(cells) else []
 
 
 def read_periods(rows: Rows, dayfirst: bool | None, one_a_month: bool = True) -> None:

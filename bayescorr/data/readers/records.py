@@ -7,6 +7,7 @@ from typing import Any
 from bayescorr.data.ledger import Ledger
 from bayescorr.data.pairing import Timing
 from bayescorr.data.readers.columns import Columns
+from bayescorr.data.readers.origins import SourceRows
 from bayescorr.data.readers.sheets import Cell
 
 
@@ -31,6 +32,9 @@ class Records:
     """Whether the rates are in this package's own tidy form, where they are fractions."""
     scales: list[tuple[Sequence[str], str]] = field(default_factory=list)
     """Orders of labels that the source itself gives, each with the words that say how."""
+    source_rows: SourceRows = field(default_factory=SourceRows)
+    unread_cells: list[tuple[str, dict[str, list[Any]]]] = field(default_factory=list)
+    """Cells by role that are in no record but may hold defaults, with their fate."""
 
     headers: list[str] = field(default_factory=list)
     """Of the measures' columns."""

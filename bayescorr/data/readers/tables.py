@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise, zip_longest
 from string import ascii_lowercase
 
+from bayescorr.data import ledger
 from bayescorr.data.periods import parse_period
 from bayescorr.data.readers.dates import is_calendar_period, is_date
 from bayescorr.data.readers.numbers import is_figure, rough_value
@@ -36,6 +37,19 @@ class Table:
     rows: list[Row] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     """The places of titles, footnotes and repeated headers."""
+    header_at: int = 0
+    """The position of the header's last row among the sheet's rows."""
+    size: int = 0
+    """The number of rows under the header, whatever they hold. A file's blank lines are none."""
+    not_data: list[ledger.Entry] = field(default_factory=list)
+    """The fates of those that are not among `rows`."""
+
+    def skip(self, rows: list[Row]) -> None:
+        """Leave out rows under the header: remarks, and periods with nothing beside them."""
+        self.skipped += [row.place for row in rows]
+        for row in rows:
+            is_blank = len(row.filled) == 1 and _holds_data(row.filled[0])
+            self.not_data.append(ledger.Entry(ledger.BLANK if is_blank else ledger.REMARK, 1))
 
     @property
     def caption(self) -> str:
@@ -142,7 +156,7 @@ def _trim_footnotes(table: Table) -> None:
         prose = isinstance(first, str) and " " in first and not is_calendar_period(first)
         if not (prose and sparse and in_periods and not labelled and not is_total(first)):
             return
-        table.skipped.append(table.rows.pop().place)
+        table.skip([table.rows.pop()])
 
 
 def squared(table: Table, source: str) -> Table:
@@ -180,6 +194,31 @@ class _Scanner:
         self.lead: list[Row] = []
         self.header_at: int | None = None
         self.after_break = True
+        self.bounds: list[tuple[str, str]] = []
+        """For each table, the places of its first title or header, and of its last header."""
+
+    def _is_like_data(self, row: Row) -> bool:
+        """Whether a row's figures fit the table in hand, whatever word it starts with."""
+        if self.header_at is not None:
+            header, above = self.lead[self.header_at].cells, None
+        elif self.tables:
+            header, above = self.tables[-1].header[-1], self.tables[-1].rows[-1].cells
+        else:
+            return False
+        is_comment = as_text(row.cells[0]).startswith("#") and not is_figure(row.cells[0])
+        if is_comment or row.cells[1:] == header[1:] or role_of(header[0]) == "period":
+            return False
+        data = [i for i, cell in enumerate(row.cells) if cell is not None and _holds_data(cell)]
+        if above is not None and not self.after_break:
+            data_above = [i for i, cell in enumerate(above) if cell and _holds_data(cell)]
+            starts_with_data = 0 in data_above and not is_figure(above[0])
+            has_period = any(is_calendar_period(above[i]) for i in data if i in data_above)
+            has_figures = len(data) > 1 or (has_period and not _is_remark(row))
+            return has_figures and not starts_with_data and not _periods_run_across(row.cells)
+        names = [i for i, cell in enumerate(header) if cell is not None]
+        has_periods = _periods_run_across(header) or any(map(is_calendar_period, row.filled))
+        is_as_wide = len(data) > 1 and bool(names) and data[-1] == names[-1]
+        return is_as_wide and has_periods and not _periods_run_across(row.cells)
 
     def _is_header(self, row: Row) -> bool:
         first, waiting = row.cells[0], self.header_at is not None
@@ -214,6 +253,8 @@ class _Scanner:
     def take(self, row: Row) -> None:
         if not row.filled:
             self.after_break = True
+        elif (_is_remark(row) or _names_a_key(row, self.named)) and self._is_like_data(row):
+            self._add_data(row)
         elif self._is_header(row):
             self.header_at = len(self.lead)
             self.lead.append(row)
@@ -234,8 +275,9 @@ class _Scanner:
         repeated = len(lead) == 1 and self.tables and lead[0].cells == self.tables[-1].header[-1]
         if at is not None and not repeated:
             self.tables.append(_start(self.sheet, lead[:at], lead[at]))
+            self.bounds.append((lead[0].place, lead[at].place))
             lead = lead[at + 1 :]
-        self.tables[-1].skipped += [skipped.place for skipped in lead]
+        self.tables[-1].skip(lead)
         self.tables[-1].rows.append(row)
         self.lead, self.header_at, self.after_break = [], None, False
 
@@ -243,7 +285,7 @@ class _Scanner:
         for table in self.tables:
             _trim_footnotes(table)
         if self.tables:
-            self.tables[-1].skipped += [row.place for row in self.lead]
+            self.tables[-1].skip(self.lead)
         return self.tables
 
 
@@ -291,7 +333,7 @@ def _without_template_rows(rows: list[Row]) -> list[Row]:
 def _numbered(sheet: Sheet) -> Sheet:
     """A lone column of rates, with its rows numbered as periods."""
     rows = sheet.rows[next((i for i, row in enumerate(sheet.rows) if row.filled), 0) :]
-    while rows and not rows[-1].filled:
+    while rows and not rows[-1].filled and sheet.header_rows is None:
         rows.pop()
     if (
         len(rows) < 2
@@ -305,15 +347,40 @@ def _numbered(sheet: Sheet) -> Sheet:
     return replace(sheet, rows=numbered, header_rows=1 if sheet.header_rows else None)
 
 
+def _of_frame(whole: Sheet, sheet: Sheet, header_rows: int) -> list[Table]:
+    """The table of a source that says where its header ends. ``sheet`` has the header merged."""
+    header, rows = sheet.rows[:header_rows], sheet.rows[header_rows:]
+    filled = [row for row in rows if row.filled]
+    not_data = [
+        ledger.Entry(ledger.REMARK, len(whole.rows) - len(sheet.rows)),
+        ledger.Entry(ledger.EMPTY, len(rows) - len(filled)),
+    ]
+    size = len(whole.rows) - header_rows
+    table = Table(sheet, [], [row.cells for row in header], filled, size=size, not_data=not_data)
+    return [table] if filled else []
+
+
+def _measure(scanner: _Scanner, whole: Sheet) -> None:
+    """Count the rows from each table's header to the next table, on the sheet as it came."""
+    position = {row.place: at for at, row in enumerate(whole.rows)}
+    scanned = {row.place for row in scanner.sheet.rows}
+    starts = [position[first] for first, _ in scanner.bounds] + [len(whole.rows)]
+    for table, (_, header), end in zip(scanner.tables, scanner.bounds, starts[1:], strict=True):
+        table.header_at = position[header]
+        under = [row for row in whole.rows[table.header_at + 1 : end] if row.filled]
+        table.size = len(under)
+        in_header = sum(row.place not in scanned for row in under)
+        table.not_data.append(ledger.Entry(ledger.REMARK, in_header))
+
+
 def find_tables(sheet: Sheet, options: Options) -> list[Table]:
     """Every run of data rows that has a header."""
+    whole = sheet
     if (sheet.header_rows or 1) == 1:
-        rows = _with_units_in_headers(_without_template_rows(sheet.rows))
-        sheet = _numbered(replace(sheet, rows=rows))
+        whole = _numbered(sheet)
+        sheet = replace(whole, rows=_with_units_in_headers(_without_template_rows(whole.rows)))
     if sheet.header_rows is not None:
-        header, rows = sheet.rows[: sheet.header_rows], sheet.rows[sheet.header_rows :]
-        table = Table(sheet, [], [row.cells for row in header], [row for row in rows if row.filled])
-        return [table] if table.rows else []
+        return _of_frame(whole, sheet, sheet.header_rows)
 
     named = tuple(words(name) for name in options.columns.values() if isinstance(name, str))
     filled = [row for row in sheet.rows if row.filled]
@@ -326,4 +393,6 @@ def find_tables(sheet: Sheet, options: Options) -> list[Table]:
     scanner.lead = [row for row in rows[:preamble] if row.filled]
     for row in rows[preamble:]:
         scanner.take(row)
-    return scanner.finish()
+    tables = scanner.finish()
+    _measure(scanner, whole)
+    return tables

@@ -207,5 +207,11 @@ def is_total(label: Cell) -> bool:
     return bool(is_formula or _TOTAL.fullmatch(words(unnumbered)))
 
 
+def is_plain_total(label: Cell) -> bool:
+    """Whether a label is that of a total, and no word such as "Average" that a grade may have."""
+    statistic = r"(\w{1,4} )?(average|avg|mean|median|min(imum)?|max(imum)?)"
+    return is_total(label) and not re.fullmatch(statistic, words(label))
+
+
 def is_group_of_grades(label: str) -> bool:
     return bool(_GROUP_OF_GRADES.fullmatch(words(label)))

@@ -1,7 +1,10 @@
 """Tables with grades, segments or measures across, one period to a row."""
 
+from collections.abc import Iterable
+
 from bayescorr.data.doubts import Assumption, Unsettled
 from bayescorr.data.grades import agency_rank, looks_like_a_grade
+from bayescorr.data.ledger import IGNORED, NOT_CHOSEN
 from bayescorr.data.readers import vocabulary as vocab
 from bayescorr.data.readers.columns import Columns
 from bayescorr.data.readers.dates import is_month_name
@@ -9,7 +12,9 @@ from bayescorr.data.readers.numbers import is_figure
 from bayescorr.data.readers.obligor_columns import is_history
 from bayescorr.data.readers.rates import judge_rates
 from bayescorr.data.readers.records import Records
-from bayescorr.data.readers.sheets import as_text
+from bayescorr.data.readers.sheets import Cell, as_text
+from bayescorr.data.readers.tables import Table
+from bayescorr.data.rows import NOT_USED
 from bayescorr.display import listed
 
 _QUARTERS = {"q1", "q2", "q3", "q4"}
@@ -41,10 +46,10 @@ def _part_of_year(found: Columns, names: list[str]) -> str | None:
     return "quarter"
 
 
-def _describe(found: Columns, column: int) -> tuple[dict[int, str], str | None]:
+def _describe(table: Table, column: int) -> tuple[dict[int, str], str | None]:
     """A value column's label at each header level, and its measure."""
     labels, measure = {}, None
-    for depth, level in enumerate(found.table.header):
+    for depth, level in enumerate(table.header):
         cell = level[column]
         role = vocab.role_of(cell)
         is_grade = (
@@ -63,10 +68,12 @@ def _describe(found: Columns, column: int) -> tuple[dict[int, str], str | None]:
 def _dims(found: Columns, described: list[tuple[dict[int, str], str | None]]) -> dict[int, str]:
     """Which dim the labels of each header level are."""
     free = [dim for dim in ("grade", "segment") if dim not in found.roles]
+    left_out = {*found.options.ignore, *(found.options.totals or ())}
     dims: dict[int, str] = {}
     for depth in sorted({depth for labels, _ in described for depth in labels}, reverse=True):
         names = {labels.get(depth, "") for labels, _ in described}
         plain = [n for n in names if not vocab.is_total(n) and not vocab.is_group_of_grades(n)]
+        plain = [name for name in plain if name not in left_out]
         odd = [name for name in plain if not looks_like_a_grade(name)]
         if not dims and (part := _part_of_year(found, plain)):
             dims[depth], found.arguments["across"] = part, "period"
@@ -102,6 +109,30 @@ def _not_of_defaults(found: Columns, columns: list[int], have_measures: bool) ->
     return others if has_defaults or is_an_exception else []
 
 
+def unread_defaults(
+    found: Columns, read: list[int], unused: list[int]
+) -> list[tuple[str, dict[str, list[Cell]]]]:
+    """The cells of defaults in columns that are left out and rows that were not chosen, by fate.
+
+    ``read`` are the columns of defaults that are read, and ``unused`` any that have no bucket.
+    """
+
+    def of_defaults(table: Table, columns: Iterable[int]) -> list[int]:
+        return [i for i in columns if (_describe(table, i)[1] or found.measure) == "defaults"]
+
+    def cells(table: Table, columns: list[int]) -> dict[str, list[Cell]]:
+        return {"defaults": [cell for i in columns for cell in table.column(i)]}
+
+    ignored, stray = of_defaults(found.table, found.ignored), of_defaults(found.table, unused)
+    left_out = [(IGNORED, ignored), (NOT_USED, stray)]
+    unread = [(fate, cells(found.table, columns)) for fate, columns in left_out if columns]
+    for table in found.unchosen:
+        every = range(1, len(table.header[-1]))
+        columns = of_defaults(table, every) if found.turned else read + ignored + stray
+        unread.append((NOT_CHOSEN, cells(table, columns)))
+    return unread
+
+
 def wide_records(found: Columns) -> Records:
     chosen = found.options.columns.get("default_rate")
     columns = (
@@ -118,7 +149,7 @@ def wide_records(found: Columns) -> Records:
         and any(found.table.column(i))
     ]
     columns = [i for i in columns if i not in unnamed + worded]
-    described = [_describe(found, i) for i in columns]
+    described = [_describe(found.table, i) for i in columns]
     among_grades = sum(bool(agency_rank(found.names[i])) for i in columns) > 1  # a doubt, below
     if not (among_grades or chosen):
         macro = _not_of_defaults(found, columns, any(measure for _, measure in described))
@@ -191,6 +222,7 @@ def wide_records(found: Columns) -> Records:
         if bucket.setdefault(measure or implied, i) != i:
             raise found.error(f"two columns are called {found.names[i]!r}.")
     cells = found.keys(len(buckets))
+    cells["origins"] = found.origins_of([list(bucket.values()) for bucket in buckets.values()])
     for position, dim in enumerate(dims.values()):
         cells[dim] = [labels[position] for labels in buckets] * len(found.table.rows)
     for measure in {name for bucket in buckets.values() for name in bucket}:
@@ -218,4 +250,6 @@ def wide_records(found: Columns) -> Records:
         if measure or vocab.horizon_in(found.names[i], True)
     ]
     extras = found.extras(found.covariates + others, len(buckets))
-    return Records(cells, layout, extras, notes, headers=headers)
+    of_defaults = [bucket["defaults"] for bucket in buckets.values() if "defaults" in bucket]
+    unread = unread_defaults(found, of_defaults, unused) if of_defaults else []
+    return Records(cells, layout, extras, notes, headers=headers, unread_cells=unread)
