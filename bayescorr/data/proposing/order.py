@@ -10,6 +10,7 @@ from bayescorr.data.doubts import Assumption, Doubt
 from bayescorr.data.grades import agency_rank, band_of, looks_like_a_grade, order_by_labels
 from bayescorr.data.panel import Panel
 from bayescorr.data.proposing.decisions import Reading
+from bayescorr.data.proposing.scales import doubt_scales
 from bayescorr.data.readers.dates import is_calendar_period
 from bayescorr.display import listed
 
@@ -139,6 +140,7 @@ def propose(
     scale = [grade for grade in draft.states or draft.grades if grade not in ended]
     if len(scale) < 2:
         return
+    doubt_scales(draft, reading)
     pooled = _Pooled.of(draft, reading.options.horizon)
     if reading.options.grade_order is not None:
         _settle(reading, scale, "as given", pooled, is_sure=True)
