@@ -6,7 +6,7 @@ import math
 import sys
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any, TypeVar
+from typing import Any, SupportsFloat, TypeVar
 
 Item = TypeVar("Item")
 
@@ -37,9 +37,9 @@ def listed(items: Iterable[Any], most: int = 8) -> str:
     return " and ".join(filter(None, [joint.join(names[:-1]), *names[-1:]]))
 
 
-def counted(number: float, noun: str) -> str:
+def counted(number: SupportsFloat, noun: str) -> str:
     """``1 period``, ``1,200 obligors``."""
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+    return f"{float(number):,.0f} {noun}{'' if number == 1 else 's'}"
 
 
 def entry_names(name: str, labels: Sequence[Iterable[Any]]) -> list[str]:

@@ -31,6 +31,7 @@ _AS_IN_READ = (
     *("obligor", "segment", "defaults", "in_default", "default_date", "default", "withdrawn"),
     *("where", "ignore", "sheet", "dayfirst", "grade_map"),
 )
+_FOR_THE_SCALE = ("grade_order", "grade_map", "horizon", "segment", "where")
 _TRIALS = 8
 
 
@@ -96,8 +97,7 @@ def _cohorts(source: Source, given: Choice) -> tuple[Panel, list[str]]:
     if table.cells.source_row is not None:  # those two columns are not in the source
         del columns["date"], columns["rating"]
     stated = {**given, "defaults": None, **columns, "snapshots": history.snapshots is not None}
-    reading = Reading(table.source, {"grade_order": given["grade_order"], "horizon": horizon})
-    reading.arguments["segment"] = columns.get("segment")
+    reading = Reading(table.source, {name: stated[name] for name in _FOR_THE_SCALE})
     records = counted(table.is_chosen.sum(), "record")
     reading.notes.append(f"Cohorts of {records}, observed from {span}; whole periods only.")
     reading.notes += [*table.notes, *table.unused()]

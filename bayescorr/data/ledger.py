@@ -43,9 +43,8 @@ class Ledger:
         """
         by_fate: dict[str, list[Entry]] = {COUNTED: []}
         for entry in entries:
-            if entry.rows or entry.defaults or entry.exposure:
-                by_fate.setdefault(entry.fate, []).append(entry)
-        merged = tuple(
+            by_fate.setdefault(entry.fate, []).append(entry)
+        merged = [
             Entry(
                 fate,
                 int(sum(part.rows for part in parts)),
@@ -53,9 +52,9 @@ class Ledger:
                 _total(part.exposure for part in parts),
             )
             for fate, parts in by_fate.items()
-        )
+        ]
         require_balance("rows", sum(entry.rows for entry in merged), source_rows)
-        return cls(merged)
+        return cls((merged[0], *(entry for entry in merged[1:] if any(entry[1:]))))
 
     @property
     def counted(self) -> Entry:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.doubts import Doubt, warn_of
+from bayescorr.data.ledger import ALREADY_IN_DEFAULT
 from bayescorr.data.obligors.loans import Axes, Loans
 from bayescorr.data.readers.obligor_columns import figures
 from bayescorr.data.readers.sheets import as_text, clean
@@ -145,7 +146,7 @@ def _needed_rows(loans: Loans, needed: Any) -> Any:
         return needed
     absent = tuple(i for i, dim in enumerate(loans.axes) if dim not in loans.labels)
     by_label = np.reshape(needed, [len(labels) for labels in loans.axes.values()]).any(axis=absent)
-    return by_label[tuple(loans.labels.values())]
+    return np.asarray(by_label)[tuple(loans.labels.values())]
 
 
 def read_figures(
@@ -191,3 +192,15 @@ def read_figures(
         inner = by_label if len(dims) == 1 else by_label.setdefault(labels[0], {})
         inner[labels[-1]] = float(values[row])
     return {dims[0]: by_label}
+
+
+def on_default_grades(source: Any, quantity: str, axes: Axes) -> str:
+    """A sentence on the rows of a table of figures that were set aside as in default, if any."""
+    if not is_table(source, quantity, axes):
+        return ""
+    table = Loans(source, quantity, axes).table
+    if not len(rows := np.flatnonzero(table.has_fate(ALREADY_IN_DEFAULT))):
+        return ""
+    places = listed(map(table.describe, rows[:3].tolist()))
+    more = f" and {counted(len(rows) - 3, 'more row')}" if len(rows) > 3 else ""
+    return f"Set aside in {table.source}, as in default: {places}{more}."

@@ -28,11 +28,12 @@ from bayescorr.data.readers import frames
 from bayescorr.data.readers.choosing import choose
 from bayescorr.data.readers.columns import Columns
 from bayescorr.data.readers.guesses import measures
-from bayescorr.data.readers.obligor_columns import OF_SINGLE_OBLIGORS, is_obligor_table
+from bayescorr.data.readers.obligor_columns import OF_SINGLE_OBLIGORS, is_history, is_obligor_table
 from bayescorr.data.readers.options import ROLES, Options, as_plain
 from bayescorr.data.readers.records import Records
 from bayescorr.data.readers.sheets import Row, Sheet
 from bayescorr.data.readers.tables import Table
+from bayescorr.data.rows import MEASURES
 from bayescorr.data.source import Source, opened
 from bayescorr.errors import DataError
 
@@ -61,7 +62,7 @@ def _aggregates(source: Source, options: Options) -> Records:
             raise DataError(f"{source.name} has no column {name!r}.")
     if options.end is not None:
         raise DataError(f"{source.name}: end= is for a table of single obligors. Use panel.sel.")
-    if source.head and source.is_large:  # it may be one of obligors, and too large for cells
+    if source.is_large and source.head:  # it may be one of obligors, and too large for cells
         try:
             choose([source.head], source.name, options)
         except DataError as doubt:  # any other fault may be the sample's alone
@@ -91,6 +92,21 @@ def _outcome(source: Source, given: Choice, more: Choice) -> str:
     if isinstance(more.get("period"), int):
         return f"{outcome_of(panel)}, where you may put the table's own year"
     return outcome_of(panel)
+
+
+def _refusal(error: DataError, source: Source, given: Choice) -> DataError:
+    """With any advice that reads the source, or else the other reader if it is a history."""
+    if isinstance(error, Unsettled):
+        error = advised(error, partial(_outcome, source, given), _TRIALS)
+    if error._advice or given.keys() & set(MEASURES) or "bayescorr.cohorts" in str(error):
+        return error
+    with suppress(DataError):
+        if source.headers(is_history, given.get("sheet")):
+            return DataError(
+                f"{source.name} has a rating for each obligor and date, so use bayescorr.cohorts. "
+                f"It cannot be read as counts or rates: {error}"
+            )
+    return error
 
 
 def _with_another_horizon(panel: Panel, horizon: int | None, annualised: bool | None) -> Panel:
@@ -267,8 +283,8 @@ def read(
         cells.name = "arrays"
     try:
         panel, notes = _read(cells, given)
-    except Unsettled as doubt:
-        raise advised(doubt, partial(_outcome, cells, given), _TRIALS) from None
+    except DataError as error:
+        raise _refusal(error, cells, given) from None
     warn_of(notes, cells.name)
     not_repeated = [*ROLES] * (arrays is not None) + ["covariates"] * (series is not None)
     arguments = {name: value for name, value in panel.arguments.items() if name not in not_repeated}

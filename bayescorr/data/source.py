@@ -22,10 +22,13 @@ from bayescorr.data.readers.sources import (
     MAX_RECORD_BYTES,
     existing_file,
     file_sheets,
+    first_bytes,
     first_frame,
-    first_rows,
+    first_lines,
+    frame_rows,
     stream_bytes,
 )
+from bayescorr.data.readers.workbooks import is_workbook
 from bayescorr.errors import DataError
 
 _LARGE_BYTES, _LARGE_CELLS = 2**20, 200_000
@@ -74,23 +77,32 @@ class Source:
 
     @cached_property
     def _first_frame(self) -> pd.DataFrame | None:
-        """The first rows of a large file that names its own columns."""
+        """The first rows of a file that names its own columns."""
         return first_frame(self.whole, self.encoding, SAMPLE_ROWS)
 
     @cached_property
     def head(self) -> Sheet | None:
-        """The first rows of a DataFrame, or of a large file that can be read in part."""
+        """The first rows, unless all are needed to have them, or they are a small text file's."""
         if isinstance(self.whole, pd.DataFrame):
             return frames.memory_sheets(self.whole.iloc[:SAMPLE_ROWS, : 10 * SAMPLE_ROWS])[0]
-        if self.whole is None or not self.is_large:
+        if self.whole is None:
             return None
-        rows = first_rows(self.whole, self.encoding, SAMPLE_ROWS)
-        numbered = [Row(f"row {i}", [*map(clean, row)]) for i, row in enumerate(rows, start=1)]
-        return Sheet("", numbered) if rows else None
+        if self._first_frame is not None:
+            rows = frame_rows(self._first_frame)
+        elif self.is_large and not is_workbook(first_bytes(self.whole)):
+            rows = first_lines(self.whole, self.encoding, SAMPLE_ROWS)[0]
+        else:
+            return None
+        return Sheet("", [Row(f"row {i}", [*map(clean, row)]) for i, row in enumerate(rows, 1)])
+
+    def _sheets_with_headers(self) -> list[Sheet]:
+        if isinstance(self.whole, pd.DataFrame):
+            return frames.memory_sheets(self.whole.iloc[:_MOST_TITLE_ROWS, : 10 * SAMPLE_ROWS])
+        return [self.head] if self.head else self.sheets
 
     def headers(self, is_header: IsHeader, sheet: Any = None) -> list[tuple[Sheet, int]]:
         """Each sheet that has such a header, the longest first, with the header's row."""
-        sheets = selected([self.head] if self.head else self.sheets, sheet, self.name)
+        sheets = selected(self._sheets_with_headers(), sheet, self.name)
         rows = ((each, _header_row(each, is_header)) for each in sheets)
         headed = [(each, at) for each, at in rows if at is not None]
         return sorted(headed, key=lambda pair: -len(pair[0].rows))

@@ -95,16 +95,6 @@ def ledger_of(panel: Panel, rows: Rows, records: Records, reader: NumberReader) 
         *((fate, part.columns) for fate, part in parts),
     ]
     entries += [Entry(fate, 0, _defaults_in(own, reader, "share" in rows)) for fate, own in cells]
-    ledger = Ledger.balanced([*_summed_by_fate(entries), *source.skipped], source.size)
+    ledger = Ledger.balanced([*entries, *source.skipped], source.size)
     require_balance("defaults", ledger.counted.defaults or 0, _defaults_of(panel))
     return ledger
-
-
-def _summed_by_fate(entries: list[Entry]) -> list[Entry]:
-    """One entry for each fate, so that rows with no defaults show a zero and not a blank."""
-    summed = []
-    for fate in dict.fromkeys(entry.fate for entry in entries):
-        own = [entry for entry in entries if entry.fate == fate]
-        known = [entry.defaults for entry in own if entry.defaults is not None]
-        summed.append(Entry(fate, sum(entry.rows for entry in own), sum(known) if known else None))
-    return summed

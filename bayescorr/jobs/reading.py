@@ -18,8 +18,10 @@ _log = logging.getLogger(__name__)
 _OF_SERIES = "period ignore where sheet table decimal dayfirst encoding".split()
 _RESHAPING = {"where", "score", "edges", "ignore", "agency"}
 """After any of these, the file's rows and grades may not be those of the book to price."""
-_SHARED = ("obligor", "segment", "in_default", "default_date", "withdrawn", "grade_map")
-_SHARED += ("sheet", "dayfirst", "encoding")
+_SHARED = (
+    *("obligor", "segment", "in_default", "default_date", "withdrawn", "grade_map"),
+    *("sheet", "dayfirst", "encoding"),
+)
 """The arguments that mean the same to every reader of an obligor file."""
 
 
@@ -70,10 +72,14 @@ def _as_a_book(job: Job, panel: Panel) -> Input | dict[str, Any]:
     names_grades = "defaults" not in given  # otherwise default= is about the flag
     arguments = {name: name for name in _SHARED} | {"grade": "grade", "rating": "grade"}
     arguments |= {"default": "default"} if names_grades else {}
-    if not any(("data", name) in job.stated for name in arguments):
+    is_one_date = len(panel.periods) == 1 and isinstance(given.get("defaults"), str)
+    if not is_one_date and not any(("data", name) in job.stated for name in arguments):
         return file
     arguments |= {"period": "period", "date": "period"}
     stated = {new: given[old] for old, new in arguments.items() if given.get(old) is not None}
+    if is_one_date:  # a book would take the flag for being in default
+        stated |= {"ignore": [given["defaults"]]}
+        stated.pop("period", None)
     return {"file": file, "blank": "missing", **stated}
 
 

@@ -19,7 +19,7 @@ from bayescorr.reporting.record import Record
 from bayescorr.reporting.reservations import reservations
 from bayescorr.reporting.subject import ALARM, Subject
 from bayescorr.results.access import state_of
-from bayescorr.risk.capital import on_loans_in_default
+from bayescorr.risk.holdings import on_loans_in_default
 from bayescorr.risk.long_run import periods_of
 
 _MOST_COLUMNS = 8
@@ -60,7 +60,7 @@ def _capital_card(subject: Subject, text: dict[str, str]) -> Card:
         f"{text['regulatory']} of an exposure of {text['exposure']}. Risk-weighted assets are "
         f"{text['risk_weighted_assets']}."
     )
-    sentences = filter(None, [meaning, on_loans_in_default(subject.book), own])
+    sentences = filter(None, [meaning, on_loans_in_default(subject.book.ledger), own])
     return Card("Regulatory capital", text["regulatory_amount"], " ".join(sentences))
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescorr.display import percent, significant
 from bayescorr.reporting.subject import Subject
-from bayescorr.risk.capital import loans_in_default
+from bayescorr.risk.holdings import loans_in_default
 
 _SCALE, _CAPITAL = "risk.master_scale", "risk.capital"
 
@@ -50,7 +50,7 @@ def _of_capital(subject: Subject, table: pd.DataFrame) -> dict[str, float]:
     found = dict(book.shares @ table[["regulatory", "stand_alone"]].fillna(0))
     if book.exposure is not None:
         found |= dict(table[["exposure", "regulatory_amount", "risk_weighted_assets"]].sum())
-    if (apart := loans_in_default(book)) and apart.exposure is not None:
+    if (apart := loans_in_default(book.ledger)) and apart.exposure is not None:
         found["in_default"] = apart.exposure
     if (scale := subject.proposal.scale) is not None and subject.proposal.shifts:
         in_use = book.regulatory(scale["assigned"].to_numpy())[1]

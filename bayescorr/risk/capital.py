@@ -8,7 +8,6 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from bayescorr.data.bucket_rates import Series, buckets_of
-from bayescorr.data.ledger import ALREADY_IN_DEFAULT, Entry
 from bayescorr.display import counted, percent, significant
 from bayescorr.findings import Findings
 from bayescorr.results.access import stack_of
@@ -25,6 +24,7 @@ from bayescorr.risk.headline import (
     diversified_capital,
     stand_alone_capital,
 )
+from bayescorr.risk.holdings import on_loans_in_default
 from bayescorr.risk.inputs import assigned_pds, require_annual, require_pd, require_probability
 from bayescorr.risk.lgd import conditional_lgd, risk_index
 from bayescorr.simulation.expectations import (
@@ -66,24 +66,6 @@ def on_diversification(stand_alone: float, diversified: float) -> str:
     return f"Diversified capital is about the same; a simulation gives {percent(diversified)}."
 
 
-def loans_in_default(book: Book) -> Entry | None:
-    """The rows of the exposures that were set aside, since the formula is for performing loans."""
-    if book.ledger is None or ALREADY_IN_DEFAULT not in book.ledger.index:
-        return None
-    rows, exposure = book.ledger.loc[ALREADY_IN_DEFAULT, ["rows", "exposure"]]
-    return Entry(ALREADY_IN_DEFAULT, int(rows), exposure=None if np.isnan(exposure) else exposure)
-
-
-def on_loans_in_default(book: Book) -> str:
-    """A sentence to follow a figure of capital; empty if no loan is in default."""
-    if (apart := loans_in_default(book)) is None:
-        return ""
-    rows = counted(apart.rows, "row")
-    if apart.exposure is None:
-        return f"That leaves out the loans in default, which have {rows}."
-    return f"That leaves out the loans in default: {significant(apart.exposure)}, in {rows}."
-
-
 def _verdict(table: pd.DataFrame, book: Book) -> list[str]:
     alone, together, basel = book.shares @ table[_PER_UNIT].fillna(0).to_numpy()
     counts = book.is_held | (book.exposure is None)
@@ -102,7 +84,7 @@ def _verdict(table: pd.DataFrame, book: Book) -> list[str]:
             f"assets are {significant(12.5 * basel * total)}. The model's stand-alone capital is "
             f"{significant(alone * total)}, or {percent(alone)}."
         ]
-    if in_default := on_loans_in_default(book):
+    if in_default := on_loans_in_default(book.ledger):
         sentences.append(in_default)
     if len(table) > 1:
         held = table[counts]

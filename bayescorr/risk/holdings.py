@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescorr.data.ledger import ALREADY_IN_DEFAULT, Entry
 from bayescorr.data.obligors.loans import ARGUMENTS
 from bayescorr.data.portfolio import Exposures, is_table, read_exposures
 from bayescorr.data.side_files import file_and_arguments
-from bayescorr.display import counted, percent
+from bayescorr.display import counted, percent, significant
 from bayescorr.errors import DataWarning, ModelError
 from bayescorr.risk.inputs import amounts
 from bayescorr.spec.design import Design
@@ -148,6 +149,24 @@ def exposures_of(
     table, shared = _as_one_table(exposure, terms)
     rows = read_exposures(table, axes, {name: (needed or {}).get(name, True) for name in shared})
     return np.bincount(rows.bucket, rows.amount, len(design.bucket_labels)), rows
+
+
+def loans_in_default(ledger: pd.DataFrame | None) -> Entry | None:
+    """The rows of the exposures that were set aside, since the formula is for performing loans."""
+    if ledger is None or ALREADY_IN_DEFAULT not in ledger.index:
+        return None
+    rows, exposure = ledger.loc[ALREADY_IN_DEFAULT, ["rows", "exposure"]]
+    return Entry(ALREADY_IN_DEFAULT, int(rows), exposure=None if np.isnan(exposure) else exposure)
+
+
+def on_loans_in_default(ledger: pd.DataFrame | None) -> str:
+    """A sentence to follow a figure of capital; empty if no loan is in default."""
+    if (apart := loans_in_default(ledger)) is None:
+        return ""
+    rows = counted(apart.rows, "row")
+    if apart.exposure is None:
+        return f"That leaves out the loans in default, which have {rows}."
+    return f"That leaves out the loans in default: {significant(apart.exposure)}, in {rows}."
 
 
 def holdings_of(

@@ -9,7 +9,7 @@ import pandas as pd
 from bayescorr.classical.arguments import per_bucket
 from bayescorr.data.bucket_rates import Series, buckets_of
 from bayescorr.data.periods import describe_length
-from bayescorr.data.portfolio import Exposures, is_table, read_figures
+from bayescorr.data.portfolio import Exposures, is_table, on_default_grades, read_figures
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
 from bayescorr.simulation.outcomes import Outcomes
@@ -60,6 +60,15 @@ def amounts(
 def assigned_pds(draws: Stack, assigned: Any, needed: Any = False) -> np.ndarray:
     """By bucket; NaN where absent and not ``needed``."""
     return pds_beside(draws.design, draws.by_bucket("pd").mean(axis=0), assigned, needed)
+
+
+def on_assigned_default_grades(design: Design, assigned: Any) -> str:
+    """A scale's file may list its default grade, which has no PD to test or shift."""
+    if isinstance(assigned, pd.DataFrame) and assigned.index.name == "bucket":
+        return ""
+    return on_default_grades(
+        assigned, "pd", {dim: design.coords[dim] for dim in design.bucket_dims}
+    )
 
 
 def pds_beside(design: Design, estimates: np.ndarray, assigned: Any, needed: Any) -> np.ndarray:

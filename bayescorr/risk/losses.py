@@ -14,7 +14,7 @@ from bayescorr.errors import ModelError
 from bayescorr.results.access import stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
-from bayescorr.risk.holdings import exposures_of, holdings_of
+from bayescorr.risk.holdings import exposures_of, holdings_of, on_loans_in_default
 from bayescorr.risk.inputs import amounts, require_pd, require_probability
 from bayescorr.risk.lgd import moves_with_defaults
 from bayescorr.risk.loss_simulation import MEASURES, SCENARIOS, simulate_losses
@@ -162,6 +162,7 @@ def loss(
         f"{percent(capital / max(exposure.sum(), 1e-300))} of the exposure: the diversified "
         f"capital at {100 * level:g}%, without a maturity adjustment."
     )
+    on_the_rows = [on_loans_in_default(rows.ledger), *rows.notes] if rows else []
     return Loss(
         pd.DataFrame(
             np.hstack([full.measures, point.measures]),
@@ -174,5 +175,5 @@ def loss(
         ),
         level,
         f"one {describe_length(fit.panel.horizon_months)} period",
-        " ".join([*draws.doubts, verdict, holdings.reading, *(rows.notes if rows else ())]),
+        " ".join(filter(None, [*draws.doubts, verdict, holdings.reading, *on_the_rows])),
     )

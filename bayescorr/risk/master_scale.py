@@ -19,7 +19,13 @@ from bayescorr.results.fit import Fit
 from bayescorr.results.summary import tails
 from bayescorr.risk.averages import on_a_moved_level, on_migration
 from bayescorr.risk.groups import Groups
-from bayescorr.risk.inputs import assigned_pds, by_segment, require_annual, require_pd
+from bayescorr.risk.inputs import (
+    assigned_pds,
+    by_segment,
+    on_assigned_default_grades,
+    require_annual,
+    require_pd,
+)
 from bayescorr.risk.log_odds import log_odds, shifted
 from bayescorr.risk.long_run import REMEDY, LongRun, long_run
 from bayescorr.simulation.stack import Stack
@@ -292,5 +298,6 @@ def calibrated(
             "Before the shift, the assigned PDs' mean over the history is "
             f"{percent(shares[:, -1] @ shape.ravel())}."
         )
+        sentences.append(on_assigned_default_grades(design, assigned))
         sentences += _on_the_shape(table, slopes, level) if design.buckets[1] > 1 else []
     return Findings.of(table, sentences, _RATES), means

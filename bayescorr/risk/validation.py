@@ -14,7 +14,13 @@ from bayescorr.results.access import stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.risk.groups import Groups, cohort_weights
-from bayescorr.risk.inputs import assigned_pds, require_annual, require_pd, require_probability
+from bayescorr.risk.inputs import (
+    assigned_pds,
+    on_assigned_default_grades,
+    require_annual,
+    require_pd,
+    require_probability,
+)
 from bayescorr.risk.margins import averages
 from bayescorr.simulation.stack import Stack
 
@@ -159,4 +165,5 @@ def validate(
         verdict += f" For {listed(vague)} the finding rests on the prior."
     if per_period:
         verdict += f" All PDs are for one {describe_length(fit.panel.horizon_months)} period."
-    return Findings.of(table, [*draws.regulatory_doubts, verdict], _RATES)
+    set_aside = on_assigned_default_grades(draws.design, assigned)
+    return Findings.of(table, [*draws.regulatory_doubts, verdict, set_aside], _RATES)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayescorr.data.cohorts import cohorts
-from bayescorr.data.histories import load_history
 from bayescorr.data.panel import Panel
+from bayescorr.data.source import decoding_once
 from bayescorr.display import counted
 from bayescorr.findings import Findings
 from bayescorr.results.summary import describe, entries, in_percent, select
@@ -124,22 +124,9 @@ def shifted(
     interval is then as wide as one series' plus the spread between them; ``least`` and ``most``
     are the extremes of the twelve means. Other arguments go to `bayescorr.cohorts`.
     """
-    columns = {
-        role: cohort_options.pop(role, None)
-        for role in ("obligor", "date", "rating", "segment", "agency", "valid_to")
-    }
-    records = load_history(
-        history,
-        columns,
-        cohort_options.pop("dayfirst", None),
-        cohort_options.pop("encoding", None),
-        cohort_options.pop("blank", None),
-    )
-    job = _Shift(
-        [cohorts(records, start_month=month, **cohort_options) for month in range(1, 13)],
-        as_model(model),
-        seed,
-    )
+    with decoding_once():
+        panels = [cohorts(history, start_month=month, **cohort_options) for month in range(1, 13)]
+    job = _Shift(panels, as_model(model), seed)
     settle(job.panels[0], job.model)
     results = Runner(workers, client, checkpoint, progress).run(
         job, [(shift,) for shift in range(12)]

@@ -28,6 +28,32 @@ class Book:
     """A row for each obligor and snapshot, with a flag for default in the next 12 months."""
     macro: pd.DataFrame
     """By quarter. It begins before the snapshots, and ends with their last outcome."""
+    lives: tuple = ()
+    """By snapshot and place, up to the day after the last outcome: the obligor's number and grade,
+    and who defaults in the quarter that follows."""
+
+    def extract(self):
+        """The same obligors as a warehouse holds them, with default dates and no flags.
+
+        The snapshots go on to the end of the last outcome. A defaulter is listed once more.
+        """
+        numbers, grades, defaulters = self.lives
+        dates = pd.date_range(self.obligors["date"].min(), periods=len(numbers), freq="QS")
+        rows = pd.DataFrame({"snapshot": np.arange(len(numbers)).repeat(numbers.shape[1])})
+        rows["obligor_id"] = numbers.ravel()
+        rows["segment"] = np.resize(self.obligors["segment"].iloc[: numbers.shape[1]], len(rows))
+        rows["grade"] = self.obligors["grade"].cat.categories[grades.ravel()]
+        exposures = self.obligors.groupby("obligor_id")["exposure"].first().to_numpy()
+        rows["exposure"] = exposures[rows["obligor_id"] % len(exposures)]
+        failed = rows[: defaulters.size][defaulters.ravel() >= 0]
+        days = pd.to_timedelta(1 + failed["obligor_id"] % 88, "D")
+        failed = failed.assign(
+            default_date=dates[failed["snapshot"]] + days, snapshot=failed["snapshot"] + 1
+        )
+        rows = pd.concat([rows.assign(in_default="N"), failed.assign(in_default="Y")])
+        rows = rows.sort_values("snapshot", kind="stable", ignore_index=True)
+        rows.insert(0, "reporting_date", dates[rows.pop("snapshot")])
+        return rows
 
     def counts(self):
         """Obligors and defaults in the snapshots of 1 January."""
@@ -103,12 +129,12 @@ class Bank:
         own = self._series(rng, quarters, count)
         return np.sqrt(self.correlation) * common + np.sqrt(1 - self.correlation) * own
 
-    def _snapshots(self, rng, cycle, horizon=4):
+    def _lives(self, rng, cycle, horizon=4):
         """Each place in the book holds one obligor at a time. ``cycle`` is by quarter and place.
 
         A ``horizon`` of over four quarters is for one snapshot, after which nobody leaves.
 
-        Returns the obligor's number, grade and default flag, by snapshot and place.
+        Returns `Book.lives`.
         """
         segment = np.arange(self.size) % self.segments
         level = logit(self.median_pd) + 0.5 * (segment - (self.segments - 1) / 2) / self.segments
@@ -128,9 +154,20 @@ class Bank:
             drifted = _QUALITY_KEPT * quality + np.sqrt(1 - _QUALITY_KEPT**2) * shock
             quality = np.where(leaves, shock, drifted)
             number = np.where(leaves, number.max() + leaves.cumsum(), number)
-        kept = range(4 * _SETTLING_YEARS, len(cycle) - horizon + 1)
-        flags = [(np.array(defaulters[t : t + horizon]) == numbers[t]).any(axis=0) for t in kept]
-        return np.array(numbers)[kept], np.array(grades)[kept], np.array(flags)
+        numbers.append(number)
+        grades.append(np.searchsorted(edges, level + quality + seen))
+        return tuple(np.array(x[4 * _SETTLING_YEARS :]) for x in (numbers, grades, defaulters))
+
+    @staticmethod
+    def _flagged(lives, horizon=4):
+        """The obligor's number, grade and default flag, in each snapshot with a whole outcome."""
+        numbers, grades, defaulters = lives
+        kept = range(len(numbers) - horizon)
+        flags = [(defaulters[t : t + horizon] == numbers[t]).any(axis=0) for t in kept]
+        return numbers[kept], grades[kept], np.array(flags)
+
+    def _snapshots(self, rng, cycle, horizon=4):
+        return self._flagged(self._lives(rng, cycle, horizon), horizon)
 
     def _labelled(self, grades):
         """The segment and grade of each place in each snapshot."""
@@ -151,9 +188,8 @@ class Bank:
         quarters = pd.period_range(end=f"{LAST_YEAR}Q4", periods=before + 4 * self.years, freq="Q")
         drivers = self._series(rng, len(quarters), len(DRIVERS)).T[..., None]
         cycle = self._cycle(rng, drivers, self.segments)[before - 4 * _SETTLING_YEARS :]
-        numbers, grades, flags = self._snapshots(
-            rng, cycle[:, np.arange(self.size) % self.segments]
-        )
+        lives = self._lives(rng, cycle[:, np.arange(self.size) % self.segments])
+        numbers, grades, flags = self._flagged(lives)
         exposure = np.round(1e5 * rng.lognormal(0, 1.2, numbers.max() + 1))
         obligors = {
             "obligor_id": numbers.ravel(),
@@ -167,7 +203,7 @@ class Bank:
             for (name, (mean, step)), series in zip(DRIVERS.items(), drivers, strict=True)
         }
         history = pd.DataFrame(macro, quarters).iloc[before - 4 * self.macro_years :]
-        return Book(pd.DataFrame(obligors), history)
+        return Book(pd.DataFrame(obligors), history, lives)
 
     def idle_series(self, rng, years, count):
         """Yearly means of series that move like the drivers, and have nothing to do with them."""

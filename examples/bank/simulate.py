@@ -43,11 +43,16 @@ def write_files(folder, bank=BANK):
     rng = np.random.default_rng(1)
     book = bank.simulate(rng)
     obligors = book.obligors.assign(segment=book.obligors["segment"].map(SEGMENTS))
+    extract = book.extract()
+    extract["segment"] = extract["segment"].map(SEGMENTS)
     for year in (LAST_YEAR - 1, LAST_YEAR):
         (folder / str(year)).mkdir(parents=True, exist_ok=True)
         known = obligors[obligors["date"] <= f"{year}-01-01"]  # whose 12 months have passed
         known.to_parquet(folder / str(year) / "obligors.parquet", index=False)
-        loans = known[known["date"] == known["date"].max()].drop(columns=["date", "default_12m"])
+        today = f"{year + 1}-01-01"
+        so_far = extract[extract["reporting_date"] <= today]
+        so_far.to_csv(folder / str(year) / "extract.csv", index=False)
+        loans = so_far[so_far["reporting_date"] == today].drop(columns="default_date")
         loans = loans.assign(lgd=loans["segment"].map(_LGDS))
         loans.to_csv(folder / str(year) / "loans.csv", index=False)
     macro = book.macro.rename(columns=SERIES)

@@ -2,6 +2,7 @@
 
 import io
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -128,25 +129,24 @@ def test_default_dates_make_the_flags():
         "already in default": 42,
         "its window is not complete": 109,
     }
-    assert totals(bc.cohorts(path, **advice)) == (42, 569)
+    assert totals(bc.cohorts(path, withdrawals="survive", **advice)) == (42, 569)
     with pytest.warns(bc.DataWarning, match="a period late.*default_date='LAST_DEFAULT_DATE'"):
         bc.read(path, defaults="DEFAULT_STATUS")
 
 
-@pytest.mark.parametrize("flag", ["default_flag", "default", None])
+@pytest.mark.parametrize("flag", ["default_flag", "default"])
 @pytest.mark.parametrize("none", [None, "9999-12-31", "1900-01-01", "NULL"])
 def test_default_dates_serve_however_the_warehouse_writes_the_rest(flag, none):
     table = pd.read_csv(CASES / "extract-with-default-dates.csv", sep=";")
     table["LAST_DEFAULT_DATE"] = table["LAST_DEFAULT_DATE"].fillna(none or np.nan)
-    status = table.pop("DEFAULT_STATUS")
-    table = table.assign(**{flag: status}) if flag else table
+    table = table.rename(columns={"DEFAULT_STATUS": flag})
     assert advice_for(table) == [{"default_date": "LAST_DEFAULT_DATE"}]
     assert totals(read_quietly(table, default_date="LAST_DEFAULT_DATE")) == (42, 569)
 
 
 def test_a_filter_on_the_status_loses_no_default():
     path, dated = CASES / "extract-with-default-dates.csv", {"default_date": "LAST_DEFAULT_DATE"}
-    for reader in (bc.read, bc.cohorts):
+    for reader in (bc.read, partial(bc.cohorts, withdrawals="survive")):
         assert totals(reader(path, where={"DEFAULT_STATUS": "N"}, **dated)) == (42, 569)
 
 
@@ -165,7 +165,7 @@ def test_a_default_on_a_snapshots_last_working_day_is_in_a_window():
 
 def test_end_says_how_far_defaults_were_seen():
     rows = "id,date,grade,default_date|1,2019-12-31,B,2020-06-01|2,2019-12-31,B,|3,2019-12-31,B,"
-    with pytest.raises(bc.DataError, match="no window is complete by 2019-12-31.*end="):
+    with pytest.raises(bc.DataError, match=r"no window is complete by 2019-12-31.*end="):
         bc.read(text(rows), default_date="default_date")
     assert totals(bc.read(text(rows), default_date="default_date", end=2020)) == (1, 3)
 

@@ -231,14 +231,19 @@ def test_a_refusal_shows_how_a_scenario_takes_arguments(fit):
         ("year,Jobless rate,Policy rate|2024,,1|2025,,1", r"row 2 \(2024\)"),
         ("date,Jobless rate|2024Q1,8|2024Q2,8|2024Q3,8|2024Q4,8|2025Q1,", r"row 6 \(2025Q1\)"),
         ("series,2024,2025|Jobless rate,8,|Policy rate,1,1", r"column 2025 \(2025\)"),
-        (pd.DataFrame({"Jobless rate": [8, None]}), "in 2025"),
+        (pd.DataFrame({"Jobless rate": [8, None, 9]}), "in 2025"),
         (pd.DataFrame({"Jobless rate": [8, None]}, [2024, 2025]), r"row 2025 \(2025\)"),
-        ({"Jobless rate": [8, 11, None]}, "in 2026"),
     ],
 )
 def test_a_blank_in_a_scenario_is_an_error_that_names_the_cell(fit, scenario, place):
     with pytest.raises(bc.ModelError, match=f"{place}: 'Jobless rate' is blank"):
         pds(fit, covariates=csv(scenario) if isinstance(scenario, str) else scenario)
+
+
+def test_a_program_that_ends_a_series_with_nan_is_warned(fit):
+    with pytest.warns(bc.DataWarning, match="no 'Jobless rate' from 2026, so it ends there"):
+        ended = pds(fit, covariates={"Jobless rate": [8, 11, None]})
+    np.testing.assert_array_equal(ended, pds(fit, covariates={"Jobless rate": [8, 11]}))
 
 
 def test_a_missing_row_does_not_end_a_scenario(fit):

@@ -49,17 +49,21 @@ def test_loans_in_default_are_shown_apart(fit):
     is_bad = BOOK["loan_id"] < 2
     for book in (
         BOOK.assign(grade=BOOK["grade"].mask(is_bad, "D")),
-        BOOK.assign(default_flag=is_bad),
         BOOK.assign(status=np.where(is_bad, "Defaulted", "Performing")),
         {"file": BOOK.assign(stage=1 + 2 * is_bad), "in_default": {"stage": 3}},
         {"file": BOOK.assign(when=np.where(is_bad, "2020-01-05", "")), "default_date": "when"},
     ):
         assert fates(book) == {"counted": (6, 600), "already in default": (2, 200)}
+    with pytest.warns(bc.DataWarning, match="2 rows were taken to be in default"):
+        assert fates(BOOK.assign(default_flag=is_bad))["counted"] == (6, 600)
+    with pytest.warns(bc.DataWarning, match="'Charged off' are priced as performing"):
+        fates(BOOK.assign(loan_status=np.where(is_bad, "Charged off", "Current")))
 
 
 def test_a_scale_may_have_its_default_grade(fit):
     tested = bc.risk.validate(fit, CASES / "scale-with-default-row.csv")
     assert tested["assigned"].tolist()[:4] == [0.002, 0.006, 0.02, 0.06]
+    assert "as in default: row 6 (D)" in tested.verdict
 
 
 @given(
@@ -143,7 +147,7 @@ def test_maturities_in_months_and_a_floor_in_percent_are_doubts(fit):
 
 def test_several_currencies_need_a_converted_column():
     book = BOOK.assign(ccy=["EUR", "JPY"] * 4)
-    with pytest.raises(bc.DataError, match="in EUR and JPY.*converted"):
+    with pytest.raises(bc.DataError, match=r"in EUR and JPY.*converted"):
         fates(book)
     converted = book.rename(columns={"exposure": "EAD EUR"})
     for source in (converted, {"file": book, "ignore": ["ccy"]}):

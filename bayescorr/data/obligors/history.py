@@ -1,7 +1,7 @@
 """For `cohorts`: each obligor's records in order, and whether they are snapshots or rating actions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ from bayescorr.data import ledger
 from bayescorr.data.doubts import Assumption, Unsettled, each_of
 from bayescorr.data.obligors import marks, opening
 from bayescorr.data.obligors.marks import Defaults
+from bayescorr.data.obligors.snapshots import are_snapshots
 from bayescorr.data.obligors.states import States
 from bayescorr.data.obligors.table import ObligorTable
-from bayescorr.data.obligors.times import NEVER, Calendar, SnapshotDates, distinct_days
+from bayescorr.data.obligors.times import Calendar, SnapshotDates, distinct_days
 from bayescorr.data.readers import obligor_columns
 from bayescorr.data.readers.options import Options
 from bayescorr.data.readers.sheets import Cell, as_text
@@ -21,8 +22,6 @@ from bayescorr.display import counted, listed
 from bayescorr.errors import DataError
 
 _NEEDED = ("obligor", "date", "rating")
-_ENOUGH_PAIRS = 20
-"""Of successive records, to tell snapshots from rating actions beyond doubt."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,142 +155,95 @@ def _in_order(obligor: np.ndarray, day: np.ndarray, is_default: np.ndarray) -> n
     return (key & (2**bits - 1)).astype(np.int32)
 
 
-def _doubt_lapsed_reviews(
-    table: ObligorTable,
-    day: np.ndarray,
-    is_pair: np.ndarray,
-    repeats: np.ndarray,
-    is_last: np.ndarray,
-) -> None:
-    """Ratings that are mostly confirmed at regular reviews, and then never again, have likely left."""
-    if is_pair.sum() < _ENOUGH_PAIRS or repeats.sum() < 0.5 * is_pair.sum():
-        return
-    longest_wait = np.quantile(np.diff(day)[is_pair], 0.95)
-    silent = np.count_nonzero(day[is_last] < day.max() - 2 * longest_wait)
-    if silent >= max(5, 0.05 * is_last.sum()):
-        table.notes.append(
-            Assumption(
-                f"Most records confirm a rating, yet {counted(silent, 'obligor')} have long had "
-                "none. Each keeps its last grade to the end, which lowers the PDs if it has left. "
-                "Pass snapshots=False to confirm that, or give each rating's end with valid_to=."
-            )
-        )
+def _states_and_flags(
+    table: ObligorTable, given: Mapping[str, Any]
+) -> tuple[States, np.ndarray, np.ndarray | None, np.ndarray]:
+    """The states; and for each row its own, any flag of a default to come, and if it is skipped.
 
-
-def _are_snapshots(
-    table: ObligorTable,
-    dates: SnapshotDates | None,
-    obligor: np.ndarray,
-    day: np.ndarray,
-    is_graded: np.ndarray,
-    rating: np.ndarray,
-) -> bool:
-    """A snapshot lists an obligor on every date, changed or not. Rating actions skip dates."""
-    goes_on = obligor[1:] == obligor[:-1]
-    is_pair = goes_on & is_graded[1:] & is_graded[:-1] & (day[1:] > day[:-1])
-    repeats, is_last = is_pair & (rating[1:] == rating[:-1]), np.r_[~goes_on, True] & is_graded
-    if dates is not None and repeats.any():
-        at = dates.of_days(day)
-        follow_on = np.count_nonzero(is_pair & (np.diff(at) <= 1)) / np.count_nonzero(is_pair)
-        absent = np.count_nonzero(at[is_last] < len(dates.keys) - 1)
-        if follow_on >= 0.9 and np.count_nonzero(is_pair) >= _ENOUGH_PAIRS:
-            table.notes.append(
-                f"The records are snapshots, since {follow_on:.0%} of an obligor's follow on the "
-                "next date."
-            )
-            return True
-        if follow_on >= 0.6 and absent:
-            table.notes.append(
-                Assumption(
-                    f"The records were taken for snapshots, so {counted(absent, 'obligor')} that "
-                    "the last one lacks have left. Pass snapshots=True to confirm that, or False "
-                    "if each rating holds until the next record."
-                )
-            )
-            return True
-    _doubt_lapsed_reviews(table, day, is_pair, repeats, is_last)
-    return False
-
-
-def history_of(table: ObligorTable, given: Mapping[str, Any]) -> History:
-    """``given`` are the arguments of `bayescorr.cohorts`."""
-    calendar, options = Calendar(table), table.options
-    ratings = set(table.labels("grade").values)
-    names_a_status = bool(options.default) and not set(options.default or ()) & ratings
-    named = options.default if names_a_status else None
-    is_flagged = _flags(table, "defaults", named)
-    status = _flags(table, "in_default", named if is_flagged is None else None)
+    ``default`` names ratings; or if none is among them, values of the flag or the status.
+    """
+    named, ratings = table.options.default, {x.casefold() for x in table.labels("grade").values}
+    has_marks = "defaults" in table or "in_default" in table
+    names_marks = has_marks and bool(named) and not {x.casefold() for x in named or ()} & ratings
+    is_flagged = _flags(table, "defaults", named if names_marks else None)
+    status = _flags(table, "in_default", named if names_marks and is_flagged is None else None)
     in_default = np.zeros(len(table), bool) if status is None else status
     is_skipped = _settle_blanks(table, in_default, given["blank"])
-
-    obligor, segment, segments = _obligors_and_segments(table)
-    day = calendar.days("date")
-    has_marks = is_flagged is not None or status is not None
-    states = States.of(
-        table, None if names_a_status and has_marks else options.default, given["notches"]
-    )
+    states = States.of(table, None if names_marks else named, given["notches"])
     state = np.where(in_default, states.default, states.by_row).astype(np.int16)
     if is_flagged is not None and (state[is_flagged] == states.default).all():
         is_flagged = None  # it adds nothing
+    return states, state, is_flagged, is_skipped
 
-    rows = np.flatnonzero(opening.followed_rows(table, obligor, day) & ~is_skipped).astype(np.int32)
-    rows = rows[_in_order(obligor[rows], day[rows], state[rows] == states.default)]
-    is_graded = state[rows] < states.default
-    days = distinct_days(day[rows][is_graded | ~table.is_chosen[rows]])
+
+def _snapshot_dates(history: History, stated: bool | None) -> SnapshotDates | None:
+    """None for rating actions. A default may be recorded on its own day, between two snapshots."""
+    table, is_graded = history.table, history.state < history.states.default
+    days = distinct_days(history.day[is_graded | ~table.is_chosen[history.row]])
     if not len(days):
         raise DataError(f"{table.source} has no rating but default or withdrawal.")
-    dates = SnapshotDates.of(days, calendar.is_numbered)
-    if given["snapshots"] is not None:
-        are_snapshots = given["snapshots"]
-    elif is_flagged is not None:
-        are_snapshots = dates is not None and len(rows) >= 2 * len(dates.keys)
-    else:
-        rating = table.labels("grade").codes[rows]
-        are_snapshots = "valid_to" not in table and _are_snapshots(
-            table, dates, obligor[rows], day[rows], is_graded, rating
-        )
-    if are_snapshots and dates is None:
+    dates = SnapshotDates.of(days, history.is_numbered)
+    if stated and dates is None:
         raise DataError(
             f"{table.source}: these are no snapshots, since their dates are spread through the "
             "month. Keep the rows of one day in each, or pass snapshots=False."
         )
+    if stated is not None:
+        return dates if stated else None
+    if history.is_flagged is not None:
+        return dates if dates and len(history.row) >= 2 * len(dates.keys) else None
+    if "valid_to" in table:
+        return None
+    rating = table.labels("grade").codes[history.row]
+    is_so = are_snapshots(table, dates, history.obligor, history.day, is_graded, rating)
+    return dates if is_so else None
 
+
+def history_of(table: ObligorTable, given: Mapping[str, Any]) -> History:
+    """``given`` are the arguments of `bayescorr.cohorts`."""
+    calendar = Calendar(table)
+    states, state, is_flagged, is_skipped = _states_and_flags(table, given)
+    obligor, segment, segments = _obligors_and_segments(table)
+    day = calendar.days("date")
     default_day = calendar.days("default_date") if "default_date" in table else None
-    if default_day is not None and are_snapshots:
-        is_marked = state == states.default
-        in_default = marks.in_default_by_date(table, calendar, obligor, day, default_day, is_marked)
-        state[in_default] = states.default
-    if not are_snapshots:
-        # Two sources' actions need not share a day. Only an obligor's own traits may change.
-        traits = {table.column_of.get(role) for role in ("segment", "grade", "in_default")}
-        if not set(table.filters.values()) <= traits:
-            rows = rows[table.is_chosen[rows]]
-        if is_flagged is not None:
-            state[is_flagged], is_flagged = states.default, None
-            rows = np.sort(rows)
-            rows = rows[_in_order(obligor[rows], day[rows], state[rows] == states.default)]
-
-    seen = rows[state[rows] == states.default]
-    obligors, days_in_default = [obligor[seen]], [day[seen]]
-    if default_day is not None:
-        dated = rows[default_day[rows] != NEVER]
-        obligors.append(obligor[dated])
-        days_in_default.append(default_day[dated])
     valid_to = calendar.days("valid_to") if "valid_to" in table else None
     if valid_to is not None:
         table.refuse(valid_to < day, "the rating ends before it begins.")
-    return History(
-        table,
-        states,
-        rows,
-        obligor[rows],
-        day[rows],
-        state[rows],
-        segment[rows],
-        segments,
-        calendar.is_numbered,
-        dates if are_snapshots else None,
-        Defaults(np.concatenate(obligors), np.concatenate(days_in_default)),
-        None if is_flagged is None else is_flagged[rows],
-        None if valid_to is None else valid_to[rows],
-    )
+
+    def in_order(is_followed: np.ndarray, dates: SnapshotDates | None) -> History:
+        rows = np.flatnonzero(is_followed & ~is_skipped).astype(np.int32)
+        rows = rows[_in_order(obligor[rows], day[rows], state[rows] == states.default)]
+        return History(
+            table,
+            states,
+            rows,
+            obligor[rows],
+            day[rows],
+            state[rows],
+            segment[rows],
+            segments,
+            calendar.is_numbered,
+            dates,
+            Defaults.of(is_followed, obligor, day, state == states.default, default_day),
+            None if is_flagged is None else is_flagged[rows],
+            None if valid_to is None else valid_to[rows],
+        )
+
+    is_followed = opening.followed_rows(table, obligor, day)
+    history = in_order(is_followed, None)
+    if dates := _snapshot_dates(history, given["snapshots"]):
+        if default_day is None:
+            return replace(history, snapshots=dates)
+        is_marked = state == states.default
+        in_default = marks.in_default_by_date(table, calendar, obligor, day, default_day, is_marked)
+        state[in_default] = states.default
+        return in_order(is_followed, dates)
+
+    # Two sources' actions need not share a day, so only an obligor's own traits may change.
+    traits = {table.column_of.get(role) for role in ("segment", "grade", "in_default")}
+    chooses_by_traits = set(table.filters.values()) <= traits
+    if is_flagged is None and chooses_by_traits:
+        return history
+    if is_flagged is not None:  # an action's flag records a default
+        state[is_flagged], is_flagged = states.default, None
+    return in_order(is_followed if chooses_by_traits else table.is_chosen, None)

@@ -67,8 +67,8 @@ def _lists_them_again(loans: np.ndarray | None, is_latest: np.ndarray) -> bool:
     return bool(2 * (now & before).sum() > now.sum() and 5 * now.sum() > before.sum())
 
 
-def keep_latest_snapshot(table: ObligorTable, dated: list[int]) -> None:
-    """The caller may have named the column. If not, it is one of the ``dated``, or there is none."""
+def keep_latest_snapshot(table: ObligorTable, dated: list[int]) -> bool:
+    """Whether there were several. Their column is one that was named, or among the ``dated``."""
     counts, header = table.counts, table.cells.header
     named = [role for role in ("loan", "obligor") if role in table]
     loans = table.coded(named[0]).codes[counts] if named else None
@@ -77,7 +77,7 @@ def keep_latest_snapshot(table: ObligorTable, dated: list[int]) -> None:
         reporting = [table.column_of["date"]]
     columns = reporting or [i for i in dated if _could_be_snapshots(table, i, loans)]
     if all(len(_dates_in(table, i)) < 2 for i in columns):
-        return
+        return False
     dates = _dates_in(table, columns[0])
     number, latest = counted(len(dates), "date"), _latest(dates, table.options.dayfirst)
     is_latest = table.cells.coded(columns[0]).codes == latest
@@ -94,3 +94,4 @@ def keep_latest_snapshot(table: ObligorTable, dated: list[int]) -> None:
         f"{label_of(dates[latest])}, was used: {kept:,} of {counted(counts.sum(), 'row')}."
     )
     table.notes.append(note if "date" in table else Assumption(note))
+    return True

@@ -9,13 +9,12 @@ import pandas as pd
 
 from bayescorr.data import ledger
 from bayescorr.data.doubts import Doubt, Unsettled
-from bayescorr.data.grades import default_labels, withdrawal_labels
 from bayescorr.data.long_tables import LongTable
-from bayescorr.data.obligors import marks, roles
+from bayescorr.data.obligors import roles
 from bayescorr.data.obligors.latest import keep_latest_snapshot
+from bayescorr.data.obligors.standing import Standing, perhaps_marking_default
 from bayescorr.data.obligors.subtotals import set_aside_totals
 from bayescorr.data.obligors.table import UNRATED, ObligorTable
-from bayescorr.data.obligors.times import NEVER, Calendar
 from bayescorr.data.readers import obligor_columns
 from bayescorr.data.readers.numbers import SCALES, decimal_mark, rough_value
 from bayescorr.data.readers.obligor_columns import FIGURES
@@ -86,7 +85,8 @@ def _holding(
 
     def holds_them(name: Cell) -> bool:
         texts = [as_text(cell).casefold() for cell in cells.first_cells(cells.header.index(name))]
-        return 2 * sum(text in known for text in texts) > len(texts)
+        matching = [text for text in texts if text in known]
+        return 2 * len(matching) > len(texts) and len(set(matching)) >= min(2, len(labels))
 
     return [name for name in names if holds_them(name)]
 
@@ -97,6 +97,8 @@ def _candidates(
     """A label's column is told by the fit's own labels, where the names leave it open."""
     names = roles.usable_names(cells, options)
     candidates = obligor_columns.book_candidates(names)
+    if not candidates["in_default"] and not options.columns.keys() & {"in_default", "default_date"}:
+        candidates["perhaps_in_default"] = perhaps_marking_default(cells, names)
     taken = [name for each in candidates.values() for name in each]
     for dim in ("segment", "grade"):
         by_name = candidates[dim]
@@ -176,14 +178,13 @@ class Loans:
         """Of every row, with NaN where it has none."""
         if "exposure" in table:
             self.exposure = table.numbers("exposure", self._decimal)[0]
-        in_default, is_unrated = self._in_default(), self._unrated()
+        standing = Standing(table, self.axes.get("grade"))
+        in_default, is_unrated = standing.in_default(), standing.unrated()
         set_aside_totals(table, is_placed | in_default | is_unrated, self.exposure)
-        keep_latest_snapshot(table, self._dated)
-        self._set_aside_and_note(
-            in_default | self._has_defaulted(in_default), ledger.ALREADY_IN_DEFAULT
-        )
-        if self._set_aside_and_note(is_unrated, UNRATED) and self.quantity == "exposure":
-            table.notes[-1] = Doubt(f"{table.notes[-1]} Give them a grade, to have their capital.")
+        if not keep_latest_snapshot(table, self._dated):
+            in_default |= standing.seems_in_default()
+        table.set_aside(in_default, ledger.ALREADY_IN_DEFAULT)
+        self._set_aside_unrated(is_unrated & table.counts)
         for dim, places in self._places_of.items():
             label = table.text(dim, int(((places < 0) & table.counts).argmax()))
             table.refuse(
@@ -210,64 +211,16 @@ class Loans:
                 )
         table.set_aside(is_remark, ledger.REMARK)
 
-    def _other_grades(self) -> list[str]:
-        """Those of the table that the fit lacks."""
-        if "grade" not in self.table:
-            return []
-        known = {label.casefold() for label in self.axes.get("grade", ())}
-        grades = self.table.labels("grade").values
-        return [grade for grade in grades if grade.casefold() not in known]
-
-    def _has_grade(self, grades: Sequence[str]) -> np.ndarray:
-        if not grades or "grade" not in self.table:
-            return np.zeros(len(self.table), bool)
-        return self.table.has_label("grade", grades)
-
-    def _in_default(self) -> np.ndarray:
-        """By grade or by status. A fit without grades cannot tell that D is no ordinary one."""
-        table, named = self.table, self.table.options.default
-        grades = [
-            x for x in default_labels(self._other_grades()) if "grade" in self.axes or len(x) > 1
-        ]
-        names_grades = named is not None and bool(set(named) & set(self._other_grades()))
-        in_default = self._has_grade(named or () if names_grades else grades)
-        if "in_default" in table:
-            in_default |= marks.flags_of(
-                table, "in_default", None if names_grades else named
-            ).is_set
-        return in_default
-
-    def _has_defaulted(self, is_marked: np.ndarray) -> np.ndarray:
-        """By a default date, where no status or grade says who is in default."""
-        if "default_date" not in self.table or is_marked.any():
-            return np.zeros(len(self.table), bool)
-        calendar = Calendar(self.table, prefers_one_a_month=True)
-        default_day = calendar.days("default_date")
-        has_passed = default_day <= calendar.days("date") if "date" in self.table else True
-        return (default_day != NEVER) & has_passed
-
-    def _unrated(self) -> np.ndarray:
-        if "grade" not in self._places_of:
-            return np.zeros(len(self.table), bool)
-        options = self.table.options
-        named = options.withdrawn
-        is_unrated = self._has_grade(
-            withdrawal_labels(self._other_grades()) if named is None else named
-        )
-        return (
-            is_unrated | self.table.is_blank("grade") if options.blank == "missing" else is_unrated
-        )
-
-    def _set_aside_and_note(self, rows: np.ndarray, fate: str) -> bool:
-        rows = rows & self.table.counts
-        if number := self.table.set_aside(rows, fate):
-            note = f"Set aside as {fate}: {counted(number, 'row')} of {self.source}"
-            if self.exposure is not None:
-                note += (
-                    f", with an exposure of {significant(float(np.nansum(self.exposure[rows])))}"
+    def _set_aside_unrated(self, rows: np.ndarray) -> None:
+        number = self.table.set_aside(rows, UNRATED)
+        if number and self.quantity == "exposure" and self.exposure is not None:
+            exposure = significant(float(np.nansum(self.exposure[rows])))
+            self.table.notes.append(
+                Doubt(
+                    f"Set aside as unrated: {counted(number, 'row')}, with an exposure of "
+                    f"{exposure}. Give them a grade, to have their capital."
                 )
-            self.table.notes.append(f"{note}.")
-        return bool(number)
+            )
 
     def refuse(self, wrong: np.ndarray, cause: Any) -> None:
         """As `ObligorTable.refuse`, for the rows that count."""

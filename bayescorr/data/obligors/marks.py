@@ -138,6 +138,22 @@ class Defaults:
         self.obligor = (self._keys >> 32).astype(np.int64)
         self.day = (self._keys & (2**32 - 1)) - 2**31
 
+    @classmethod
+    def of(
+        cls,
+        rows: np.ndarray,
+        obligor: np.ndarray,
+        day: np.ndarray,
+        in_default: np.ndarray,
+        default_day: np.ndarray | None,
+    ) -> "Defaults":
+        """Those that these ``rows`` show, by being in default or by any default dates."""
+        seen = rows & in_default & (day != NEVER)
+        if default_day is None:
+            return cls(obligor[seen], day[seen])
+        dated = rows & (default_day != NEVER)
+        return cls(np.r_[obligor[seen], obligor[dated]], np.r_[day[seen], default_day[dated]])
+
     @staticmethod
     def _key(obligor: np.ndarray, day: np.ndarray) -> np.ndarray:
         return obligor.astype(np.int64) << 32 | (day.astype(np.int64) + 2**31)

@@ -28,19 +28,26 @@ def long_table_of(
 
     Numbers under dates could be any figure, so they are ratings only if it ``takes_numbers``.
     """
-    for sheet, at in source.headers(is_header, options.sheet)[:1]:
-        return source.long_table(sheet, at)
-    has_dates_across = lambda names: bool(obligor_columns.dates_across(names))  # noqa: E731
-    for sheet, at in source.headers(has_dates_across, options.sheet)[:1]:
-        header = sheet.rows[at].cells
-        across = [header.index(date) for date in obligor_columns.dates_across(header)]
-        below = [row.cells for row in sheet.rows[at + 1 : at + 50]]
-        cells = [row[i] for row in below for i in across if i < len(row) and row[i] is not None]
-        if takes_numbers or 2 * sum(map(is_figure, cells)) < len(cells):
-            wide = source.long_table(sheet, at)
-            wide.load(range(len(wide.header)))
-            return long_tables.stacked(wide, across, ACROSS)
-    return None
+    obligor = options.columns.get("obligor")
+
+    def has_dates_across(names: list[Cell]) -> bool:
+        return bool(obligor_columns.dates_across(names, obligor))
+
+    headed = source.headers(is_header, options.sheet)
+    if headed and not has_dates_across(headed[0][0].rows[headed[0][1]].cells):
+        return source.long_table(*headed[0])
+    if not (headed := headed or source.headers(has_dates_across, options.sheet)):
+        return None
+    sheet, at = headed[0]
+    header, below = sheet.rows[at].cells, sheet.rows[at + 1 : at + 50]
+    dates = obligor_columns.dates_across(header, obligor)
+    pairs = (zip(header, row.cells, strict=False) for row in below)
+    cells = [cell for row in pairs for name, cell in row if name in dates and cell is not None]
+    if not (takes_numbers or obligor or 2 * sum(map(is_figure, cells)) < len(cells)):
+        return None
+    wide = source.long_table(sheet, at)
+    wide.load(range(len(wide.header)))
+    return long_tables.stacked(wide, [wide.header.index(date) for date in dates], ACROSS)
 
 
 def _status_among_flags(table: ObligorTable) -> bool:

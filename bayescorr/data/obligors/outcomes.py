@@ -26,6 +26,7 @@ from bayescorr.data.readers.vocabulary import horizon_in
 from bayescorr.display import counted, listed
 
 _YEAR = 12
+_ENOUGH_DEFAULTERS = 5
 _DAYS_SHORT = 5
 """A window is complete if it ends so soon after the last day seen, as after a last working day."""
 
@@ -132,7 +133,24 @@ class Outcomes:
                     [{"in_default": name}, *choices],
                     remedy="If that grade is an ordinary one, list it in grade_order=.",
                 )
+            self._doubt_an_unproven_status(self.flags)
         table.set_aside(self.in_default, ledger.ALREADY_IN_DEFAULT)
+
+    def _doubt_an_unproven_status(self, flags: Flags) -> None:
+        """A column's name is borne out if its defaulters were flagged on earlier rows."""
+        table, rows = self.table, self.in_default & self.table.counts
+        if "in_default" not in table or "in_default" in table.options.columns or not rows.any():
+            return
+        foreseen = np.intersect1d(self.obligor[rows], self.obligor[flags.is_set & ~rows])
+        if len(foreseen) < _ENOUGH_DEFAULTERS:
+            name, performing = table.name("in_default"), marks.flags_of(table, "in_default").others
+            table.notes.append(
+                Assumption(
+                    f"By the name {name!r}, {counted(rows.sum(), 'row')} were taken to be in "
+                    f"default already. Pass in_default={name!r} or where={ {name: performing}!r} "
+                    f"to confirm that, or ignore={[name]!r} to keep them."
+                )
+            )
 
     def set_aside_the_unrated(self) -> None:
         table, options = self.table, self.table.options
@@ -223,13 +241,8 @@ class Outcomes:
         """A row defaults if a default date, or a row in default, falls within its window."""
         table = self.table
         followed = followed_rows(table, self.obligor, self.day) & (self.obligor >= 0)
-        rows = followed & self.in_default & (self.day != NEVER)
-        obligors, days = [self.obligor[rows]], [self.day[rows]]
-        if "default_date" in table:
-            rows = followed & (self.default_day != NEVER)
-            obligors.append(self.obligor[rows])
-            days.append(self.default_day[rows])
-        defaults = Defaults(np.concatenate(obligors), np.concatenate(days))
+        default_day = self.default_day if "default_date" in table else None
+        defaults = Defaults.of(followed, self.obligor, self.day, self.in_default, default_day)
         defaulted = defaults.follow(self.obligor, self.day, self._window_end) & ~self.in_default
         counts = table.counts
         span = int(self.day[counts].min()), int(self._window_end[counts].max())

@@ -113,6 +113,7 @@ def of_any_reader(table: LongTable, also: frozenset[str]) -> set[int]:
         columns.book_candidates,
     ):
         wanted.update(name for each in candidates(names).values() for name in each)
+    wanted.update(name for name in names if words(name).endswith("status"))
     named = set(map(words, also))
     wanted.update(name for name in names if words(name) in named)
     return {0, *map(table.header.index, wanted), *dated_columns(table)}

@@ -216,6 +216,9 @@ class ObligorTable:
             self._fate[rows] = self._fates.index(fate)
         return number
 
+    def has_fate(self, fate: str) -> np.ndarray:
+        return self._fate == (self._fates.index(fate) if fate in self._fates else -1)
+
     def require_rows(self) -> None:
         if not self.counts.any():
             fates = f" Its rows are: {listed(self._fates[1:])}." if self._fates[1:] else ""

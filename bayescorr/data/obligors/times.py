@@ -171,10 +171,6 @@ class SnapshotDates:
         """In months, or in numbers; zero if there is only one."""
         return int(np.gcd.reduce(np.diff(self.keys), initial=0))
 
-    def position(self, key: int) -> int | None:
-        at = int(np.searchsorted(self.keys, key))
-        return at if at < len(self.keys) and self.keys[at] == key else None
-
     def of_days(self, days: np.ndarray) -> np.ndarray:
         """The position of each day's snapshot; -1 if it lies between two."""
         first, last = int(self.first_day[0]), int(self.last_day[-1])

@@ -85,11 +85,15 @@ def _of_snapshots(
         # Snapshots may be taken only in months that start no calendar period.
         if schedule.start_month == 1 and (dates.keys % np.gcd(schedule.step, 12)).all():
             schedule = replace(schedule, start_month=int(dates.keys[0]) % 12 + 1)
-    starts, span = schedule.starts(*first_and_last.tolist(), history.is_numbered)
+    first, last = first_and_last.tolist()
+    starts, span = schedule.starts(first, last, history.is_numbered)
+    # Cohorts that fall on no snapshot take the last one before them. A flag allows no such shift.
+    may_lag = history.is_flagged is None and not np.isin(starts, dates.keys).any()
     windows = []
     for start in starts:
-        at, later = dates.position(start), dates.position(start + length)
-        if at is not None and later is not None:
+        at, later = np.searchsorted(dates.keys, [start, start + length], "right") - 1
+        is_whole = at >= 0 and dates.keys[later] - dates.keys[at] == length
+        if is_whole and (dates.keys[at] == start or may_lag):
             label = start if history.is_numbered else schedule.label(start)
             windows.append(Window(label, start, dates.last_day[at], dates.last_day[later]))
     if not windows:

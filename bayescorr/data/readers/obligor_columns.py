@@ -184,12 +184,13 @@ def book_candidates(names: list[Any]) -> dict[str, list[Any]]:
     }
 
 
-def dates_across(names: list[Any]) -> list[Any]:
+def dates_across(names: list[Any], obligor: Any = None) -> list[Any]:
     """The headings of a table that has a row for each obligor, and a column for each date."""
     dates = [name for name in names if is_calendar_period(name)]
     candidates = history_candidates(names)
-    is_wide = len(dates) > 1 and candidates["obligor"] and not candidates["rating"]
-    return dates if is_wide else []
+    has_obligors = called(names, obligor) or candidates["obligor"]
+    is_long = candidates["rating"] or candidates["date"] or table_candidates(names)["defaults"]
+    return dates if len(dates) > 1 and has_obligors and not is_long else []
 
 
 def is_obligor_table(names: list[Any], options: Options) -> bool:

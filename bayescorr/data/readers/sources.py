@@ -112,13 +112,3 @@ def first_frame(path: Path, encoding: str | None, most: int) -> pd.DataFrame | N
 
 def frame_rows(frame: pd.DataFrame) -> list[list[Any]]:
     return [list(frame.columns), *frame.astype(object).to_numpy().tolist()]
-
-
-def first_rows(path: Path, encoding: str | None, most: int = 50) -> list[list[Any]]:
-    """Enough of a file to find its header; nothing for a workbook."""
-    try:
-        if (frame := first_frame(path, encoding, most)) is not None:
-            return frame_rows(frame)
-        return [] if is_workbook(first_bytes(path)) else first_lines(path, encoding, most)[0]
-    except DataError:  # reading the whole file names the fault better
-        return []
