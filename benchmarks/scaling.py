@@ -126,16 +126,23 @@ def _obligor_files(folder, rows):
             "default_12m": (rng.random(rows) < np.geomspace(3e-4, 0.2, 18)[grade]) * 1,
         }
     )
-    table.to_parquet(folder / "book.parquet")
-    pyarrow.csv.write_csv(pyarrow.Table.from_pandas(table), folder / "book.csv")
+    table.to_parquet(folder / "flags.parquet")
+    pyarrow.csv.write_csv(pyarrow.Table.from_pandas(table), folder / "flags.csv")
+    in_default = rng.random(rows) < 0.002
+    table = table.drop(columns="default_12m").assign(
+        exposure=rng.lognormal(10, 1, rows).round(2),
+        in_default=in_default * 1,
+        default_date=table["date"].where(in_default),
+    )
+    pyarrow.csv.write_csv(pyarrow.Table.from_pandas(table), folder / "dates.csv")
 
 
-def _read_obligors(path):
+def _read_obligors(file, reader, arguments):
     bc.read(obligors=[9], defaults=[1])  # the imports
-    ours = best_of(2, partial(bc.read, path))
+    ours = best_of(2, partial(getattr(bc, reader), file, **arguments))
     peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) >> 10
-    plain = best_of(2, partial(pd.read_csv if path.suffix == ".csv" else pd.read_parquet, path))
-    return [path.suffix[1:], f"{ours:.2f}", f"{plain:.2f}", f"{ours / plain:.2f}", peak]
+    plain = best_of(2, partial(pd.read_csv if file.suffix == ".csv" else pd.read_parquet, file))
+    return [file.name, f"`bc.{reader}`", f"{ours:.2f}", f"{plain:.2f}", f"{ours / plain:.2f}", peak]
 
 
 def obligors(rows=10**7):
@@ -143,10 +150,17 @@ def obligors(rows=10**7):
         with loky.ProcessPoolExecutor(1) as fresh:
             return fresh.submit(*call).result()
 
+    dated, moves = {"default_date": "default_date"}, {"kind": "migrations"}
+    readings = [
+        ("flags.csv", "read", {}),
+        ("flags.parquet", "read", {}),
+        ("dates.csv", "read", dated),
+        ("dates.csv", "cohorts", dated | moves),
+    ]
     with tempfile.TemporaryDirectory() as folder:
         apart(_obligor_files, Path(folder), rows)
-        found = [apart(_read_obligors, path) for path in sorted(Path(folder).iterdir())]
-    header = ["File", "`bc.read`, s", "pandas, s", "Ratio", "Peak memory, MB"]
+        found = [apart(_read_obligors, Path(folder, name), *rest) for name, *rest in readings]
+    header = ["File", "Reader", "Seconds", "pandas, s", "Ratio", "Peak memory, MB"]
     show(f"{rows:,} synthetic obligor rows", header, found)
 
 

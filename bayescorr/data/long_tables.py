@@ -6,6 +6,7 @@ Nothing here knows what a column means.
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,8 +17,9 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from bayescorr.cores import waited_for
+from bayescorr.data.readers.delimited import text_sheet
 from bayescorr.data.readers.numbers import is_figure
-from bayescorr.data.readers.sheets import Cell, Row, Sheet, clean
+from bayescorr.data.readers.sheets import MAX_BYTES, Cell, Row, Sheet, clean
 from bayescorr.data.readers.sources import first_bytes, first_lines, frame_rows
 from bayescorr.data.readers.statistical import statistical_format, statistical_frames
 from bayescorr.data.readers.tables import REMARK
@@ -41,7 +43,7 @@ class Coded(NamedTuple):
     def present(self, rows: np.ndarray) -> np.ndarray:
         """The codes of the values that these rows hold."""
         is_present = np.zeros(len(self.values) + 1, bool)
-        is_present[self.codes[rows]] = True
+        is_present[self.codes if rows.all() else self.codes[rows]] = True
         return np.flatnonzero(is_present[:-1])
 
 
@@ -77,8 +79,7 @@ def encode(column: pd.Series) -> Coded:
 class LongTable:
     source: str
     header: list[Cell]
-    sample: list[list[Cell]]
-    """The first rows, as wide as the header."""
+    first_rows: Sequence[Sequence[Any]]
     decode: Callable[["LongTable", list[int]], list[pd.Series]]
     """Reads these columns from the source."""
     place: Callable[[int], str]
@@ -92,22 +93,33 @@ class LongTable:
     _columns: dict[int, pd.Series] = field(default_factory=dict)
     _coded: dict[int, Coded] = field(default_factory=dict)
 
+    @cached_property
+    def sample(self) -> list[list[Cell]]:
+        """The first rows as cells, each as wide as the header."""
+        return _padded(self.first_rows, len(self.header))
+
     def load(self, columns: Collection[int]) -> None:
         """Decode these in one pass over the source, unless that has been done."""
-        if lacking := sorted(set(columns) - self._columns.keys()):
+        if lacking := sorted(set(columns) - self._columns.keys() - self._coded.keys()):
             self._columns.update(zip(lacking, self.decode(self, lacking), strict=True))
 
     def encode(self, columns: Collection[int]) -> None:
-        """Several at once: Arrow hashes without the GIL, and identifiers take longest."""
+        """Keep only the codes of these. Arrow hashes without the GIL, so two run at once."""
         self.load(columns)
         lacking = [i for i in dict.fromkeys(columns) if i not in self._coded]
         with ThreadPoolExecutor(2) as pool:
-            running = {i: pool.submit(encode, self._columns[i]) for i in lacking}
+            running = {i: pool.submit(encode, self._columns.pop(i)) for i in lacking}
             self._coded |= {i: waited_for(future) for i, future in running.items()}
 
     def cells(self, column: int) -> pd.Series:
         self.load([column])
-        return self._columns[column]
+        if column in self._columns:
+            return self._columns[column]
+        coded = self._coded[column]
+        return pd.Series(coded.by_row(np.fromiter(coded.values, object), None))
+
+    def length(self, column: int) -> int:
+        return len(self._coded[column].codes if column in self._coded else self.cells(column))
 
     def coded(self, column: int) -> Coded:
         if column not in self._coded:
@@ -120,8 +132,8 @@ class LongTable:
 
     def repeats_itself(self, column: int) -> bool:
         """Whether a column is worth keeping as a dictionary and codes."""
-        cells = self.first_cells(column)
-        return 10 * len(set(cells)) <= max(len(cells), len(self.sample))
+        cells = [str(row[column]) for row in self.first_rows if column < len(row)]
+        return 10 * len(set(cells)) <= len(cells)
 
 
 def _padded(rows: Sequence[Sequence[Any]], width: int) -> list[list[Cell]]:
@@ -133,7 +145,7 @@ def of_text(path: Path, encoding: str | None, header_row: int) -> LongTable:
     lines, used, delimiter = first_lines(path, encoding, header_row + 1 + SAMPLE_ROWS)
     header = [*map(clean, lines[header_row])]
 
-    def decode(table: LongTable, columns: list[int]) -> list[pd.Series]:
+    def decode_quickly(table: LongTable, columns: list[int]) -> list[pd.Series]:
         remarks: list[str] = []
 
         def judge_uneven(row: Any) -> str:
@@ -168,18 +180,28 @@ def of_text(path: Path, encoding: str | None, header_row: int) -> LongTable:
         table.remarks = len(remarks)
         return [pd.Series(pd.arrays.ArrowExtensionArray(column)) for column in cells.columns]
 
+    def decode(table: LongTable, columns: list[int]) -> list[pd.Series]:
+        try:
+            return decode_quickly(table, columns)
+        except DataError:
+            if path.stat().st_size > MAX_BYTES:
+                raise
+        # Cells are slower, but they allow uneven rows, and name the place of a fault.
+        slow = of_sheet(text_sheet(path.read_bytes(), path.name, used, []), path.name, header_row)
+        table.decode, table.place, table.remarks = slow.decode, slow.place, slow.remarks
+        return slow.decode(slow, columns)
+
     def place(row: int) -> str:
         return f"row {header_row + 2 + row}"
 
-    sample = _padded(lines[header_row + 1 :], len(header))
-    return LongTable(path.name, header, sample, decode, place, delimiter)
+    return LongTable(path.name, header, lines[header_row + 1 :], decode, place, delimiter)
 
 
 def _of_named_columns(
     source: str, head: pd.DataFrame, decode: Callable[[LongTable, list[int]], list[pd.Series]]
 ) -> LongTable:
-    header, *sample = _padded(frame_rows(head), head.shape[1])
-    return LongTable(source, header, sample, decode, "row {}".format)
+    header, *first_rows = frame_rows(head)
+    return LongTable(source, [*map(clean, header)], first_rows, decode, "row {}".format)
 
 
 def of_columnar(path: Path, head: pd.DataFrame, encoding: str | None) -> LongTable:
@@ -247,7 +269,7 @@ def of_sheet(sheet: Sheet, source: str, header_row: int) -> LongTable:
     def place(row: int) -> str:
         return rows[row].place
 
-    sample = _padded([row.cells for row in rows[:SAMPLE_ROWS]], len(header))
+    sample = [row.cells for row in rows[:SAMPLE_ROWS]]
     return LongTable(source, header, sample, decode, place, sheet.delimiter, sheet.notes, remarks)
 
 
@@ -260,7 +282,7 @@ def stacked(wide: LongTable, across: list[int], names: tuple[str, str]) -> LongT
     is_filled = np.column_stack([wide.coded(i).codes >= 0 for i in across])
     is_filled[:, 0] |= ~is_filled.any(axis=1)
     source_row, position = np.nonzero(is_filled)
-    values = np.column_stack([wide.coded(i).by_row(_objects(wide, i), None) for i in across])
+    values = np.column_stack([wide.cells(i).to_numpy(object) for i in across])
     others = [i for i in range(len(wide.header)) if i not in across]
     headings = np.array([wide.header[i] for i in across], object)
     made = [pd.Series(headings[position]), pd.Series(values[source_row, position])]
@@ -291,7 +313,3 @@ def stacked(wide: LongTable, across: list[int], names: tuple[str, str]) -> LongT
         wide.remarks,
         source_row,
     )
-
-
-def _objects(table: LongTable, column: int) -> np.ndarray:
-    return np.fromiter(table.coded(column).values, object)

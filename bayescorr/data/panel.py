@@ -385,9 +385,9 @@ def with_flows(panel: Panel, flows: pd.DataFrame) -> Panel:
 def flows_of(panel: Panel) -> pd.DataFrame | None:
     """How the number of performing obligors changed, if the source names each of them.
 
-    There is a row for each period of the reading. Its ``obligors`` at the start, less ``defaults``
-    and ``exits``, plus ``entries``, are those ``at_end``. The last three are NaN where the source
-    has no snapshot at the period's end. An obligor that is cured enters again.
+    A period's ``obligors`` at the start, less ``defaults`` and ``exits``, plus ``entries``, are
+    those ``at_end``. The last three are NaN where the source has no snapshot at the period's end.
+    An obligor that is cured enters again. Of overlapping windows there may be only one series.
     """
     if (flows := panel._described("flows")) is None:
         return None

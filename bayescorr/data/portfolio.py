@@ -49,7 +49,7 @@ def _require_one_currency(loans: Loans) -> None:
             f"{loans.source}: by {table.name('currency')!r} the loans are in {listed(currencies)}, "
             "which cannot be added up. Give a column that is converted to one currency, and head "
             f"it as in 'EAD {currencies[0]}'. If {table.name('exposure')!r} is converted already, "
-            f"give the file as {{'file': {loans.source!r}, 'ignore': [{table.name('currency')!r}]}}."
+            f"give it as {{'file': {loans.source!r}, 'ignore': [{table.name('currency')!r}]}}."
         )
 
 
@@ -63,7 +63,7 @@ def _doubt_repeated_loans(loans: Loans) -> list[Doubt]:
     return [
         Doubt(
             f"Exposures were added up, though {loans.table.name('loan')!r} repeats an earlier one "
-            f"in {counted(again, 'row')}. Unless those are parts of one loan, keep one row for each."
+            f"in {counted(again, 'row')}. Unless those are parts of one loan, keep one row each."
         )
     ]
 

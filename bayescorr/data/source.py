@@ -29,7 +29,6 @@ from bayescorr.data.readers.sources import (
     stream_bytes,
 )
 from bayescorr.data.readers.workbooks import is_workbook
-from bayescorr.errors import DataError
 
 _LARGE_BYTES, _LARGE_CELLS = 2**20, 200_000
 _MOST_TITLE_ROWS = 50
@@ -40,9 +39,10 @@ IsHeader = Callable[[list[Cell]], bool]
 def _header_row(sheet: Sheet, is_header: IsHeader) -> int | None:
     """A title may have a header's words too, but it is not as wide."""
     rows = sheet.rows[: sheet.header_rows or _MOST_TITLE_ROWS]
-    matching = [at for at, row in enumerate(rows) if is_header(row.cells)]
-    worded = [at for at in matching if not any(map(is_figure, rows[at].filled))]
-    return max(worded or matching[:1], key=lambda at: len(rows[at].filled), default=None)
+    worded = [at for at, row in enumerate(rows) if not any(map(is_figure, row.filled))]
+    if matching := [at for at in worded if is_header(rows[at].cells)]:
+        return max(matching, key=lambda at: len(rows[at].filled))
+    return next((at for at, row in enumerate(rows) if is_header(row.cells)), None)
 
 
 class Source:
@@ -80,29 +80,33 @@ class Source:
         """The first rows of a file that names its own columns."""
         return first_frame(self.whole, self.encoding, SAMPLE_ROWS)
 
-    @cached_property
-    def head(self) -> Sheet | None:
-        """The first rows, unless all are needed to have them, or they are a small text file's."""
+    def _first_rows(self, most: int) -> Sheet | None:
+        """None if all are needed to have any, and for a small text file."""
         if isinstance(self.whole, pd.DataFrame):
-            return frames.memory_sheets(self.whole.iloc[:SAMPLE_ROWS, : 10 * SAMPLE_ROWS])[0]
+            return frames.memory_sheets(self.whole.iloc[:most, : 10 * SAMPLE_ROWS])[0]
         if self.whole is None:
             return None
         if self._first_frame is not None:
-            rows = frame_rows(self._first_frame)
+            rows = frame_rows(self._first_frame.head(most))
         elif self.is_large and not is_workbook(first_bytes(self.whole)):
-            rows = first_lines(self.whole, self.encoding, SAMPLE_ROWS)[0]
+            rows = first_lines(self.whole, self.encoding, most)[0]
         else:
             return None
         return Sheet("", [Row(f"row {i}", [*map(clean, row)]) for i, row in enumerate(rows, 1)])
 
-    def _sheets_with_headers(self) -> list[Sheet]:
-        if isinstance(self.whole, pd.DataFrame):
-            return frames.memory_sheets(self.whole.iloc[:_MOST_TITLE_ROWS, : 10 * SAMPLE_ROWS])
-        return [self.head] if self.head else self.sheets
+    @cached_property
+    def head(self) -> Sheet | None:
+        """Enough rows to judge what the columns hold."""
+        return self._first_rows(SAMPLE_ROWS)
+
+    @cached_property
+    def _top(self) -> Sheet | None:
+        """Enough rows to find the header."""
+        return self._first_rows(_MOST_TITLE_ROWS)
 
     def headers(self, is_header: IsHeader, sheet: Any = None) -> list[tuple[Sheet, int]]:
         """Each sheet that has such a header, the longest first, with the header's row."""
-        sheets = selected(self._sheets_with_headers(), sheet, self.name)
+        sheets = selected([self._top] if self._top else self.sheets, sheet, self.name)
         rows = ((each, _header_row(each, is_header)) for each in sheets)
         headed = [(each, at) for each, at in rows if at is not None]
         return sorted(headed, key=lambda pair: -len(pair[0].rows))
@@ -117,26 +121,11 @@ class Source:
     def _decoded(self, sheet: Sheet, header_row: int) -> LongTable:
         if isinstance(self.whole, pd.DataFrame):
             return long_tables.of_frame(self.whole, self.name)
-        if sheet is not self.head:
+        if sheet is not self._top:
             return long_tables.of_sheet(sheet, self.name, header_row)
         if self._first_frame is not None:
             return long_tables.of_columnar(self.whole, self._first_frame, self.encoding)
-        table = long_tables.of_text(self.whole, self.encoding, header_row)
-        quickly = table.decode
-
-        def decode(_: LongTable, columns: list[int]) -> list[pd.Series]:
-            try:
-                return quickly(table, columns)
-            except DataError:
-                if self.whole.stat().st_size > MAX_BYTES:
-                    raise
-            # Cells are slower, but they allow uneven rows, and name the place of a fault.
-            slow = long_tables.of_sheet(self.sheets[0], self.name, header_row)
-            table.place, table.remarks = slow.place, slow.remarks
-            return slow.decode(slow, columns)
-
-        table.decode = decode
-        return table
+        return long_tables.of_text(self.whole, self.encoding, header_row)
 
 
 @dataclass

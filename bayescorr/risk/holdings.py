@@ -122,7 +122,7 @@ def _is_same(one: Any, other: Any) -> bool:
 
 
 def _as_one_table(exposure: Any, terms: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The exposures' file with the arguments of all the ``terms`` that share it; and those terms."""
+    """The exposures' file with the arguments of the ``terms`` that share it; and their names."""
     file, arguments = file_and_arguments(exposure, ARGUMENTS)
     shared = []
     for name, value in terms.items():

@@ -99,7 +99,8 @@ class Drivers:
     def of(cls, candidates: Candidates, fit: Fit, rng: np.random.Generator) -> "Drivers":
         draws, names = stack_of(fit, warn=False).sole.thinned(_PATHS), list(candidates.driver_of)
         design, drivers = draws.design, list(candidates.driver_of.values())
-        is_seen, latest = design.observations.present.any(axis=(1, 2)), design.series[-1].positions
+        is_seen = np.asarray(design.observations.present.any(axis=(1, 2)))
+        latest = design.series[-1].positions
         rows = np.array(
             [t for t in (range(len(is_seen)) if latest is None else latest) if is_seen[t]]
         )

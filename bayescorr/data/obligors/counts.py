@@ -1,6 +1,7 @@
 """A table with a row for each obligor and date, summed into cohorts for `read`."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import prod
 from typing import Any
 
@@ -110,14 +111,14 @@ def _periods(table: ObligorTable, label: Any) -> tuple[Coded, Rows]:
         )
     else:
         column = table.coded("date")
-        codes, place = column.present(table.is_record), f"column {table.name('date')!r}"
+        codes, place = table.recorded("date"), f"column {table.name('date')!r}"
     cells = np.fromiter(column.values, object)[codes]
     rows = Rows({"period": cells, "place": [place] * len(cells)}, table.source)
     join_year_and_part(rows)
     read_periods(rows, table.options.dayfirst, one_a_month=False)
     labels = sorted(rows.distinct("period"), key=position)
     at = {period: i for i, period in enumerate(labels)}
-    by_value = np.full(len(column.values), -1, np.int32)
+    by_value = np.full(len(column.values), -1, np.min_scalar_type(-len(labels) - 1))
     by_value[codes] = [at[period] for period in rows["period"]]
     return Coded(column.by_row(by_value, -1), labels), rows
 
@@ -142,11 +143,14 @@ def _settle_blanks(table: ObligorTable, blanks: dict[str, np.ndarray]) -> None:
             )
 
 
-def _refuse_repeats(table: ObligorTable, period: Coded) -> None:
-    obligor, counts = table.coded("obligor"), table.counts
+def _refuse_repeats(table: ObligorTable, period: Coded, counts: np.ndarray) -> None:
+    obligor = table.coded("obligor")
     fits = len(obligor.values) * len(period.values) < 2**31
-    key = obligor.codes.astype(np.int32 if fits else np.int64) * len(period.values) + period.codes
-    ordered = np.sort(key[counts])
+    key = obligor.codes.astype(np.int32 if fits else np.int64)
+    key *= len(period.values)
+    key += period.codes
+    ordered = key[counts]
+    ordered.sort()
     if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
         first, second = np.flatnonzero((key == repeated[0]) & counts)[:2]
         who, when = (
@@ -168,9 +172,8 @@ def _summed(table: ObligorTable, axes: dict[str, Coded], defaulted: np.ndarray) 
     for axis in axes.values():
         cell *= len(axis.values)
         cell += axis.codes
-    obligors, defaults = (
-        np.bincount(cell[rows], minlength=prod(shape)) for rows in (counts, counts & defaulted)
-    )
+    obligors = np.bincount(cell if counts.all() else cell[counts], minlength=prod(shape))
+    defaults = np.bincount(cell[counts & defaulted], minlength=prod(shape))
     filled = np.flatnonzero(obligors)
     places = zip(axes.items(), np.unravel_index(filled, shape), strict=True)
     columns = {dim: [axis.values[i] for i in at] for (dim, axis), at in places}
@@ -219,7 +222,7 @@ def _judge_repeats(
             "default within the next year, pass horizon=12. If it means being in default, give it "
             "as in_default= instead, or the PDs are too high."
         )
-    are_followed = table.counts.sum() > 2 * len(table.coded("obligor").present(table.counts))
+    are_followed = table.counts.sum() > 2 * len(table.coded("obligor").values)
     records.ends_at_default = share is not None and share < 0.1 and are_followed
 
 
@@ -235,26 +238,29 @@ class Summed:
     """The rows that count, and those that would if their window were complete."""
 
     def with_flows(self, panel: Panel) -> Panel:
-        """Only where the same obligors are seen on several dates."""
-        table, codes, labels = self.table, self.period.codes, self.period.values
+        """Where the same obligors are seen on several dates; for windows that do not overlap."""
+        table, line = self.table, timeline(panel)
         if "obligor" not in table or len(table.coded("obligor").values) >= table.is_record.sum():
             return panel
-        is_numbered = form_of(labels[0]) == "number"
-        length = timeline(panel).windows if is_numbered else panel.horizon_months or 12
-        rows = np.flatnonzero(self.is_performing)
-        rows = rows[np.argsort(codes[rows].astype(np.int16), kind="stable")]
-        by_period = np.split(rows, np.searchsorted(codes[rows], range(1, len(labels))))
-        rows_at = dict(zip(map(position, labels), by_period, strict=True))
-        obligor, counts, flows = table.coded("obligor").codes, table.counts, dict[Label, Flows]()
-        for label in panel.periods:
-            members = rows_at[position(label)][counts[rows_at[position(label)]]]
+        is_numbered = form_of(line.periods[0]) == "number"
+        length = line.windows if is_numbered else panel.horizon_months or 12
+        code_at = {position(label): code for code, label in enumerate(self.period.values)}
+        obligor, counts = table.coded("obligor").codes, table.counts
+
+        @lru_cache(2)
+        def performing(code: int) -> np.ndarray:
+            rows = np.flatnonzero(self.period.codes == code)
+            return rows[self.is_performing[rows]]
+
+        flows: dict[Label, Flows] = {}
+        for label in filter(line.is_in_step, line.periods):
+            members = performing(code_at[position(label)])
+            members = members[counts[members]]
             defaulted = self.defaulted[members]
-            if (at_end := rows_at.get(position(label) + length)) is None:
+            if (end := code_at.get(position(label) + length)) is None:
                 flows[label] = Flows(len(members), int(defaulted.sum()))
             else:
-                flows[label] = Flows.between(
-                    obligor[members], defaulted, np.unique(obligor[at_end])
-                )
+                flows[label] = Flows.between(obligor[members], defaulted, obligor[performing(end)])
         return with_flows(panel, pd.DataFrame(list(flows.values()), list(flows)))
 
 
@@ -277,7 +283,7 @@ def sum_obligors(source: Source, cells: LongTable, options: Options) -> Summed:
     _settle_blanks(table, blanks)
     table.require_rows()
     if "obligor" in table:
-        _refuse_repeats(table, period)
+        _refuse_repeats(table, period, is_performing)
     defaulted = outcomes.defaulted()
     outcomes.doubt_the_last_date(defaulted)
 

@@ -1,4 +1,4 @@
-"""Stocks and flows: those at the start, less defaults and exits, plus entries, are those at the end."""
+"""Those at the start, less defaults and exits, plus entries, are those at the end."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""For `cohorts`: each obligor's records in order, and whether they are snapshots or rating actions."""
+"""For `cohorts`: each obligor's records in order, as snapshots or as rating actions."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -236,6 +236,8 @@ def history_of(table: ObligorTable, given: Mapping[str, Any]) -> History:
             return replace(history, snapshots=dates)
         is_marked = state == states.default
         in_default = marks.in_default_by_date(table, calendar, obligor, day, default_day, is_marked)
+        if not (in_default & ~is_marked).any():
+            return replace(history, snapshots=dates)
         state[in_default] = states.default
         return in_order(is_followed, dates)
 

@@ -1,4 +1,4 @@
-"""The four ways in which a table marks a default: a flag for one to come, a status, a grade, a date."""
+"""How a table marks a default: by a flag for one to come, a status, a grade or a date."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -62,7 +62,7 @@ def flags_of(
     Advice gives those values as ``default=`` if it is ``by_name``, and otherwise with the column.
     """
     column, named = table.coded(role), table.options.marks.get(role, named)
-    present = column.present(table.is_record)
+    present = table.recorded(role)
     codes = np.array([code for code in present if not is_blank(column.values[code])], int)
     texts = [as_text(column.values[code]) for code in codes]
     flags = np.array([*map(flag_of, texts)], np.int8)
@@ -188,7 +188,7 @@ def _refuse_undated_snapshots(
     default_day: np.ndarray,
     is_marked: np.ndarray,
 ) -> None:
-    """A row of "2019" stands for 1 January. Defaults that it knows of show that it is of the end."""
+    """A row of "2019" stands for 1 January. Its default dates may show that it is of the end."""
     row = int(table.is_chosen.argmax())
     form = calendar_form(table.text("date", row))
     if calendar.is_numbered or form is None:

@@ -246,7 +246,9 @@ class Outcomes:
         defaulted = defaults.follow(self.obligor, self.day, self._window_end) & ~self.in_default
         counts = table.counts
         span = int(self.day[counts].min()), int(self._window_end[counts].max())
-        own = np.intersect1d(defaults.between(*span), self.obligor[table.is_chosen])
+        own = defaults.between(*span)
+        if not table.is_chosen.all():
+            own = np.intersect1d(own, self.obligor[table.is_chosen])
         were_in_default = self.obligor[self.in_default & (self.day <= span[0])]
         uncounted = np.setdiff1d(own, np.r_[self.obligor[defaulted & counts], were_in_default])
         why = "they had no grade at the start of any window that holds their default"

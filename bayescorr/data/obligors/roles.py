@@ -1,4 +1,4 @@
-"""Which column of a long table has which role: the one that is named for it, or its one candidate."""
+"""Which column of a long table has each role: the one named for it, or its one candidate."""
 
 import re
 from collections.abc import Mapping

@@ -18,7 +18,7 @@ def _doubt_lapsed_reviews(
     repeats: np.ndarray,
     is_last: np.ndarray,
 ) -> None:
-    """Ratings that are mostly confirmed at regular reviews, and then never again, have likely left."""
+    """An obligor whose rating was confirmed at each review, and then no more, has likely left."""
     if is_pair.sum() < _ENOUGH_PAIRS or repeats.sum() < 0.5 * is_pair.sum():
         return
     longest_wait = np.quantile(np.diff(day)[is_pair], 0.95)

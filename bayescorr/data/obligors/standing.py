@@ -65,7 +65,7 @@ class Standing:
         return (default_day != NEVER) & (default_day <= day)
 
     def seems_in_default(self) -> np.ndarray:
-        """By a column that nobody named, in a book of one date. Beside others, a flag looks ahead."""
+        """By a column that nobody named, in a book of one date."""
         table, role = self.table, "perhaps_in_default"
         nobody = np.zeros(len(table), bool)
         if role not in table:

@@ -63,8 +63,9 @@ class ObligorTable:
         cells.encode(coded)
 
         self._fates = [ledger.COUNTED]
-        self._fate = np.zeros(len(cells.cells(min(needed))), np.int8)
+        self._fate = np.zeros(cells.length(min(needed)), np.int8)
         self._labels: dict[str, Coded] = {}
+        self._recorded: dict[str, np.ndarray] = {}
         self._set_aside_empty_rows()
         self.is_record = self.counts
         """The rows that are neither empty nor a remark."""
@@ -86,6 +87,12 @@ class ObligorTable:
 
     def coded(self, role: str) -> Coded:
         return self.cells.coded(self.column_of[role])
+
+    def recorded(self, role: str) -> np.ndarray:
+        """The codes of the values that some record holds."""
+        if role not in self._recorded:
+            self._recorded[role] = self.coded(role).present(self.is_record)
+        return self._recorded[role]
 
     def is_blank(self, role: str) -> np.ndarray:
         if role not in _NUMBERS:
@@ -298,11 +305,12 @@ class ObligorTable:
             fate_of_row = np.minimum.reduceat(
                 self._fate, np.searchsorted(origin, range(source_rows))
             )
+        exposure = None if exposure is None else np.nan_to_num(exposure)
         entries = []
         for code, fate in enumerate(self._fates):
             has_fate = self._fate == code
             sums = [
-                None if figures is None else float(np.nansum(figures[has_fate]))
+                None if figures is None else float(np.sum(figures, where=has_fate))
                 for figures in (defaults, exposure)
             ]
             entries.append(Entry(fate, int(np.count_nonzero(fate_of_row == code)), *sums))
@@ -310,5 +318,5 @@ class ObligorTable:
         balanced = Ledger.balanced(entries, source_rows + self.cells.remarks)
         if exposure is not None:
             in_ledger = sum(entry.exposure or 0 for entry in balanced.entries)
-            require_balance("of exposure", in_ledger, float(np.nansum(exposure)))
+            require_balance("of exposure", in_ledger, float(exposure.sum()))
         return balanced

@@ -96,7 +96,7 @@ class Calendar:
 
     def _cells(self, role: str) -> tuple[np.ndarray, list[Any]]:
         column = self.table.coded(role)
-        codes = column.present(self.table.is_record)
+        codes = self.table.recorded(role)
         return codes, np.fromiter(column.values, object)[codes].tolist()
 
     @cached_property

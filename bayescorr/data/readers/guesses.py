@@ -33,7 +33,8 @@ class _Column:
         self.name, cells = found.names[index], [row.cells[index] for row in rows]
         self.texts, filled = [as_text(cell) for cell in cells], set(cells) - {None}
         self.times = Counter(filter(None, self.texts))
-        self.values = np.array([rough_value(cell) for cell in cells])
+        value_of = {cell: rough_value(cell) for cell in set(cells)}
+        self.values = np.array([value_of[cell] for cell in cells])
         self.is_numeric = all(map(is_figure, filled)) and bool(np.isfinite(self.values).any())
         self.has_unit = bool(vocab.unit_in(self.name)) or any(map(own_unit, filled))
         self.is_dated = bool(filled) and all(map(is_calendar_period, filled))

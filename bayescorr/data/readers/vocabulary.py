@@ -1,6 +1,7 @@
 """The words that headers and labels use."""
 
 import re
+from functools import lru_cache
 
 from bayescorr.data.readers.sheets import Cell, as_text
 
@@ -80,7 +81,12 @@ _AMOUNT = re.compile(
 
 def words(cell: Cell) -> str:
     """Lower case, without punctuation, units or footnote marks."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", as_text(cell)).casefold().replace("_", " ")
+    return _words_of(as_text(cell))
+
+
+@lru_cache(4096)
+def _words_of(text: str) -> str:
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold().replace("_", " ")
     text = re.sub(rf"(\bin )?({_UNITS})|[(\[]\w[)\]]$", " ", text)
     return " ".join(re.findall(r"[^\W\u00b9\u00b2\u00b3]+", text))
 
