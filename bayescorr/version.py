@@ -1,3 +1,3 @@
 """The release, which the build and every saved fit record."""
 
-VERSION = "0.7.0"
+VERSION = "0.8.0"
