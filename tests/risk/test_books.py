@@ -152,3 +152,16 @@ def test_several_currencies_need_a_converted_column():
     converted = book.rename(columns={"exposure": "EAD EUR"})
     for source in (converted, {"file": book, "ignore": ["ccy"]}):
         assert fates(source) == {"counted": (8, 800)}
+
+
+@pytest.mark.parametrize(
+    ("header", "stages"),
+    [("ifrs9_stage", [1, 2, 3]), ("status", ["Stage 1", "Stage 2", "Stage 3"])],
+)
+def test_impaired_loans_are_not_priced_in_silence(fit, header, stages):
+    book = BOOK.assign(**{header: [*stages[:2] * 3, stages[2], stages[2]]})
+    with pytest.warns(bc.DataWarning, match="credit-impaired"):
+        assert bc.risk.capital(fit, exposure=book)["exposure"].sum() == 800
+    advised = {"file": book, "in_default": {header: [str(stages[2])]}}
+    assert bc.risk.capital(fit, exposure=advised)["exposure"].sum() == 600
+    assert bc.risk.capital(fit, exposure=book.iloc[:6])["exposure"].sum() == 600

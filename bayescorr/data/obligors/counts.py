@@ -36,9 +36,10 @@ from bayescorr.errors import DataError
 def _period_choices(cells: LongTable, table: ObligorTable) -> list[Choice]:
     """Columns of dates, or of numbers that tell one obligor's rows apart; else a single period."""
     free = [i for i, name in enumerate(cells.header) if name and i not in table.column_of.values()]
-    default_dates = obligor_columns.default_dates(cells.header)
+    outcome_dates = obligor_columns.default_dates(cells.header)
+    outcome_dates += obligor_columns.closing_dates(cells.header)
     dated = [i for i in roles.dated_columns(cells) if i in free]
-    if names := [cells.header[i] for i in dated if cells.header[i] not in default_dates]:
+    if names := [cells.header[i] for i in dated if cells.header[i] not in outcome_dates]:
         return each_of("period", map(as_text, names))
     who = [row[table.column_of["obligor"]] for row in cells.sample] if "obligor" in table else []
     if len(set(who)) == len(who):
@@ -146,7 +147,7 @@ def _settle_blanks(table: ObligorTable, blanks: dict[str, np.ndarray]) -> None:
 def _refuse_repeats(table: ObligorTable, period: Coded, counts: np.ndarray) -> None:
     obligor = table.coded("obligor")
     fits = len(obligor.values) * len(period.values) < 2**31
-    key = obligor.codes.astype(np.int32 if fits else np.int64)
+    key: np.ndarray = obligor.codes.astype(np.int32 if fits else np.int64)
     key *= len(period.values)
     key += period.codes
     ordered = key[counts]

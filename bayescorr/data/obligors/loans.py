@@ -12,7 +12,7 @@ from bayescorr.data.doubts import Doubt, Unsettled
 from bayescorr.data.long_tables import LongTable
 from bayescorr.data.obligors import roles
 from bayescorr.data.obligors.latest import keep_latest_snapshot
-from bayescorr.data.obligors.standing import Standing, perhaps_marking_default
+from bayescorr.data.obligors.standing import Standing, perhaps_marking_default, perhaps_staging
 from bayescorr.data.obligors.subtotals import set_aside_totals
 from bayescorr.data.obligors.table import UNRATED, ObligorTable
 from bayescorr.data.readers import obligor_columns
@@ -99,6 +99,10 @@ def _candidates(
     candidates = obligor_columns.book_candidates(names)
     if not candidates["in_default"] and not options.columns.keys() & {"in_default", "default_date"}:
         candidates["perhaps_in_default"] = perhaps_marking_default(cells, names)
+    if "in_default" not in options.columns:
+        candidates["stage"] = perhaps_staging(cells, names)
+        if candidates.get("perhaps_in_default") == candidates["stage"]:
+            candidates["perhaps_in_default"] = []
     taken = [name for each in candidates.values() for name in each]
     for dim in ("segment", "grade"):
         by_name = candidates[dim]
@@ -184,12 +188,14 @@ class Loans:
         if not keep_latest_snapshot(table, self._dated):
             in_default |= standing.seems_in_default()
         table.set_aside(in_default, ledger.ALREADY_IN_DEFAULT)
+        standing.doubt_impaired()
         self._set_aside_unrated(is_unrated & table.counts)
         for dim, places in self._places_of.items():
             label = table.text(dim, int(((places < 0) & table.counts).argmax()))
-            table.refuse(
-                places < 0, f"the fit has no {dim} {label!r}. {choose_from(label, self.axes[dim])}"
-            )
+            remedy = choose_from(label, self.axes[dim])
+            if dim == "grade":
+                remedy += " For another scale, give the file with grade_map={old: new}."
+            table.refuse(places < 0, f"the fit has no {dim} {label!r}. {remedy}")
         table.require_rows()
         self.rows = np.flatnonzero(table.counts)
         """Those of the table that count. What the methods give is for these."""

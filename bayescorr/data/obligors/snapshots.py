@@ -19,6 +19,8 @@ def _doubt_lapsed_reviews(
     is_last: np.ndarray,
 ) -> None:
     """An obligor whose rating was confirmed at each review, and then no more, has likely left."""
+    if "agency" in table:  # an agency records a withdrawal as an action
+        return
     if is_pair.sum() < _ENOUGH_PAIRS or repeats.sum() < 0.5 * is_pair.sum():
         return
     longest_wait = np.quantile(np.diff(day)[is_pair], 0.95)

@@ -1,5 +1,6 @@
 """Which loans of a book are in default, and which have no rating. Neither is priced."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,8 @@ from bayescorr.data.readers.sheets import Cell, as_text
 from bayescorr.data.readers.vocabulary import horizon_in, speaks_of_default, words
 from bayescorr.display import counted, listed
 
+_IMPAIRED = re.compile(r"(stage|s)? ?(3|iii)( 0)?|poci")
+
 
 def perhaps_marking_default(cells: LongTable, names: list[Cell]) -> list[Cell]:
     """A default flag that looks no months ahead; or else a status, which may speak of default."""
@@ -23,6 +26,18 @@ def perhaps_marking_default(cells: LongTable, names: list[Cell]) -> list[Cell]:
     statuses = [name for name in names if words(name).endswith("status")]
     statuses.sort(key=lambda name: words(name) not in ("status", "loan status"))
     return [name for name in flags + statuses if cells.header.count(name) == 1][:1]
+
+
+def perhaps_staging(cells: LongTable, names: list[Cell]) -> list[Cell]:
+    """A column of IFRS 9 stages: by its name, or by labels such as "Stage 1"."""
+    for name in names:
+        if cells.header.count(name) > 1:
+            continue
+        labels = {as_text(row[cells.header.index(name)]) for row in cells.sample} - {""}
+        is_named = re.search(r"\bstag(e|ing)\b", words(name))
+        if is_named or (labels and all(words(label).startswith("stage") for label in labels)):
+            return [name]
+    return []
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +110,23 @@ class Standing:
                 )
             )
         return is_set
+
+    def doubt_impaired(self) -> None:
+        """Stage 3 is not the regulation's default, but few of its loans are performing."""
+        table = self.table
+        if "stage" not in table:
+            return
+        name, column = table.name("stage"), table.coded("stage")
+        stages = [as_text(column.values[code]) for code in column.present(table.counts)[:50]]
+        if impaired := [stage for stage in stages if _IMPAIRED.fullmatch(words(stage))]:
+            table.notes.append(
+                Doubt(
+                    f"Loans whose {name!r} is {listed(map(repr, impaired))} are credit-impaired, "
+                    "but are priced as performing. Give the file with "
+                    f"in_default={ {name: impaired}!r} to set them aside, or ignore={[name]!r} to "
+                    "keep them."
+                )
+            )
 
     def unrated(self) -> np.ndarray:
         table, named = self.table, self.table.options.withdrawn

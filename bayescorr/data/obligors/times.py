@@ -125,7 +125,7 @@ class Calendar:
                 kind = "the number of a period" if self.is_numbered else "a date"
                 raise DataError(
                     f"{self.table.place(row)}: {self.table.name(role)!r} cannot be read, as "
-                    f"{as_text(cell)!r} is not {kind}."
+                    f"{as_text(cell)!r} is not {kind}. Times are dates, or whole numbers."
                 )
         prefers = self.prefers_one_a_month and role == "date"
         dates = read_dates(dated, self.dayfirst, self.table.source, prefers)

@@ -21,6 +21,7 @@ from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import DataError
 
 KEYS = ("period", "quarter", "month", "segment", "grade", "to_grade")
+_PARTS_OF_YEAR = {"quarter": re.compile(r"Q0?[1-4]"), "month": re.compile(r"M(0?[1-9]|1[0-2])")}
 _WHEN = r"(year|date|period|quarter|month|cohort|window|horizon|observation)"
 _END = re.compile(rf"(last|end|to|final)( of)? {_WHEN}|{_WHEN} (end|to)( date)?|to|end|until")
 
@@ -219,6 +220,16 @@ class Columns:
             if "grade" not in self.roles and labels and all(map(agency_rank, labels)):
                 self.give("grade", i, "by its labels")
 
+    def _assign_part_of_year(self) -> None:
+        """Beside a column of years, one headed "period" may hold Q01 or M01."""
+        if "period" not in self.roles or self.roles.keys() & _PARTS_OF_YEAR.keys():
+            return
+        for i in self.named("period"):
+            labels = [as_text(cell) for cell in self.table.column(i) if cell is not None]
+            for part, pattern in _PARTS_OF_YEAR.items():
+                if labels and all(map(pattern.fullmatch, labels)):
+                    self.give(part, i, "by its labels")
+
     def _assign_keys(self) -> None:
         given = self.options.columns.get("period")
         is_label = given is not None and parse_period(given) is not None and not self._called(given)
@@ -226,6 +237,7 @@ class Columns:
         for role in KEYS:
             if not (role == "period" and is_label) and not (self.turned and role != "period"):
                 self.assign(role)
+        self._assign_part_of_year()
         for part in ("quarter", "month"):
             is_period = self.roles.get(part) == self.roles.get("period")
             if part in self.roles and ("period" not in self.roles or is_period):

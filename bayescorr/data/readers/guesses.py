@@ -153,6 +153,10 @@ def flags_of(found: Columns) -> list[tuple[Choice, bool]]:
     keys = [found.table.column(i)[:_SAMPLE] for role, i in found.roles.items() if role != "count"]
     if not has_identifier and 3 * len(set(zip(*keys, strict=True))) > len(found.table.rows):
         return []
+    for column in _columns(found, "grade", "segment"):  # a header such as "class" may mislead
+        bad = [text for text in column.times if text.casefold() == "bad"]
+        if {text.casefold() for text in column.times} == {"good", "bad"}:
+            return [({"defaults": column.name, "default": bad[0]}, True)]
     choices: list[tuple[Choice, bool]] = []
     for column in _columns(found, "defaults"):
         is_named = vocab.speaks_of_default(column.name)

@@ -112,6 +112,11 @@ def default_dates(names: list[Any]) -> list[Any]:
     return _matching(names, _DEFAULT_DATE)
 
 
+def closing_dates(names: list[Any]) -> list[Any]:
+    """The columns that say when a loan ends, and so cannot start a window."""
+    return _matching(names, r".*\b(maturity|expiry|expiration|closed|closing|repayment)\b.*")
+
+
 def currencies(names: list[Any]) -> list[Any]:
     return _matching(names, r"((loan|facility|contract|original) )?(currency|ccy)( code)?")[:1]
 

@@ -34,8 +34,9 @@ def _joined(year: Cell, part: Cell, joint: str) -> Cell:
         return year
     if isinstance(parse_period(part), str) or (is_date(part) and not isinstance(part, float)):
         return part
-    text = as_text(part).lstrip("Qq")
-    return f"{parse_period(year)}{joint}{text}" if text.isdigit() else f"{text} {as_text(year)}"
+    if number := re.fullmatch(r"[QqM]?0*(\d+)", as_text(part)):
+        return f"{parse_period(year)}{joint}{number[1]}"
+    return f"{as_text(part)} {as_text(year)}"
 
 
 def join_year_and_part(rows: Rows) -> None:
