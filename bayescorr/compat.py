@@ -67,10 +67,20 @@ def normal_log_cdf(x: Any) -> Any:
 
 def ready_for_gradient(log_density: Any) -> Any:
     """PyMC 5 simplifies a density without knowing its shapes, and then loops for ever on 0 / x."""
-    if not pm.__version__.startswith("5."):
-        return log_density
-    graph = FunctionGraph(outputs=[log_density], copy_inputs=False, features=[ShapeFeature()])
-    return rewrite_graph(graph, include=("canonicalize", "stabilize")).outputs[0]
+    return stabilised([log_density])[0] if pm.__version__.startswith("5.") else log_density
+
+
+def stabilised(outputs: list[Any]) -> list[Any]:
+    """With the rewrites that PyMC relies on, such as that of ``log(sum(exp(x)))``."""
+    graph = FunctionGraph(outputs=outputs, copy_inputs=False, features=[ShapeFeature()])
+    return list(rewrite_graph(graph, include=("canonicalize", "stabilize")).outputs)
+
+
+def is_restricted(model: Any, rv: Any) -> bool:
+    """Whether a variable has a transform of the user's, such as an order, which draws ignore."""
+    transform = model.rvs_to_transforms[rv]
+    usual = pm.distributions.transforms._default_transform(rv.owner.op, rv)
+    return transform is not None and type(transform) is not type(usual)
 
 
 def gather_node(scatter: Any) -> Any:

@@ -15,10 +15,11 @@ from bayescorr.errors import DataError, ModelError
 from bayescorr.findings import Findings
 from bayescorr.inference.maximum_likelihood import mle
 from bayescorr.likelihood.marginal import has_marginal_form
-from bayescorr.results.access import design_of, stack_of
+from bayescorr.results.access import built_in_stack, design_of
 from bayescorr.results.fit import Fit, require_fit
 from bayescorr.results.summary import tails
 from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.spec.model import as_model
 
 _KUPIEC_FLOOR = 0.002
 _FEW_DEFAULTS = 100
@@ -33,7 +34,7 @@ def _by_bucket(outcomes: Outcomes, name: str) -> np.ndarray:
 def _by_likelihood(fit: Fit) -> Iterator[_Column]:
     if not has_marginal_form(design_of(fit)):
         raise ModelError("this model's factors cannot be integrated out.")
-    found = mle(fit.panel, fit.model.replace(integration="auto")).params
+    found = mle(fit.panel, as_model(fit.model).replace(integration="auto")).params
     if (found["rho"] > 1 - 1e-9).any():
         raise ModelError("the likelihood peaks at a rho of 100%, where the model breaks down.")
     point = Outcomes.of(design_of(fit), found)
@@ -47,10 +48,11 @@ def beside(fit: Fit, *, interval: float = 0.95) -> Findings:
     The estimators that need a known rho and phi get their posterior means. ``.verdict`` says so,
     and why any baseline is absent.
     """
-    return baselines_beside(fit, stack_of(require_fit(fit)).sole, interval)
+    return baselines_beside(require_fit(fit), interval)
 
 
-def baselines_beside(fit: Fit, draws: Outcomes, interval: float, with_mle: bool = True) -> Findings:
+def baselines_beside(fit: Fit, interval: float, with_mle: bool = True) -> Findings:
+    draws = built_in_stack(fit, "classical.beside").sole
     series = Series.of(panel := series_of(fit.panel)[-1])
     columns: list[_Column] = []
     for name in ("pd", "rho"):

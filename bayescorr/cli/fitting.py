@@ -53,6 +53,15 @@ def _as_json(result: "Fit") -> dict[str, Any]:
     }
 
 
+def _save(result: "Fit", path: Path) -> None:
+    """A saved PyMC model of one's own cannot be refitted, so its scores are completed first."""
+    from bayescorr.results.access import is_built_in
+
+    if not is_built_in(result) and len(result.panel.periods) > 1:
+        bc.loo(result)
+    result.save(path)
+
+
 @click.command()
 @click.argument("data")
 @model_option
@@ -94,7 +103,7 @@ def fit(
     else:
         click.echo(result)
     if out:
-        result.save(out)
+        _save(result, out)
     write_report(fits, report)
     finish(fits)
 

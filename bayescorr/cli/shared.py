@@ -23,7 +23,9 @@ COUNT = click.IntRange(min=1)
 SOURCES = "SOURCES are saved fits, or a saved search; or one data file or dataset."
 
 sources_argument = click.argument("sources", nargs=-1, required=True)
-model_option = click.option("--model", help="A name from 'bayescorr models', or a TOML file.")
+model_option = click.option(
+    "--model", help="A name from 'bayescorr models', a TOML file, or a .py file with a PyMC model."
+)
 models_option = click.option(
     "--model", "models", multiple=True, help="A model's name or file; repeat it."
 )
@@ -85,8 +87,12 @@ def fits_from(
     if len(sources) > 1:
         other = next(source for source in sources if not is_saved_fit(source))
         raise click.BadParameter(f"Give one data file, or only saved fits; {other} is not one.")
+    from bayescorr.spec.model import python_file
+
     panel = read_panel(sources[0], read, macro)
-    specifications = {name: bc.Model.load(name) for name in models} or {"default": bc.Model()}
+    specifications = {
+        name: name if python_file(name) else bc.Model.load(name) for name in models
+    } or {"default": bc.Model()}
     say([*panel.notes, ""], aside)
     given = {name: value for name, value in sampler.items() if value is not None}
     return {name: bc.fit(panel, model, **given) for name, model in specifications.items()}

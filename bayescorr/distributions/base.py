@@ -1,5 +1,6 @@
 """What the mixture distributions share: arguments, broadcasting, and the counts' support."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -55,6 +56,19 @@ class Mixture:
         return [parameters["n"] >= 0, abs(parameters["loading"]) < 1]
 
     @classmethod
+    def _checked(cls, value: Tensor, **parameters: Tensor) -> Tensor:
+        return pm.distributions.dist_math.check_parameters(
+            cls._log_probability(value, **parameters),
+            *cls._valid(**parameters),
+            msg=f"the parameters of {cls.__name__} are in range",
+        )
+
+    @classmethod
+    def _terms(cls, value: Tensor, **parameters: Tensor) -> Tensor:
+        """The log probability as a model holds it, and so as ArviZ sees it."""
+        return cls._checked(value, **parameters)
+
+    @classmethod
     def _typical(cls, **parameters: Tensor) -> Tensor:
         return pt.floor(parameters["n"] * normal_cdf(parameters["threshold"]))
 
@@ -85,10 +99,10 @@ class Mixture:
             lengths = (shape,) if isinstance(shape, int) else tuple(shape)
             n = n + pt.zeros(lengths[: len(lengths) - extra][-core["n"] :], dtype=n.dtype)
         padded["n"] = n
-        return list(padded.values()), options | cls._definition()
+        return list(padded.values()), options
 
     @classmethod
-    def _definition(cls) -> dict[str, Any]:
+    def _definition(cls, log_probability: Callable[..., Tensor]) -> dict[str, Any]:
         def by_name(values: tuple[Tensor, ...]) -> dict[str, Tensor]:
             return dict(zip(cls.signature, values, strict=True))
 
@@ -104,12 +118,7 @@ class Mixture:
             )
 
         def logp(value: Tensor, *values: Tensor) -> Tensor:
-            parameters = by_name(values)
-            return pm.distributions.dist_math.check_parameters(
-                cls._log_probability(value, **parameters),
-                *cls._valid(**parameters),
-                msg=f"the parameters of {cls.__name__} are in range",
-            )
+            return log_probability(value, **by_name(values))
 
         def support_point(variable: Tensor, size: Tensor, *values: Tensor) -> Tensor:
             return filled(cls._typical(**by_name(values)), variable).astype("int64")
@@ -126,10 +135,10 @@ class Mixture:
 
     def __new__(cls, name: str, *parameters: Any, **options: Any) -> Tensor:
         arguments, options = cls._arguments(parameters, options)
-        return pm.CustomDist(name, *arguments, **options)
+        return pm.CustomDist(name, *arguments, **options, **cls._definition(cls._terms))
 
     @classmethod
     def dist(cls, *parameters: Any, **options: Any) -> Tensor:
         """The distribution outside any model, for `pm.logp` and `pm.draw`."""
         arguments, options = cls._arguments(parameters, options)
-        return pm.CustomDist.dist(*arguments, **options)
+        return pm.CustomDist.dist(*arguments, **options, **cls._definition(cls._checked))

@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from bayescorr.compat import pm
 from bayescorr.distributions.base import Mixture, filled, merged, normal_cdf
 from bayescorr.distributions.ops import Tensor, ar1_factor, nested_factors, one_factor
+from bayescorr.distributions.sequential import increments
 from bayescorr.numerics.densities import NORMAL, SCALE, SKEW_NORMAL, STUDENT
 
 
@@ -69,7 +70,7 @@ class _Cells:
 
 def _defaults(n: Tensor, threshold: Tensor, loading: Tensor, factor: Tensor) -> Tensor:
     probit = (threshold - loading * factor[..., None]) / pt.sqrt(1 - loading**2)
-    return pm.Binomial.dist(n, normal_cdf(probit))
+    return pm.Binomial.dist(n.astype("int64"), normal_cdf(probit))
 
 
 def _scale(nu: Tensor, batch: tuple[Any, ...]) -> Tensor:
@@ -198,6 +199,10 @@ class AR1BinomialMixture(Mixture):
     """Defaults under one stationary AR(1) factor (Miu and Ozdemir 2007, eq. 29).
 
     The last two axes are consecutive periods and buckets. A gap is a period with ``n = 0``.
+
+    In a model, the log-likelihood has a term for each period, given the earlier ones. That is what
+    ArviZ sees; `bayescorr.fit` scores a period given the later ones too. The ``logp`` of `dist` is
+    the sum of those terms.
     """
 
     signature: ClassVar = {"n": "tb", "threshold": "tb", "loading": "tb", "phi": ""}
@@ -223,6 +228,16 @@ class AR1BinomialMixture(Mixture):
         return cells.finish(
             ar1_factor(cells.cuts, cells.slope, cells.by_bucket(phi)[..., 0], *data)[0]
         )
+
+    @classmethod
+    def _terms(cls, value: Tensor, **parameters: Tensor) -> Tensor:
+        # One copy of the series for each period, in which that period and the later ones are gaps.
+        time = pt.arange(value.shape[-2])
+        is_earlier = (time[:, None] > time)[..., None]
+        copies = {name: x[..., None, :, :] for name, x in parameters.items() if name != "phi"}
+        copies["n"], copies["phi"] = copies["n"] * is_earlier, parameters["phi"][..., None]
+        starts = cls._log_probability(value[..., None, :, :] * is_earlier, **copies)
+        return increments(starts, cls._checked(value, **parameters))
 
 
 class MultinomialMixture(Mixture):

@@ -4,6 +4,7 @@ Ours and nutpie run the tape. PyMC's and NumPyro's compile PyTensor's own graph,
 check the tape as well.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
@@ -33,7 +34,7 @@ def _chains_of(trace: Any) -> Chains:
     return trace["posterior"]["position"].values, found
 
 
-def _for_nutpie(tape: Tape) -> Any:
+def tape_for_nutpie(tape: Tape) -> Any:
     from nutpie.compiled_pyfunc import from_pyfunc
 
     def density(position: np.ndarray) -> tuple[float, np.ndarray]:
@@ -53,14 +54,16 @@ def _for_nutpie(tape: Tape) -> Any:
     )
 
 
-def _by_nutpie(density: Tape | Compiled, settings: Settings, seed: int) -> Chains:
+def compiled_by_nutpie(density: Compiled, keeps_data: bool = False) -> Any:
     import nutpie  # slow to import, and seldom needed
 
     with own_graphs():
-        if isinstance(density, Tape):
-            model = _for_nutpie(density)
-        else:
-            model = nutpie.compile_pymc_model(density.as_model())
+        return nutpie.compile_pymc_model(density.as_model(keeps_data))
+
+
+def run_nutpie(model: Any, settings: Settings, seed: int) -> Chains:
+    import nutpie
+
     sampler = nutpie.sample(
         model,
         draws=settings.draws,
@@ -83,7 +86,7 @@ def _by_nutpie(density: Tape | Compiled, settings: Settings, seed: int) -> Chain
 
 
 @own_graphs()
-def _through_pymc(density: Compiled, settings: Settings, seed: int) -> Chains:
+def through_pymc(density: Compiled, settings: Settings, seed: int) -> Chains:
     sample = partial(pm.sample, cores=1, nuts_sampler="pymc")  # more need a ``__main__`` guard
     if settings.sampler == "numpyro":
         if not find_spec("numpyro"):
@@ -114,14 +117,24 @@ def run_nuts(problem: Problem, settings: Settings, seed: int) -> tuple[np.ndarra
     """The positions, the sampler's statistics, and why no tape was used if one was wanted."""
     routines, detour = problem.routines, ""
     if settings.sampler in ("pymc", "numpyro"):
-        positions, found = _through_pymc(problem.compiled(routines.posterior), settings, seed)
+        positions, found = through_pymc(problem.compiled(routines.posterior), settings, seed)
         # PyMC files NumPyro's potential energy, which has the other sign, as ``lp``.
         found = {**found, "lp": problem.lower(routines.posterior_value)(positions)["value"]}
     elif isinstance(density := problem.lower(routines.posterior), Compiled):
-        (positions, found), detour = _by_nutpie(density, settings, seed), density.reason
+        positions, found = run_nutpie(compiled_by_nutpie(density), settings, seed)
+        detour = density.reason
+    elif settings.sampler == "nutpie":
+        positions, found = run_nutpie(tape_for_nutpie(density), settings, seed)
     else:
-        run = _by_nutpie if settings.sampler == "nutpie" else run_on_tape
-        positions, found = run(density, settings, seed)
-    numbers = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
-    statistics = {n: (tuple(numbers), found[n].astype(_TYPES.get(n, float))) for n in STATISTICS}
-    return positions, xr.Dataset(statistics, numbers), detour
+        positions, found = run_on_tape(density, settings, seed)
+    return positions, as_dataset(found), detour
+
+
+def as_dataset(statistics: Mapping[str, np.ndarray]) -> xr.Dataset:
+    chains, draws = statistics["diverging"].shape
+    numbers = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    variables = {
+        name: (tuple(numbers), statistics[name].astype(_TYPES.get(name, float)))
+        for name in STATISTICS
+    }
+    return xr.Dataset(variables, numbers)

@@ -88,7 +88,7 @@ class MaximumLikelihood(Estimates):
                 "The windows overlap, so this is the mean log-likelihood of the series that do "
                 "not. Standard errors and tests are those of one series, so err on the wide side."
             )
-        if self.model.covariates:
+        if self._design.model.covariates:
             notes.append(
                 "The standard errors take the covariates' long-run mean as known, so those of the "
                 "PDs are too small. bayescorr.fit allows for it."

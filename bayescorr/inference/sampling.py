@@ -1,9 +1,12 @@
 """From a panel and a model to a fit."""
 
 import dataclasses
+import os
 import secrets
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +15,7 @@ import xarray as xr
 
 from bayescorr.compat import pm
 from bayescorr.data.panel import Panel, overlap_doubt_of
-from bayescorr.display import choose_from, counted, is_interactive, with_progress
+from bayescorr.display import choose_from, is_interactive, with_progress
 from bayescorr.engine import (
     SAMPLERS,
     Extend,
@@ -24,20 +27,27 @@ from bayescorr.engine import (
     whitened,
 )
 from bayescorr.errors import DataWarning, ModelError
+from bayescorr.inference.attempts import (
+    CHAINS,
+    DRAWS,
+    TARGETS,
+    TUNE,
+    as_recorded,
+    on_the_detour,
+    until_sound,
+)
 from bayescorr.inference.overlapping import fresh_variates, mix, mixed_densities
+from bayescorr.inference.own_models import fit_own
+from bayescorr.own.sources import is_own
 from bayescorr.results.access import design_of, state_of
-from bayescorr.results.diagnostics import MIN_ESS, OFTEN_CUT_SHORT, Diagnostics, diagnose
+from bayescorr.results.diagnostics import Diagnostics
 from bayescorr.results.fit import Fit, fit_of, warn_unless_converged
 from bayescorr.results.record import Draws, recorded
+from bayescorr.results.state import FitState
 from bayescorr.spec.design import Design, settle
 from bayescorr.spec.doubts import trending_covariates
 from bayescorr.spec.model import Model, as_model
 
-DRAWS, TUNE, CHAINS = 1000, 300, 4
-_TARGETS = (0.8, 0.95, 0.99)
-_WANTED_ESS = 1000
-_MOST_DRAWS = 8000
-_ATTEMPTS = 4
 _SPARSE, _MOST_SPARSE_CELLS = 0.25, 120
 
 
@@ -124,26 +134,6 @@ def problems_of(
     return [Problem.of(series, integration, extend) for series in design.series]
 
 
-def _next_settings(
-    settings: Settings, found: Diagnostics, adjustable: set[str], wanted: int
-) -> Settings | None:
-    """What to try after a run that fell short, among the settings that the caller left open."""
-    # Where trees are cut short each draw is dear, and smaller steps would go less far.
-    if found.at_max_depth >= OFTEN_CUT_SHORT and (found.ok or found.min_ess < MIN_ESS / 2):
-        return None
-    changes: dict[str, Any] = {}
-    stricter = [target for target in _TARGETS if target > settings.target_accept]
-    if found.divergences and stricter and "target_accept" in adjustable:
-        changes["target_accept"] = stricter[0]
-    too_few = found.min_ess < wanted or (not found.ok and not found.divergences)
-    if too_few and "draws" in adjustable and settings.draws < _MOST_DRAWS:
-        times = np.clip(np.ceil(1.3 * wanted / np.nan_to_num(found.min_ess, nan=1.0)), 2, 4)
-        changes["draws"] = min(int(times) * settings.draws, _MOST_DRAWS)
-    if changes and "tune" in adjustable:
-        changes["tune"] = min(2 * settings.tune, 3 * TUNE)
-    return dataclasses.replace(settings, **changes) if changes else None
-
-
 def sample_until_sound(
     problems: list[Problem],
     settings: Settings,
@@ -152,28 +142,9 @@ def sample_until_sound(
     *,
     quick: bool = False,
 ) -> tuple[Run | Mixture, Diagnostics, list[str]]:
-    """Sample, and again with smaller steps or more draws if need be; also says so in words.
-
-    A ``quick`` run, one of many, is judged on its parameters alone and by the least standard.
-    """
-    problems, history, seed = [*map(whitened, problems)], [], rng.integers(2**63)
-    for attempt in range(1, _ATTEMPTS + 1):
-        # Each attempt starts afresh, so that the seed and the last settings give the last run.
-        run = sample_series(problems, settings, np.random.default_rng(seed))
-        found = diagnose(
-            run.posterior.drop_dims("period") if quick else run.posterior, run.statistics
-        )
-        following = _next_settings(settings, found, adjustable, MIN_ESS if quick else _WANTED_ESS)
-        if following is None or attempt == _ATTEMPTS:
-            break
-        divergences = counted(found.divergences, "divergence")
-        history.append(f"{divergences} and {found.min_ess:,.0f} effective draws")
-        settings = following
-    notes = [
-        f"Earlier runs were discarded ({'; '.join(history)}). This one has {settings.draws:,} "
-        f"draws a chain and target_accept={settings.target_accept}."
-    ]
-    return run, found, notes if history else []
+    """`until_sound`, for a built-in model."""
+    sample_once = partial(sample_series, [*map(whitened, problems)])
+    return until_sound(sample_once, settings, adjustable, rng, quick=quick)
 
 
 def sample_quickly(
@@ -193,7 +164,7 @@ def run_behind(fit: Fit) -> tuple[Run, float] | None:
     package's own sampler.
     """
     used, run, found = fit.sampler, state_of(fit).run, fit.diagnostics
-    if not found.ok or "tune" not in used:
+    if not found.ok or not {"tune", "integration"} <= used.keys():
         return None
     if run is None:
         problems = problems_of(design_of(fit), used.pop("integration"), state_of(fit).extend)
@@ -220,7 +191,7 @@ def _first_target(design: Design) -> float:
     They are those with learned spreads of noise or loadings, and migrations with many empty cells.
     """
     is_hard = design.cell_noise or design.model.loading == "pooled" or _is_small_and_sparse(design)
-    return _TARGETS[1] if design.hierarchical and is_hard else _TARGETS[0]
+    return TARGETS[1] if design.hierarchical and is_hard else TARGETS[0]
 
 
 def _whole(value: Any, name: str, least: int) -> int:
@@ -231,7 +202,7 @@ def _whole(value: Any, name: str, least: int) -> int:
 
 def fit(
     panel: Panel,
-    model: Model | str | None = None,
+    model: "Model | str | os.PathLike[str] | pm.Model | Callable[..., pm.Model] | None" = None,
     *,
     draws: int | None = None,
     tune: int | None = None,
@@ -244,15 +215,18 @@ def fit(
 ) -> Fit:
     """Sample a model's posterior by NUTS.
 
-    If a run diverges or gives under 1,000 effective draws, it is repeated with smaller steps or
+    If a run diverges or gives too few effective draws, it is repeated with smaller steps or
     more draws, up to three times. Only settings that you left open are changed, and the
     diagnostics say so.
 
     Parameters
     ----------
     panel : Panel
-    model : Model, or the name or path of one, optional
-        By default one normal factor and a constant loading.
+    model : Model, or the name or path of one; or a PyMC model of your own
+        By default one normal factor and a constant loading. Your own is a ``pm.Model``, a function
+        from ``panel.to_xarray()`` to one, or a ``.py`` file whose ``model`` is either; name another
+        function as in ``"mine.py:logit"``. Its outcome has the panel's name, dims and values. A
+        free variable with the dim ``period`` is that period's luck, and any other is a parameter.
     draws, tune : int, optional
         Per chain; 1,000 and 300 to begin with.
     chains : int
@@ -274,43 +248,58 @@ def fit(
     ConvergenceWarning
         If the result should not be used.
     """
-    model = as_model(model)
     seed = secrets.randbits(32) if seed is None else _whole(seed, "seed", 0)
     if target_accept is not None and not 0 < target_accept < 1:
         raise ValueError(f"target_accept lies between 0 and 1, not {target_accept!r}.")
     if sampler not in (None, *SAMPLERS):
         raise ValueError(f"sampler={sampler!r} is not offered. {choose_from(sampler, SAMPLERS)}")
     given = {"draws": draws, "tune": tune, "target_accept": target_accept}
-    design = settle(panel, model)
+    adjustable = {name for name, value in given.items() if value is None}
     settings = Settings(
         draws=DRAWS if draws is None else _whole(draws, "draws", 1),
         tune=TUNE if tune is None else _whole(tune, "tune", 1),
         chains=_whole(chains, "chains", 1),
-        target_accept=target_accept or _first_target(design),
+        target_accept=target_accept or TARGETS[0],
         progress=is_interactive() if progress is None else bool(progress),
         sampler=sampler or SAMPLERS[0],
     )
-    warn_of_doubts(design)
+    if is_own(model):
+        if extend is not None:
+            raise ModelError("extend= is for a built-in model. Add those terms to your own.")
+        warn_of_doubts(settle(panel, Model()))
+        state = fit_own(panel, model, settings, adjustable, seed)
+    else:
+        model = as_model(model)
+        warn_of_doubts(design := settle(panel, model))
+        settings = dataclasses.replace(
+            settings, target_accept=target_accept or _first_target(design)
+        )
+        state = _fit_built_in(panel, model, design, settings, adjustable, seed, extend)
+    warn_unless_converged(result := fit_of(panel, state))
+    return result
+
+
+def _fit_built_in(
+    panel: Panel,
+    model: Model,
+    design: Design,
+    settings: Settings,
+    adjustable: set[str],
+    seed: int,
+    extend: Extend | None,
+) -> FitState:
     # A user's terms may depend on the factors, so those are sampled unless the model says not.
     is_latent = extend is not None and model.integration == "auto"
     problems = problems_of(design, "latent" if is_latent else None, extend)
-    adjustable = {name for name, value in given.items() if value is None}
     run, found, notes = sample_until_sound(
         problems, settings, adjustable, np.random.default_rng(seed)
     )
-    if run.detour:
-        notes.append(
-            f"{run.detour} So PyTensor compiled the model: the same posterior, but slower."
-        )
-    used = dataclasses.asdict(run.settings) | {"integration": problems[0].integration}
-    del used["progress"]
-    if used["sampler"] == SAMPLERS[0]:
-        del used["sampler"]
+    notes += on_the_detour(run.detour)
+    used = as_recorded(run.settings) | {"integration": problems[0].integration}
     draws_made = Draws(run.posterior, run.statistics, run.densities, used, seed, notes)
     state = recorded(panel, model, problems[0], draws_made, found)
     state.extend, state.run = extend, run if isinstance(run, Run) else None
-    warn_unless_converged(result := fit_of(panel, state))
-    return result
+    return state
 
 
 def build(panel: Panel, model: Model | str | None = None) -> "pm.Model":

@@ -54,7 +54,12 @@ class Equations:
     """Each in words, and in markup."""
 
 
-Block: TypeAlias = str | Table | Picture | Points | Equations
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+Block: TypeAlias = str | Table | Picture | Points | Equations | Code
 
 
 @dataclass(frozen=True)

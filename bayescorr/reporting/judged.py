@@ -13,7 +13,7 @@ from bayescorr.data.panel import timeline
 from bayescorr.data.periods import position
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
-from bayescorr.results.access import design_of, stack_of
+from bayescorr.results.access import design_of, is_built_in, stack_of
 from bayescorr.results.fit import Fit
 from bayescorr.results.sensitivity import sensitivity
 from bayescorr.selection.checks import checked
@@ -46,8 +46,8 @@ class Judged:
         return _or_reason(judge, ["tail"])
 
     @cached_property
-    def claims(self) -> Findings:
-        return hypotheses(self.fit)
+    def claims(self) -> Findings | None:
+        return hypotheses(self.fit) if is_built_in(self.fit) else None
 
     @cached_property
     def sensitivity(self) -> Findings:
@@ -56,10 +56,10 @@ class Judged:
     @cached_property
     def classical(self) -> Findings | None:
         design = design_of(self.fit)
-        if not design.has_pd:
+        if not design.has_pd or not is_built_in(self.fit):
             return None
         is_small = len(design.bucket_labels) <= MOST_ROWS
-        return baselines_beside(self.fit, stack_of(self.fit).sole, 0.95, with_mle=is_small)
+        return baselines_beside(self.fit, 0.95, with_mle=is_small)
 
     @cached_property
     def windows(self) -> pd.DataFrame | None:

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayescorr.data.bucket_rates import Series, masked_mean
+from bayescorr.errors import ModelError
 from bayescorr.numerics.vasicek import basel_correlation
 from bayescorr.reporting.decision_plots import (
     backtest,
@@ -29,14 +30,15 @@ from bayescorr.reporting.style import (
     text,
     time_axis,
 )
-from bayescorr.results.access import design_of, posterior_of, stack_of
+from bayescorr.results.access import built_in_stack, design_of, posterior_of, stack_of
 from bayescorr.results.correlations import correlation_matrix
-from bayescorr.results.fit import Fit, require_fit
-from bayescorr.results.summary import IN_PERCENT, tails
+from bayescorr.results.fit import Fit, require_fit, warn_unless_converged
+from bayescorr.results.pool_figures import pool_name
+from bayescorr.results.summary import IN_PERCENT, entries, tails
 from bayescorr.risk.headline import capital_rho
 from bayescorr.risk.inputs import require_pd
 from bayescorr.risk.losses import Loss
-from bayescorr.selection.checks import prior_outcomes
+from bayescorr.selection.predictive import prior_of
 from bayescorr.selection.replicates import Histories, Replicator
 from bayescorr.spec.design import Design
 
@@ -141,7 +143,8 @@ def rates(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any =
 
 def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
     """The factor through time, with a 95% band. Of several, one ``label`` or all of them."""
-    ax, draws, design = axes(ax), stack_of(require_fit(fit)).sole, design_of(fit)
+    draws = built_in_stack(require_fit(fit), "plots.factor").sole
+    ax, design = axes(ax), draws.design
     paths = draws.values["factor"].reshape(len(draws), design.n_periods, -1)
     times = time_axis(ax, fit.panel.periods)
     main, name = draws.values.get("global_factor", paths.mean(axis=2)), "posterior mean"
@@ -168,7 +171,7 @@ def pds(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any = N
     draws, chosen = stack_of(require_fit(fit)).sole, _buckets(design_of(fit), grade, segment)
     require_pd(draws)
     ax = axes(ax, (7, 1.5 + 0.22 * chosen.sum()))
-    values, series = draws.values["pd"].reshape(len(draws), -1)[:, chosen], Series.of(fit.panel)
+    values, series = draws.by_bucket("pd").reshape(len(draws), -1)[:, chosen], Series.of(fit.panel)
     rows, (lower, upper) = rows_axis(ax, series.buckets[chosen]), np.quantile(values, _BAND, axis=0)
     average, mean = masked_mean(series.rate, 0)[chosen], values.mean(axis=0)
     ax.hlines(rows, lower, upper, color=MODEL, label="95% interval")
@@ -224,19 +227,21 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
 
 def prior_posterior(fit: Fit, ax: Axes | None = None, *, name: str | None = None) -> Axes:
     """The prior and posterior of one scalar, such as ``pd[BB]``; by default a rho."""
-    ax, draws = axes(ax), stack_of(require_fit(fit)).sole
-    prior = prior_outcomes(fit.panel, fit.model, 20_000, np.random.default_rng(fit.seed))
-    scalars = {
-        entry: (base, i)
-        for base, dims in prior.dims.items()
-        for i, entry in enumerate(design_of(fit).entry_names(base, dims))
-    }
-    name = name or design_of(fit).entry_names("rho", prior.dims["rho"])[-1]
-    position_of(name, tuple(scalars), "parameter")
-    base, index = scalars[name]
-    before, after = (
-        source.values[base].reshape(len(source), -1)[:, index] for source in (prior, draws)
+    warn_unless_converged(require_fit(fit))
+    if (drawn := prior_of(fit, 20_000, np.random.default_rng(fit.seed))) is None:
+        raise ModelError("This model's prior cannot be simulated. bayescorr.check_prior says why.")
+    ax, prior, posterior = (
+        axes(ax),
+        drawn[0].drop_dims("period", errors="ignore"),
+        posterior_of(fit),
     )
+    shared = [str(variable) for variable in prior if variable in posterior]
+    scalars, prior_draws = entries(prior, shared)
+    name = name or entries(prior, [pool_name(prior, "rho")])[0][-1]
+    before = prior_draws[..., position_of(name, tuple(scalars), "parameter")].ravel()
+    base = name.split("[")[0]
+    labels, posterior_draws = entries(posterior, [base])
+    after = posterior_draws[..., labels.index(name)].ravel()
     scale, undo = (np.log, np.exp) if base == "pd" else (np.asarray, np.asarray)
     low, high = np.quantile(
         scale(np.maximum(after, 1e-12) if base == "pd" else after), [0.002, 0.998]
@@ -277,9 +282,11 @@ def correlation(
     posterior = posterior_of(fit)
     per_chain = max(_MOST_ENTRIES // chosen.size**2, 100)
     thinned = posterior.isel(draw=slice(None, None, max(posterior.sizes["draw"] // per_chain, 1)))
-    values = correlation_matrix(design_of(fit), thinned, kind).values.mean(axis=(0, 1))[
-        np.ix_(chosen, chosen)
-    ]
+    if kind == "asset" and design_of(fit).own is not None:
+        matrices = fit.asset_correlation()
+    else:
+        matrices = correlation_matrix(design_of(fit), thinned, kind)
+    values = matrices.values.mean(axis=(0, 1))[np.ix_(chosen, chosen)]
     labels = np.array(design_of(fit).bucket_labels)[chosen]
     heat_map(ax, values, labels, labels, values)
     ax.set_title(f"{kind.capitalize()} correlation, %", loc="left")
@@ -297,7 +304,7 @@ def migration(fit: Fit, ax: Axes | None = None, *, factor: Any = None, segment: 
         ax,
         matrix.values,
         matrix["grade"].values,
-        matrix["to_grade"].values,
+        matrix[matrix.dims[-1]].values,
         matrix.values ** (1 / 3),
     )
     ax.set(xlabel="to", ylabel="from")

@@ -84,6 +84,8 @@ def _on_the_backtest(subject: Subject) -> Iterator[str]:
 
 
 def _on_the_drivers(subject: Subject) -> Iterator[str]:
+    if subject.terms.asks_for_lifetimes and subject.forecast is None:
+        yield "Lifetime PDs were asked for, but the author's own model gives none."
     drivers = subject.search.drivers if subject.search else None
     if drivers is not None and subject.terms.scenarios is not None and TOO_SHORT in drivers.verdict:
         yield (

@@ -14,12 +14,13 @@ from bayescorr.data.overlap import series_of
 from bayescorr.data.pairing import last_day
 from bayescorr.data.panel import Panel, assumptions_of, doubts_of, labels_of, timeline
 from bayescorr.data.timeline import Timeline
+from bayescorr.display import listed
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.reporting.judged import MOST_ROWS, Judged
 from bayescorr.reporting.proposal import Proposal
 from bayescorr.reporting.terms import LIFETIME, Terms
-from bayescorr.results.access import design_of, stack_of
+from bayescorr.results.access import design_of, is_built_in, stack_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.risk.book import Book
@@ -269,20 +270,29 @@ class Subject:
 
     @cached_property
     def forecast(self) -> Forecast | None:
-        terms = self.terms
-        if all(
-            x is None for x in (terms.periods, terms.migrations, terms.scenarios, terms.weights)
-        ):
+        if not (terms := self.terms).asks_for_lifetimes:
             return None
         model, scenarios, weights = self.result, terms.scenarios, terms.weights
         if self.search and self.search.average:
             model = self.search.average
-            if not any(fit.model.covariates for fit in model.fits.values()):
+            if not any(design_of(fit).model.covariates for fit in model.fits.values()):
                 scenarios = weights = None
+        if not is_built_in(model):
+            return None
         periods = LIFETIME if terms.periods is None else terms.periods
         return risk.forecast(
             model, periods, scenarios=scenarios, weights=weights, migrations=terms.migrations
         )
+
+    @property
+    def left_out(self) -> str:
+        """What a report lacks, if a model in it is the user's own."""
+        if is_built_in(self.result):
+            return ""
+        parts = ["the plot of the cycle", "the papers' hypotheses", "the other estimators"]
+        if self.terms.asks_for_lifetimes:
+            parts.insert(0, "the chapter on lifetime PDs")
+        return f"These need the structure of a built-in model, and are left out: {listed(parts)}."
 
     def _validation(self, by: str | None) -> Findings | None:
         if self.terms.assigned is None:

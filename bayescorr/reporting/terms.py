@@ -45,6 +45,11 @@ class Terms:
     weights: Any = None
 
     @property
+    def asks_for_lifetimes(self) -> bool:
+        given = self.periods, self.migrations, self.scenarios, self.weights
+        return any(argument is not None for argument in given)
+
+    @property
     def of_the_loans(self) -> dict[str, Any]:
         names = "exposure lgd maturity asset_class sales pd_floor lgd_model"
         return {name: getattr(self, name) for name in names.split()}

@@ -74,6 +74,7 @@ def _default(outcomes: Outcomes) -> np.ndarray:
 
 def correlation_matrix(design: Design, parameters: xr.Dataset, kind: str) -> xr.DataArray:
     """The ``"asset"`` or ``"default"`` correlations at each value of the parameters."""
+    design.require_built_in(f"The {kind} correlation between buckets")
     if kind == "default" and "pd" not in parameters:
         raise ModelError("These migrations have no default state, so no default correlation.")
     outcomes, compute = Outcomes.of(design, parameters), _asset if kind == "asset" else _default
@@ -81,8 +82,15 @@ def correlation_matrix(design: Design, parameters: xr.Dataset, kind: str) -> xr.
     step = max(_PAIRS_AT_ONCE // len(labels) ** 2, 1)
     with np.errstate(invalid="ignore", divide="ignore"):  # a PD of zero has no correlation
         parts = [compute(outcomes.take(slice(i, i + step))) for i in range(0, len(outcomes), step)]
+    return as_matrix(design, parameters, np.concatenate(parts), kind)
+
+
+def as_matrix(
+    design: Design, parameters: xr.Dataset, values: np.ndarray, kind: str
+) -> xr.DataArray:
+    labels = design.bucket_labels
     dim = design.bucket_dims[0] if len(design.bucket_dims) == 1 else "bucket"
     coords = {name: parameters[name].values for name in SAMPLE_DIMS if name in parameters.dims}
     coords |= {dim: np.array(labels, object), f"other_{dim}": np.array(labels, object)}
-    values = np.concatenate(parts).reshape([len(labels) for labels in coords.values()])
+    values = values.astype(float).reshape([len(labels) for labels in coords.values()])
     return xr.DataArray(values, coords, tuple(coords), name=f"{kind}_correlation")

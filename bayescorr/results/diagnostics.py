@@ -9,8 +9,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayescorr.display import counted
-from bayescorr.results.summary import entries
-from bayescorr.spec.catalogue import is_auxiliary
+from bayescorr.results.summary import entries, is_hidden, is_users
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -19,6 +18,7 @@ OFTEN_CUT_SHORT = 0.1
 """A share of the draws at the greatest tree depth."""
 _FEWEST_DRAWS = 8
 _TAILS = (0.05, 0.95)
+_ANOTHER_FORM = "centred luck if cohorts are large and non-centred luck if they are small"
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +150,7 @@ def _within_series(posterior: xr.Dataset, series: np.ndarray) -> xr.Dataset:
     return judged if any(array.any() for array in judged.values()) else posterior
 
 
-def _on_mixing(found: Diagnostics) -> list[str]:
+def _on_mixing(found: Diagnostics, other_form: str) -> list[str]:
     """What R-hat and the effective draws find, then the cause if it shows, and the remedy."""
     r_hat, ess = found.table["r_hat"], found.table[["ess", "ess_tail"]].min(axis=1)
     if ess.isna().all():
@@ -172,7 +172,7 @@ def _on_mixing(found: Diagnostics) -> list[str]:
         return [
             *problems,
             f"The likely cause is the posterior's shape, since {strain}. More draws may do "
-            "little. Try another integration=, firmer priors on the spreads, or a simpler model.",
+            f"little. Try {other_form}, firmer priors on the spreads, or a simpler model.",
         ]
     remedy = "Raise tune and draws." if r_hat.max() >= MAX_R_HAT else "Raise draws."
     return [*problems[:-1], f"{problems[-1]} {remedy}"]
@@ -189,7 +189,7 @@ def diagnose(
 
     is_mixture = "series" in statistics
     judged = _within_series(posterior, statistics["series"].values[0]) if is_mixture else posterior
-    names = [str(name) for name in judged.data_vars if not is_auxiliary(str(name))]
+    names = [str(name) for name in judged.data_vars if not is_hidden(posterior, str(name))]
     found = Diagnostics(
         convergence_table(judged, names),
         int(statistics["diverging"].sum()),
@@ -205,10 +205,11 @@ def diagnose(
         f"Some draws of {name} are not finite. Check the priors and fixed values."
         for name in broken[:1]
     ]
+    other_form = _ANOTHER_FORM if is_users(posterior) else "another integration="
     if found.divergences:
         problems.append(
             f"{counted(found.divergences, 'draw')} diverged, so part of the posterior may be "
-            "missing. Raise target_accept, try another integration=, or choose a simpler model or "
+            f"missing. Raise target_accept, try {other_form}, or choose a simpler model or "
             "firmer priors."
         )
-    return replace(found, problems=(*problems, *_on_mixing(found)))
+    return replace(found, problems=(*problems, *_on_mixing(found, other_form)))

@@ -11,9 +11,11 @@ from bayescorr.data.panel import Panel
 from bayescorr.errors import ModelError
 from bayescorr.numerics.vasicek import basel_correlation, curve_loading
 from bayescorr.results.correlations import correlation_matrix
+from bayescorr.results.pool_figures import pool_name
 from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.spec.design import SAMPLE_DIMS, Design, settle
 from bayescorr.spec.model import Model
+from bayescorr.spec.own_model import OwnModel
 from bayescorr.spec.values import by_label, freeze
 
 
@@ -21,7 +23,7 @@ class Estimates:
     """Quantities derived from the parameters. For a posterior they keep ``chain`` and ``draw``."""
 
     panel: Panel
-    model: Model
+    model: Model | OwnModel
 
     @property
     def _parameters(self) -> xr.Dataset:
@@ -45,6 +47,7 @@ class Estimates:
 
     def loading_at(self, pd: Any) -> xr.DataArray:
         """The loading that a constant, linear, quadratic or Basel structure gives any PD."""
+        self._design.require_built_in("loading_at")
         model, values = self._design.model, self._parameters
         levels = np.atleast_1d(np.asarray(pd, dtype=float))
         if not ((levels > 0) & (levels < 1)).all():
@@ -70,6 +73,7 @@ class Estimates:
 
     def _conditional(self, factor: Any) -> xr.DataArray:
         design, values = self._design, self._parameters
+        design.require_built_in("A rate at a value of the factor")
         axes = {dim: design.coords[dim] for dim in design.factor_dims}
         given = by_label(freeze(factor, "factor"), axes, "factor").reshape(1, 1, -1)
         if not np.isfinite(given).all():
@@ -93,10 +97,8 @@ class Estimates:
 
     def migration_matrix(self, factor: Any = None) -> xr.DataArray:
         """The long-run migration matrix, or that at a value of the factor."""
-        if "migration" not in self._parameters:
+        if self.panel.kind != "migrations":
             raise ModelError("Only a panel of migrations has a migration matrix.")
-        return (
-            self._parameters["migration"]
-            if factor is None
-            else self._conditional(factor).rename("migration")
-        )
+        if factor is not None:
+            return self._conditional(factor).rename("migration")
+        return self._parameters[pool_name(self._parameters, "migration")]

@@ -13,15 +13,26 @@ import xarray as xr
 from bayescorr.data.panel import Panel
 from bayescorr.display import html_card, html_table, text_table
 from bayescorr.errors import ConvergenceWarning
+from bayescorr.results.correlations import as_matrix
 from bayescorr.results.diagnostics import Diagnostics, convergence_table, diagnose
 from bayescorr.results.estimates import Estimates
 from bayescorr.results.state import FitState
 from bayescorr.results.storage import Stored, write_fit
-from bayescorr.results.summary import describe, entries, in_percent, printed, select, with_median
+from bayescorr.results.summary import (
+    describe,
+    entries,
+    in_percent,
+    is_hidden,
+    not_printed,
+    printed,
+    select,
+    with_median,
+)
+from bayescorr.simulation.forward_draws import FORWARD, ForwardDraws
 from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.simulation.stack import Stack
-from bayescorr.spec.catalogue import is_auxiliary
 from bayescorr.spec.model import Model, as_model
+from bayescorr.spec.own_model import OwnModel
 
 
 class Fit(Estimates):
@@ -31,10 +42,11 @@ class Fit(Estimates):
     ----------
     panel : Panel
     model : Model
+        For a PyMC model of your own, a record of its ``name`` and ``source``.
     """
 
     def __init__(
-        self, panel: Panel, model: Model, idata: xr.DataTree, record: dict[str, Any]
+        self, panel: Panel, model: Model | OwnModel, idata: xr.DataTree, record: dict[str, Any]
     ) -> None:
         self.panel, self.model, self._state = panel, model, FitState(model, idata, record)
 
@@ -51,6 +63,9 @@ class Fit(Estimates):
             names. What follows from them is filled in, and so is an integrated-out factor.
         seed : int
             For that factor, and for whatever later simulates from the fit.
+
+        Draws of any other likelihood are refused where that shows, as it does in a group
+        ``log_likelihood``. Give such a model to `bayescorr.fit` instead.
         """
         from bayescorr.results.adoption import adopt  # imports PyMC
 
@@ -63,7 +78,19 @@ class Fit(Estimates):
 
     @cached_property
     def _stack(self) -> Stack:
+        if self._design.own is not None:
+            state = self._state
+            forward = state.groups[FORWARD].to_dataset()
+            return Stack([ForwardDraws.of(self._design, forward, lambda: state.all_groups)])
         return Stack([Outcomes.of(self._design, self._parameters)])
+
+    def asset_correlation(self) -> xr.DataArray:
+        if self._design.own is None:
+            return super().asset_correlation()
+        forward = self._state.groups[FORWARD].to_dataset()
+        if "correlations" not in forward:
+            raise self._design.own.refusal("The correlation between so many buckets")
+        return as_matrix(self._design, self._parameters, forward["correlations"].values, "asset")
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -124,7 +151,7 @@ class Fit(Estimates):
     ) -> pd.DataFrame:
         posterior = self._parameters
         names, known = select(posterior, var_names), self.diagnostics.table
-        if auxiliary := [name for name in names if is_auxiliary(name)]:
+        if auxiliary := [name for name in names if is_hidden(posterior, name)]:
             known = pd.concat([known, convergence_table(posterior, auxiliary)])
         labels, draws = entries(posterior, names)
         return with_median(describe(labels, draws, interval).join(known[["ess", "r_hat"]]), draws)
@@ -140,7 +167,10 @@ class Fit(Estimates):
     def _view(self, most: int = 60) -> tuple[str, list[str], list[list[str]], list[str]]:
         marks = dict.fromkeys(self.diagnostics.prior_driven, " *")
         header, rows = printed(
-            self._table().rename(columns={"lower": "2.5%", "upper": "97.5%"}), marks, most
+            self._table().rename(columns={"lower": "2.5%", "upper": "97.5%"}),
+            marks,
+            most,
+            not_printed(self._parameters),
         )
         legend = ["* rests largely on the prior."] * any(row[0].endswith(" *") for row in rows)
         title = f"{self.model!r} fitted to {self.panel.headline()}; seed {self.seed}"

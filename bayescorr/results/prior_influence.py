@@ -8,6 +8,7 @@ import xarray as xr
 from bayescorr.data.panel import timeline
 from bayescorr.display import counted, listed, percent
 from bayescorr.model.parameters import Parameter
+from bayescorr.results.pool_figures import pool_name
 from bayescorr.results.summary import NOT_PRINTED
 from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.spec.design import Design
@@ -54,11 +55,13 @@ def _one_sided(design: Design, posterior: xr.Dataset, borrows: bool) -> tuple[li
     if "pd" not in posterior:
         return [], []
     seen, dims = design.observations, design.bucket_dims
-    moving = _varies(posterior["pd"]).reshape(design.buckets)
+    pds = posterior[pool_name(posterior, "pd")]
+    moving = _varies(pds).reshape(design.grid_shape(tuple(map(str, pds.dims))))
     defaults = (seen.counts[0] + seen.gaussian).sum(axis=0) > 0
     survivors = (seen.counts[1:].sum(axis=0) + seen.gaussian).sum(axis=0) > 0
     advice = " The prior follows the other buckets." if borrows and defaults.any() else ""
-    if design.model.thresholds == "free" and len(seen.counts) == 2 and design.buckets[1] > 1:
+    has_free_grades = design.model.thresholds == "free" and design.buckets[1] > 1
+    if has_free_grades and len(seen.counts) == 2 and design.own is None:
         advice += ' thresholds="ordered" keeps a grade\'s PD between those of its neighbours.'
     names, notes = [], []
     for chosen, cause, bound in (
@@ -178,3 +181,10 @@ def prior_driven(
         notes.append(note)
     notes += [*_priors_that_add_up(design, estimated), *_how_to_read(design, posterior)]
     return names + vague, notes
+
+
+def left_to_the_prior(design: Design, posterior: xr.Dataset) -> tuple[list[str], list[str]]:
+    """As `prior_driven`, as far as the data alone tell it: for a user's own model."""
+    names, notes = _one_sided(design, posterior, borrows=False)
+    names = [name for name in names if name.startswith("pd")]
+    return names, [*notes, *filter(None, [why_rho_is_unknown(design)])]

@@ -13,7 +13,8 @@ import xarray as xr
 
 from bayescorr.data.panel import Panel
 from bayescorr.display import listed
-from bayescorr.engine import Problem
+from bayescorr.engine import Extension, Problem
+from bayescorr.own.observations import other_groups
 from bayescorr.results.diagnostics import Diagnostics
 from bayescorr.results.prior_influence import prior_driven
 from bayescorr.results.state import FitState
@@ -36,7 +37,7 @@ class Draws:
 
 
 @cache
-def _versions(sampler: str | None) -> dict[str, str]:
+def versions(sampler: str | None) -> dict[str, str]:
     libraries = ("pymc", "pytensor", "nutpie", "numba", "arviz-stats", "numpy", "scipy", "xarray")
     found = {
         name: version(name) for name in libraries + ("numpyro", "jax") * (sampler == "numpyro")
@@ -44,15 +45,31 @@ def _versions(sampler: str | None) -> dict[str, str]:
     return {"bayescorr": VERSION, "python": platform.python_version(), **found}
 
 
-def _later_groups(design: Design, draws: Draws) -> dict[str, xr.Dataset]:
-    """Those that a summary does without."""
+def observed_group(design: Design) -> xr.Dataset:
     observed = design.panel.to_xarray().drop_dims(["covariate", "history_period"], errors="ignore")
-    densities = draws.densities()
-    pointwise = (*SAMPLE_DIMS, "period"), densities["log_likelihood"]
-    groups = {
-        "observed_data": observed.drop_attrs(),
-        "log_likelihood": design.dataset({design.outcome_name: pointwise}),
-    }
+    return observed.drop_attrs()
+
+
+def _of_the_extension(extension: Extension, design: Design, draws: Draws) -> dict[str, xr.Dataset]:
+    if extension.uses_factors and design.overlaps:  # it ran on each series of windows apart
+        return {}
+    model = extension.model
+    variables = extension.stand_ins | {rv.name: rv for rv in model.free_RVs}
+    known = {variable: draws.posterior[name].values for name, variable in variables.items()}
+    return other_groups(model, model.observed_RVs, known, extension.data, design, draws.seed)
+
+
+def _later_groups(
+    design: Design, draws: Draws, extension: Extension | None
+) -> dict[str, xr.Dataset]:
+    """Those that a summary does without."""
+    densities, groups = draws.densities(), {"observed_data": observed_group(design)}
+    # A period's factors are integrated out without the extension, so it must not depend on them.
+    if extension is None or not extension.uses_factors:
+        pointwise = (*SAMPLE_DIMS, "period"), densities["log_likelihood"]
+        groups["log_likelihood"] = design.dataset({design.outcome_name: pointwise})
+    if extension is not None:
+        groups |= _of_the_extension(extension, design, draws)
     if "log_prior" in densities:
         groups["log_prior"] = design.dataset({"parameters": (SAMPLE_DIMS, densities["log_prior"])})
     return groups
@@ -70,7 +87,7 @@ def recorded(
     notes = [*map(str, doubts_about([design])), *design.notes, *remarks, *draws.notes]
     record: dict[str, Any] = {
         "seed": draws.seed,
-        "versions": _versions(draws.sampler.get("sampler")),
+        "versions": versions(draws.sampler.get("sampler")),
         "sampler": draws.sampler,
         "priors": scope.described_priors(),
         "priors_in_full": in_full(scope.priors),
@@ -86,6 +103,6 @@ def recorded(
         model,
         xr.DataTree.from_dict(groups),
         record,
-        later_groups=partial(_later_groups, design, draws),
+        later_groups=partial(_later_groups, design, draws, extension),
         diagnostics=dataclasses.replace(found, prior_driven=tuple(vague), notes=tuple(notes)),
     )

@@ -14,9 +14,9 @@ from bayescorr.findings import Findings
 from bayescorr.held_warnings import held_back
 from bayescorr.results.access import design_of, posterior_of, stack_of, state_of
 from bayescorr.results.fit import Fit, require_fit
-from bayescorr.results.summary import NOT_PRINTED, entries, select
+from bayescorr.results.summary import entries, not_printed, select
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.simulation.expectations import BASEL_LEVEL, exceedance, rate_quantile
-from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.spec.catalogue import CATALOGUE
 from bayescorr.spec.design import SAMPLE_DIMS
 from bayescorr.spec.prior import Prior
@@ -61,7 +61,7 @@ def _log_prior(fit: Fit) -> np.ndarray:
     return total
 
 
-def _capital(draws: Outcomes) -> np.ndarray:
+def _capital(draws: ParameterDraws) -> np.ndarray:
     """Each draw's influence on the portfolio's capital, as a share of that capital.
 
     Capital is a quantile over the whole posterior, so a few draws with a high rho can set it.
@@ -80,7 +80,9 @@ def _centred(log_prior: np.ndarray) -> np.ndarray:
 
 def _on_capital(fit: Fit, change: float) -> Doubt:
     remedy = "Justify the priors behind capital, or state your own."
-    is_stated = {*fit.model.priors, *fit.model.fixed} & {"rho", "loading", "loading_level"}
+    design = design_of(fit)
+    stated = {*design.model.priors, *design.model.fixed}
+    is_stated = design.own is not None or stated & {"rho", "loading", "loading_level"}
     if not is_stated and np.median(stack_of(fit, warn=False).by_bucket("rho")) < _RETAIL_RHO:
         remedy += " For retail loans, the bundled model 'retail' has priors that suit them."
     return Doubt(
@@ -100,7 +102,7 @@ def prior_in_capital(fit: Fit) -> Doubt | None:
 
 def _verdict(fit: Fit, table: pd.DataFrame, change: float) -> str:
     flagged = [name for name in table.index[table["flagged"]] if name != "capital"]
-    shown = [name for name in flagged if name.split("[")[0] not in NOT_PRINTED]
+    shown = [name for name in flagged if name.split("[")[0] not in not_printed(posterior_of(fit))]
     sentences = []
     if shown:
         most = table.loc[shown, "shift"].abs().max()
@@ -128,7 +130,7 @@ def sensitivity(fit: Fit, var_names: str | Iterable[str] | None = None) -> Findi
     outcomes = stack_of(require_fit(fit)).sole
     wanted = [var_names] if isinstance(var_names, str) else var_names
     wanted = None if wanted is None else list(wanted)
-    with_capital = "pd" in outcomes.values and (wanted is None or "capital" in wanted)
+    with_capital = outcomes.design.has_pd and (wanted is None or "capital" in wanted)
     names = select(
         posterior_of(fit), wanted and [n for n in wanted if n != "capital" or not with_capital]
     )

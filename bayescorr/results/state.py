@@ -9,12 +9,13 @@ import xarray as xr
 from bayescorr.display import listed
 from bayescorr.results.diagnostics import Diagnostics
 from bayescorr.spec.model import Model
+from bayescorr.spec.own_model import OwnModel
 from bayescorr.spec.prior import Prior
 
 
 @dataclass(eq=False)
 class FitState:
-    model: Model
+    model: Model | OwnModel
     groups: xr.DataTree
     """Those at hand. `all_groups` has the rest too."""
     record: dict[str, Any]
@@ -23,7 +24,9 @@ class FitState:
     diagnostics: Diagnostics | None = None
     extend: Callable[[Any], Any] | None = None
     run: Any = None
-    """The sampler's own positions. Neither these nor ``extend`` are saved."""
+    """The sampler's own positions."""
+    own: Any = None
+    """What refits a user's own model. Like ``run`` and ``extend``, it is not saved."""
 
     @property
     def all_groups(self) -> xr.DataTree:
@@ -43,12 +46,21 @@ class FitState:
         return bool(self.record.get("extension", {}).get("uses_factors"))
 
     @property
+    def lacks_its_code(self) -> bool:
+        return isinstance(self.model, OwnModel) and self.own is None
+
+    @property
     def obstacle_to_refits(self) -> str | None:
-        """A sentence, if the fit was extended in a way that forbids leaving periods out."""
+        """A sentence, if something forbids fitting again without some periods."""
         if self.extension_uses_factors:
             return (
                 "This fit's extension depends on the factors, which a period's log-likelihood "
                 "integrates out without it, so no period can be left out."
+            )
+        if self.lacks_its_code:
+            return (
+                "A refit needs the code of your model, which loading a fit never runs. Fit it "
+                "again; a fit that is saved after bayescorr.loo keeps the scores of those refits."
             )
         if (extension := self.record.get("extension")) and self.extend is None:
             return (

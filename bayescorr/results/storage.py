@@ -17,16 +17,18 @@ import xarray as xr
 from bayescorr.data.panel import Panel
 from bayescorr.errors import DataError
 from bayescorr.results.upgrade import from_format_1, from_format_2, in_full
+from bayescorr.simulation.forward_draws import FORWARD
 from bayescorr.spec.model import Model
+from bayescorr.spec.own_model import OwnModel
 
-Stored: TypeAlias = tuple[Panel, Model, xr.DataTree, dict[str, Any]]
+Stored: TypeAlias = tuple[Panel, Model | OwnModel, xr.DataTree, dict[str, Any]]
 """A fit's panel, model, groups and record."""
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 AVERAGE, _AVERAGE_VERSION = "bayescorr average", 1
 SEARCH, _SEARCH_VERSION = "bayescorr search", 1
-_MODEL_FROM = {1: from_format_1, 2: from_format_2}
-_GROUPS = ("posterior", "sample_stats", "log_likelihood", "panel")
+_MODEL_FROM = {1: from_format_1, 2: from_format_2, 3: from_format_2}
+_GROUPS = ("posterior", "sample_stats", "panel")
 
 
 def scratch_beside(target: Path) -> Path:
@@ -68,7 +70,7 @@ def _as_tree(stored: Stored) -> xr.DataTree:
         **tree.attrs,
         "format": "bayescorr fit",
         "format_version": FORMAT_VERSION,
-        "model": json.dumps(model.to_dict()),
+        "own_model" if isinstance(model, OwnModel) else "model": json.dumps(model.to_dict()),
         "record": json.dumps(record),
     }
     return tree
@@ -168,16 +170,26 @@ def fit_from(tree: xr.DataTree, file: str) -> Stored:
         raise DataError(f"{file} is a netCDF file, but not a fit saved by bayescorr.")
     version = _version(attrs, FORMAT_VERSION, file)
     groups = {name: _plain_labels(node.to_dataset()) for name, node in tree.children.items()}
-    if lacking := [n for n in _GROUPS if n not in groups] + [
-        n for n in ("model", "record") if n not in attrs
-    ]:
+    kind = "own_model" if "own_model" in attrs else "model"
+    record = json.loads(attrs.get("record", "{}"))
+    needed = [*_GROUPS, FORWARD] if kind == "own_model" else [*_GROUPS]
+    if not record.get("extension", {}).get("uses_factors"):
+        needed.append("log_likelihood")
+    lacking = [name for name in needed if name not in groups]
+    lacking += [name for name in (kind, "record") if name not in attrs]
+    if lacking:
         raise DataError(f"{file} is damaged: it has no {lacking[0]}.")
     panel = Panel(groups.pop("panel"))
     if version not in _MODEL_FROM:
         raise DataError(f"{file} is damaged: it has no format version.")
-    settings, record = (json.loads(attrs.pop(name)) for name in ("model", "record"))
-    model = _MODEL_FROM[version](panel, settings, record)
-    record.setdefault("priors_in_full", in_full(model.priors))
+    del attrs["record"]
+    settings = json.loads(attrs.pop(kind))
+    model: Model | OwnModel
+    if kind == "own_model":
+        model = OwnModel.from_dict(settings)
+    else:
+        model = _MODEL_FROM[version](panel, settings, record)
+        record.setdefault("priors_in_full", in_full(model.priors))
     idata = xr.DataTree.from_dict(groups)
     idata.attrs = attrs
     return panel, model, idata, record

@@ -12,8 +12,9 @@ from bayescorr.findings import Findings, median_beside_mean
 from bayescorr.spec.catalogue import is_auxiliary
 from bayescorr.spec.design import SAMPLE_DIMS
 
-IN_PERCENT = ("pd", "rho", "rho_conditional", "rho_inter", "migration")
-_LEADING = ("pd", "rho", "rho_conditional", "rho_inter")
+IN_PERCENT: tuple[str, ...] = ("pd", "rho", "rho_conditional", "rho_inter", "migration")
+IN_PERCENT += ("pool_pd", "pool_rho", "pool_migration")
+_LEADING = ("pool_pd", "pool_rho", "pd", "rho", "rho_conditional", "rho_inter")
 NOT_PRINTED = (
     *(
         "threshold",
@@ -30,6 +31,23 @@ NOT_PRINTED = (
 """Other forms of a printed parameter, and the upper levels of the default priors."""
 
 
+WRITTEN_BY_USER = "written_by_user"
+"""An attribute of the posterior of a user's own model, whose names mean what the user says."""
+
+
+def is_users(variables: xr.Dataset) -> bool:
+    return WRITTEN_BY_USER in variables.attrs
+
+
+def is_hidden(variables: xr.Dataset, name: str) -> bool:
+    """From summaries and diagnostics, unless it is asked for."""
+    return is_auxiliary(name) and not is_users(variables)
+
+
+def not_printed(variables: xr.Dataset) -> tuple[str, ...]:
+    return ("migration", "pool_migration") if is_users(variables) else NOT_PRINTED
+
+
 def tails(interval: float) -> tuple[float, float]:
     """The probabilities at the ends of an equal-tailed interval."""
     if not 0 < interval < 1:
@@ -44,7 +62,7 @@ def select(variables: xr.Dataset, names: str | Iterable[str] | None) -> list[str
         parameters = [
             name
             for name in known
-            if "period" not in variables[name].dims and not is_auxiliary(name)
+            if "period" not in variables[name].dims and not is_hidden(variables, name)
         ]
         return [n for n in _LEADING if n in parameters] + [
             n for n in parameters if n not in _LEADING
@@ -67,7 +85,7 @@ def entries(variables: xr.Dataset, names: Sequence[str]) -> tuple[list[str], np.
         dims = [dim for dim in array.dims if dim not in SAMPLE_DIMS]
         shape = array.shape[array.ndim - len(dims) :]
         keep = np.ones(shape, dtype=bool)
-        keep = np.triu(keep, 1) if name == "factor_correlation" else keep
+        keep = np.triu(keep, 1) if name == "factor_correlation" and keep.ndim == 2 else keep
         every = entry_names(name, [variables[dim].values.tolist() for dim in dims])
         labels += [label for label, kept in zip(every, keep.flat, strict=True) if kept]
         columns.append(
@@ -102,13 +120,16 @@ def in_percent(table: pd.DataFrame, verdict: str = "") -> Findings:
 
 
 def printed(
-    table: pd.DataFrame, marks: dict[str, str], most: int = 60
+    table: pd.DataFrame,
+    marks: dict[str, str],
+    most: int = 60,
+    left_out: Sequence[str] = NOT_PRINTED,
 ) -> tuple[list[str], list[list[str]]]:
     """A header and rows of text, with rates in percent and derived forms left out."""
     rows, table = [], median_beside_mean(table)
     for label, row in table.iterrows():
         name = str(label).split("[")[0]
-        if name in NOT_PRINTED:
+        if name in left_out:
             continue
         unit = 100 if name in IN_PERCENT else 1
         cells = [f"{label}{', %' if name in IN_PERCENT else ''}{marks.get(str(label), '')}"]

@@ -12,7 +12,7 @@ from bayescorr.errors import DataWarning, ModelError
 from bayescorr.findings import Findings
 from bayescorr.held_warnings import held_back
 from bayescorr.inference.sampling import fit as sample
-from bayescorr.results.access import stack_of, state_of
+from bayescorr.results.access import built_in_stack, stack_of, state_of
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.summary import tails
@@ -206,7 +206,8 @@ def backtest(
     level : float
         A chance under ``1 - level`` is an alarm.
     """
-    draws, rng = stack_of(fit), np.random.default_rng(fit.seed if seed is None else seed)
+    draws = built_in_stack(fit, "risk.backtest")
+    rng = np.random.default_rng(fit.seed if seed is None else seed)
     require_pd(draws)
     require_probability(level, "level")
     new, given = NewPeriods.of(fit.panel, panel), None

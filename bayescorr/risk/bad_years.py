@@ -12,6 +12,7 @@ from bayescorr.data.periods import Label, form_of, label_at, parse_period, posit
 from bayescorr.display import choose_from, counted, listed
 from bayescorr.errors import ModelError
 from bayescorr.risk.groups import Groups, cohort_weights
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.spec.covariate_series import covariate_table, trends
 from bayescorr.spec.doubts import trending_covariates
@@ -95,7 +96,7 @@ def named_indicator(series: Series, name: str) -> Indicator:
     return _oriented(name, covariate_table(panel, [name])[name], series)
 
 
-def indicator_of(draws: Outcomes, series: Series, given: Any) -> Indicator | None:
+def indicator_of(draws: ParameterDraws, series: Series, given: Any) -> Indicator | None:
     """The one given; or the model's covariates, or the longest segment, if those are longer."""
     design, panel, rates = draws.design, series.panel, _segment_rates(series).iloc[:, :-1]
     if isinstance(given, str):
@@ -103,7 +104,8 @@ def indicator_of(draws: Outcomes, series: Series, given: Any) -> Indicator | Non
     if given is not None:
         values = pd.Series(given.squeeze(axis=1) if isinstance(given, pd.DataFrame) else given)
         return _oriented(str(values.name or "given"), _by_period(values, series), series)
-    if (names := design.model.covariates) and not trending_covariates(design):
+    names = design.model.covariates
+    if isinstance(draws, Outcomes) and names and not trending_covariates(design):
         history = covariate_table(panel, names).dropna()
         if len(history) > design.n_periods:
             effect = design.standard_scores(history.to_numpy()) @ draws.beta.mean(axis=(0, 1))

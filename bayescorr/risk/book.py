@@ -23,6 +23,7 @@ from bayescorr.risk.headline import LGD, MATURITY, PD_FLOOR, Facilities
 from bayescorr.risk.holdings import exposures_of
 from bayescorr.risk.inputs import amounts
 from bayescorr.risk.lgd import moves_with_defaults
+from bayescorr.risk.lgd_draws import draws_in
 from bayescorr.spec.design import Design
 
 _REVOLVING_FLOOR = 0.001
@@ -145,6 +146,8 @@ class Book:
         classes, shares, rows = _asset_classes(design, asset_class), design.portfolio_weights, None
         if (sales is None) == ("sme" in classes):
             raise ModelError("sales is needed for asset_class='sme', and for no other.")
+        if (drawn := draws_in(design, lgd)) is not None:
+            lgd = drawn.mean(axis=0).reshape(design.shape_of(design.bucket_dims))
         is_held = np.ones(len(classes), bool)
         needed = {"lgd": True, "maturity": np.isin(classes, WHOLESALE), "sales": classes == "sme"}
         if exposure is not None:
@@ -187,6 +190,7 @@ class Book:
             classes,
             floors if pd_floor is None else pd_floor,
             moves_with_defaults(lgd_model),
+            drawn,
         )
         doubts += _doubts(rows, lgd, maturity, loans.sales)
         warn_of(doubts, "capital")

@@ -1,6 +1,7 @@
 """Regulatory capital beside the capital that the fitted model implies."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,14 +28,14 @@ from bayescorr.risk.headline import (
 from bayescorr.risk.holdings import on_loans_in_default
 from bayescorr.risk.inputs import assigned_pds, require_annual, require_pd, require_probability
 from bayescorr.risk.lgd import conditional_lgd, risk_index
+from bayescorr.risk.lgd_draws import are_paired, rate_behind
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.simulation.expectations import (
     BASEL_LEVEL,
     exceedance,
     plug_in,
     rate_quantile,
-    stack_quantile,
 )
-from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.simulation.stack import Stack
 
 _PER_UNIT = ["stand_alone", "diversified", "regulatory"]
@@ -42,21 +43,25 @@ _LITTLE_DIVERSIFIED = 0.96
 """Above this share of stand-alone capital, the difference may be the simulation's error."""
 
 
-def _model_errors(draws: Outcomes) -> np.ndarray:
+def _model_errors(draws: ParameterDraws) -> np.ndarray:
     """Actual less predicted default rates (Kupiec 2009, section VIII), by draw."""
     actual = Series.of(draws.design.panel).rate
-    factor = draws.values["factor"].reshape(len(draws), len(actual), -1)
-    return actual - draws.expected_rates(factor, draws.drift)[..., 0].reshape(-1, *actual.shape)
+    return actual - draws.fitted_default_rates().reshape(-1, *actual.shape)
 
 
 def _standard_error(draws: Stack, terms: Facilities) -> np.ndarray:
     """Of the stand-alone capital, from each draw's influence on it."""
-    indices, severity = terms.risk_indices(draws), 1.0 if terms.lgd_moves else terms.lgd
-    quantile = stack_quantile(draws, BASEL_LEVEL, indices)
-    pairs = zip(draws.parts, indices, strict=True)
-    beyond, densities = zip(*(exceedance(part, quantile, k) for part, k in pairs), strict=True)
+    loss = terms.stressed_loss(draws).reshape(draws.design.buckets)
+    beyond, densities = [], []
+    for part, lgd, index in zip(
+        draws.parts, terms.lgds(draws), terms.risk_indices(draws), strict=True
+    ):
+        severity = np.ones((1, loss.size)) if terms.lgd_moves else lgd
+        chance, density = exceedance(part, rate_behind(loss, severity), index)
+        beyond.append(chance)
+        densities.append(density / np.maximum(severity.mean(axis=0), 1e-200).reshape(loss.shape))
     influence = draws.joined(beyond) / np.tensordot(draws.weights, densities, 1)
-    unexpected = severity * influence.reshape(len(draws), -1) - terms.lgd * draws.by_bucket("pd")
+    unexpected = influence.reshape(len(draws), -1) - terms.expected_losses(draws)
     return terms.adjustment(draws) * array_stats.mcse(unexpected.T[:, None], method="mean")
 
 
@@ -98,6 +103,18 @@ def _verdict(table: pd.DataFrame, book: Book) -> list[str]:
     return sentences
 
 
+def _on_lgd_draws(draws: Stack, terms: Facilities) -> str:
+    if terms.lgd_draws is None:
+        return ""
+    relation = "each with its own draw of the fit"
+    if not are_paired(terms.lgd_draws, draws):
+        relation = "as unrelated to the fit's"
+    return (
+        f"The model's own capital takes the {len(terms.lgd_draws):,} draws of the LGD {relation}, "
+        "and the regulatory formula takes their mean."
+    )
+
+
 def capital(
     fit: Fit | Average,
     lgd: Any = LGD,
@@ -119,7 +136,8 @@ def capital(
     ``regulatory``        The Basel formula at the assigned PD, or else the mean PD;
                           ``risk_weight`` is 12.5 times it
     ``estimated``         The model's own, at its mean parameters: for a normal factor without
-                          noise, the Basel formula with the estimated rho
+                          noise, the Basel formula with the estimated rho. For a PyMC model of
+                          your own, that formula at the mean PD and ``capital_rho``
     ``parameter_add_on``  What averaging over the posterior adds to that
     ``stand_alone``       The sum of those two: the bucket's stand-alone capital
     ``standard_error``    Of that, from the finite number of posterior draws
@@ -137,7 +155,10 @@ def capital(
     Parameters
     ----------
     lgd, maturity, sales : one number, a list, a dict by label, or a file with that column
-        Sales are in millions of euros.
+        Sales are in millions of euros. ``lgd`` may also be posterior draws, such as
+        ``fit.idata.posterior["lgd"]``, by segment or grade if you like. As many as the fit has are
+        paired with its draws. The model's own capital then counts their uncertainty, and the other
+        columns take their mean.
     asset_class : one of those of `regulatory_correlation`, or a dict of them by segment
     pd_floor : float, optional
         Applies to ``regulatory`` and to the maturity adjustment only. By default 0.05%, or 0.1%
@@ -171,7 +192,8 @@ def capital(
     regulatory_rho, regulatory = book.regulatory(given)
     lgd = terms.lgd
     points, stand_alone = [*map(plug_in, draws.parts)], stand_alone_capital(draws, terms)
-    at_mean = draws.weights @ [terms.stressed_loss(Stack([point])) for point in points]
+    at_mean_lgd = replace(terms, lgd_draws=None)
+    at_mean = draws.weights @ [at_mean_lgd.stressed_loss(Stack([point])) for point in points]
     estimated = terms.adjustment(draws) * (at_mean - lgd * mean)
     errors = draws.thinned(500).each(_model_errors).reshape(-1, len(mean))
     columns = {
@@ -206,5 +228,11 @@ def capital(
         table = table.join(money.iloc[:, [2, 0, 1]].add_suffix("_amount"))
     reason = why_rho_is_unknown(design) or (isinstance(fit, Fit) and prior_in_capital(fit))
     verdict = " ".join(_verdict(table, book))
-    sentences = [*draws.regulatory_doubts, verdict, *book.notes, reason or ""]
+    sentences = [
+        *draws.regulatory_doubts,
+        verdict,
+        _on_lgd_draws(draws, terms),
+        *book.notes,
+        reason or "",
+    ]
     return Findings.of(table, sentences, rates)

@@ -24,7 +24,7 @@ from bayescorr.results.summary import tails
 from bayescorr.risk.groups import Groups, cohort_weights, has_sizes
 from bayescorr.risk.inputs import require_pd
 from bayescorr.risk.long_cycles import pooled_probits, probit
-from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.draws import ParameterDraws
 
 _FEWEST_CHANGES = 4
 _LITTLE = 0.2
@@ -80,14 +80,14 @@ def _slopes(
     return found
 
 
-def cyclicality_draws(draws: Outcomes, rng: np.random.Generator) -> np.ndarray:
+def cyclicality_draws(draws: ParameterDraws, rng: np.random.Generator) -> np.ndarray:
     """Over ``[draw, segment and then portfolio, 3]``.
 
     The slope; that with its error added; and the slope of the plain rates, not their probits.
     """
     series = Series.of(draws.design.panel)
     groups, weights = Groups.of(series.panel, "segment"), cohort_weights(series)
-    mean_pd = groups.rates(draws.values["pd"].reshape(len(draws), 1, -1), weights)
+    mean_pd = groups.rates(draws.by_bucket("pd").reshape(len(draws), 1, -1), weights)
     probits = np.stack([probit(mean_pd), pooled_probits(draws, series, groups)])
     obligors = (weights @ groups.members)[:, :-1]
     defaults = np.nan_to_num(mean_pd[..., :-1].mean(axis=0)) * obligors

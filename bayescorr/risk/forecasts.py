@@ -16,7 +16,7 @@ from bayescorr.data.periods import Label, describe_length
 from bayescorr.display import listed
 from bayescorr.errors import DataWarning, ModelError
 from bayescorr.findings import Findings
-from bayescorr.results.access import stack_of
+from bayescorr.results.access import built_in_stack
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.results.summary import tails
@@ -178,7 +178,7 @@ def forecast(
         Between the fit's grades. Defaults still come from the fit, but the survivors move as these
         say, under the same factor. Without segments, the migrations serve every segment.
     """
-    draws = stack_of(fit)
+    draws = built_in_stack(fit, "risk.forecast")
     design, rng = draws.design, np.random.default_rng(fit.seed if seed is None else seed)
     require_periods(periods)
     if factor is not None and (

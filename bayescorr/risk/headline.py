@@ -16,6 +16,7 @@ from bayescorr.results.summary import tails
 from bayescorr.risk.basel import maturity_adjustment
 from bayescorr.risk.holdings import Holdings
 from bayescorr.risk.lgd import risk_index
+from bayescorr.risk.lgd_draws import beside_each_part, loss_quantile
 from bayescorr.risk.loss_simulation import SCENARIOS, simulate_losses
 from bayescorr.simulation.expectations import (
     BASEL_LEVEL,
@@ -37,6 +38,8 @@ class Facilities:
     asset_class: np.ndarray | str = "corporate"
     pd_floor: np.ndarray | float = PD_FLOOR
     lgd_moves: bool = False
+    lgd_draws: np.ndarray | None = None
+    """Over ``[draw, bucket]``, if the LGD is uncertain. ``lgd`` is then their mean."""
 
     @classmethod
     def usual(cls, draws: Stack) -> "Facilities":
@@ -53,18 +56,29 @@ class Facilities:
         """Basel's for maturity. The model's capital has it too, so that the two compare."""
         return maturity_adjustment(self.floored(draws), self.maturity, self.asset_class)
 
+    def lgds(self, draws: Stack) -> list[np.ndarray]:
+        """For each of the models, over ``[draw, bucket]``."""
+        return beside_each_part(self.lgd[None] if self.lgd_draws is None else self.lgd_draws, draws)
+
     def risk_indices(self, draws: Stack) -> list[Shift]:
-        return [risk_index(part, self.lgd) if self.lgd_moves else 0.0 for part in draws.parts]
+        pairs = zip(draws.parts, self.lgds(draws), strict=True)
+        return [risk_index(part, lgd) if self.lgd_moves else 0.0 for part, lgd in pairs]
+
+    def expected_losses(self, draws: Stack) -> np.ndarray:
+        """Over ``[draw, bucket]``."""
+        return draws.joined(self.lgds(draws)) * draws.by_bucket("pd")
 
     def stressed_loss(self, draws: Stack) -> np.ndarray:
         """Each bucket's loss rate at 99.9%."""
+        if self.lgd_draws is not None and not self.lgd_moves:
+            return loss_quantile(draws, self.lgds(draws), BASEL_LEVEL).ravel()
         quantile = stack_quantile(draws, BASEL_LEVEL, self.risk_indices(draws)).ravel()
         return quantile if self.lgd_moves else self.lgd * quantile
 
 
 def stand_alone_capital(draws: Stack, terms: Facilities) -> np.ndarray:
     """Per unit of each bucket's exposure."""
-    expected = terms.lgd * draws.by_bucket("pd").mean(axis=0)
+    expected = terms.expected_losses(draws).mean(axis=0)
     return terms.adjustment(draws) * (terms.stressed_loss(draws) - expected)
 
 
@@ -83,6 +97,9 @@ def diversified_capital(
         BASEL_LEVEL,
         np.random.default_rng(seed),
         terms.lgd if terms.lgd_moves else None,
+        None
+        if terms.lgd_draws is None
+        else [x / np.maximum(terms.lgd, 1e-300) for x in terms.lgds(draws)],
     )
     return found.diversified_capital / shares
 

@@ -12,7 +12,7 @@ from bayescorr.data.periods import describe_length
 from bayescorr.data.portfolio import Exposures, is_table, on_default_grades, read_figures
 from bayescorr.display import listed
 from bayescorr.errors import ModelError
-from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.simulation.stack import Stack
 from bayescorr.spec.design import Design
 from bayescorr.spec.values import by_label, freeze
@@ -89,7 +89,7 @@ def by_segment(design: Design, value: Any, name: str) -> np.ndarray:
     return by_label(freeze(value, name), axes, name).ravel()
 
 
-def require_pd(draws: Outcomes | Stack) -> None:
+def require_pd(draws: ParameterDraws | Stack) -> None:
     if not draws.design.has_pd:
         raise ModelError("These migrations have no default state, so no PD.")
 

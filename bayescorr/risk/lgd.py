@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from bayescorr.classical.arguments import one_of
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.simulation.expectations import long_run_probits
-from bayescorr.simulation.outcomes import Outcomes
 
 _NO_LOSS = 1e-30
 
@@ -18,13 +18,14 @@ def moves_with_defaults(lgd_model: str) -> bool:
     return lgd_model == "frye_jacobs"
 
 
-def risk_index(draws: Outcomes, lgd: np.ndarray) -> np.ndarray:
+def risk_index(draws: ParameterDraws, lgd: np.ndarray) -> np.ndarray:
     """The ``k`` that leaves the expected loss at PD times ``lgd``, by value and bucket."""
     pd = np.clip(draws.by_bucket("pd"), 1e-200, 1 - 1e-16)
-    target = ndtri(pd * np.maximum(lgd.reshape(draws.design.buckets), _NO_LOSS))
+    target = ndtri(pd * np.maximum(lgd.reshape(-1, *draws.design.buckets), _NO_LOSS))
     index = (ndtri(pd) - target) / np.sqrt(1 - draws.asset_correlation)
     # That closed form is exact for a normal factor. For any other it starts Newton's method.
-    for _ in range(0 if draws.design.model.distribution == "normal" else 4):
+    is_normal = draws.design.own is None and draws.design.model.distribution == "normal"
+    for _ in range(0 if is_normal else 4):
         loss, slope = np.full((2, *index.shape), 1e-300)
         for weight, mean, sd in long_run_probits(draws):
             distance = (mean - index) / np.hypot(1, sd)

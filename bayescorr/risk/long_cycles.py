@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from bayescorr.data.bucket_rates import Series
 from bayescorr.risk.groups import Groups, cohort_weights, has_sizes
-from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.draws import ParameterDraws
 
 _PHI = np.linspace(0, 0.9, 10)
 _PHI_WEIGHT = np.r_[0.5, np.ones(8), 0.5]
@@ -31,19 +31,18 @@ def probit(rate: np.ndarray) -> np.ndarray:
     return ndtri(np.clip(rate, 1e-12, 1 - 1e-12))
 
 
-def pooled_probits(draws: Outcomes, series: Series, groups: Groups) -> np.ndarray:
+def pooled_probits(draws: ParameterDraws, series: Series, groups: Groups) -> np.ndarray:
     """Over ``[draw, period, group]``, at today's level if that has moved; NaN where unobserved.
 
     Where defaults are few, the fit steadies the observed rate.
     """
-    weights, factor = cohort_weights(series), draws.values["factor"]
-    factor = factor.reshape(len(draws), draws.design.n_periods, -1)
+    weights = cohort_weights(series)
 
-    def pooled(drift: np.ndarray | None) -> np.ndarray:
-        rates = draws.expected_rates(factor, drift)[..., 0]
+    def pooled(at_todays_level: bool) -> np.ndarray:
+        rates = draws.fitted_default_rates(at_todays_level)
         return groups.rates(rates.reshape(len(draws), *weights.shape), weights)
 
-    observed, fitted = groups.rates(series.rate, weights), pooled(draws.drift)
+    observed, fitted = groups.rates(series.rate, weights), pooled(at_todays_level=False)
     steady = fitted
     if has_sizes(series):
         sizes = weights @ groups.members
@@ -55,7 +54,9 @@ def pooled_probits(draws: Outcomes, series: Series, groups: Groups) -> np.ndarra
     else:
         trust = ((observed > 0) & (observed < 1)).astype(float)
     probits = probit(trust * observed + (1 - trust) * steady)
-    return probits if draws.drift is None else probits + probit(pooled(None)) - probit(fitted)
+    if draws.level_moves:
+        return probits + probit(pooled(at_todays_level=True)) - probit(fitted)
+    return probits
 
 
 def long_run_rate(probits: np.ndarray, years: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -81,7 +82,7 @@ def long_run_rate(probits: np.ndarray, years: np.ndarray, rng: np.random.Generat
 
 
 def long_run_rates(
-    draws: Outcomes, groups: Groups, seen: np.ndarray, rng: np.random.Generator
+    draws: ParameterDraws, groups: Groups, seen: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Over ``[draw, group]``, from the periods ``seen[period, group]``; NaN if there are none."""
     design, series = draws.design, Series.of(draws.design.panel)

@@ -122,6 +122,11 @@ def long_run(
     """
     require_level_and_cap(level, cap)
     series, periods = Series.of(draws.design.panel), periods_of(draws.design, window)
+    if beyond := [period for period in periods if period not in series.panel.periods]:
+        for part in draws.parts:
+            part.design.require_built_in(
+                f"Inferring {listed(timeline(series.panel).headings(beyond))}"
+            )
     spans, groups = [Window(part, periods) for part in draws.parts], Groups.of(series.panel, by)
     informed = np.tensordot(draws.weights, [span.informed for span in spans], 1) > 0.5
     if window is not None and not informed.any(axis=1).all():

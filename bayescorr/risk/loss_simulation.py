@@ -8,8 +8,8 @@ import numpy as np
 
 from bayescorr.risk.holdings import Holdings
 from bayescorr.risk.lgd import conditional_lgd, risk_index
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.simulation.expectations import batch_of, error_of_mean
-from bayescorr.simulation.outcomes import Outcomes
 
 SCENARIOS = 500_000
 MEASURES = ["expected_loss", "value_at_risk", "expected_shortfall"]
@@ -31,31 +31,33 @@ class Measured(NamedTuple):
 
 
 def _scenarios(
-    draws: Outcomes,
+    draws: ParameterDraws,
     cost: np.ndarray,
     holdings: Holdings,
     count: int,
     rng: np.random.Generator,
     moving_lgd: np.ndarray | None,
+    multiples: np.ndarray | None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Losses over ``[scenario, bucket]``, a bounded block at a time. ``cost`` is by end state.
 
     Each scenario comes with the batch of its draw.
     """
-    unused = ("phi", "cut") if cost.shape[1] == 2 else ("phi",)
-    draws = Outcomes(
-        draws.design, {k: v for k, v in draws.values.items() if k not in unused}, draws.dims
-    )
-    index = None if moving_lgd is None else risk_index(draws, moving_lgd)
+    draws = draws.for_losses(cost.shape[1])
+    index = None
+    if moving_lgd is not None:
+        index = risk_index(draws, moving_lgd if multiples is None else moving_lgd * multiples)
     block = max(_CELLS_AT_ONCE // (cost.size + len(holdings.large_share)), 1)
     while count > 0:
         size = min(block, count)
         chosen = draws.take(rows := rng.permutation(len(draws))[:size])
-        rates = chosen.draw_rates(rng, chosen.draw_economy(rng, np.ones(size // len(chosen))))
+        rates = chosen.unrelated_periods(rng, size // len(chosen))
         shares = holdings.outcomes(rates.reshape(-1, *cost.shape), rng)
         if index is not None and moving_lgd is not None:
             severity = conditional_lgd(rates[..., 0], index[rows, None]).reshape(len(shares), -1)
             shares = shares * (severity / np.maximum(moving_lgd, 1e-300))[..., None]
+        elif multiples is not None:
+            shares = shares * multiples[rows].repeat(len(shares) // len(rows), axis=0)[..., None]
         count -= len(shares)
         batch = batch_of(len(draws))[rows].repeat(len(shares) // len(rows))
         yield np.einsum("nbs,bs->nb", shares, cost), batch
@@ -108,22 +110,24 @@ def _measure(
 
 
 def simulate_losses(
-    parts: Sequence[Outcomes],
+    parts: Sequence[ParameterDraws],
     counts: Sequence[int],
     cost: np.ndarray,
     holdings: Holdings,
     level: float,
     rng: np.random.Generator,
     moving_lgd: np.ndarray | None = None,
+    multiples: Sequence[np.ndarray | None] | None = None,
 ) -> Measured:
     """So many scenarios from each model's draws.
 
     ``cost`` is over ``[bucket, end state]``, default first; two states are default and survival.
-    ``moving_lgd`` is each bucket's mean LGD, if that rises with the default rate.
+    ``moving_lgd`` is each bucket's mean LGD, if that rises with the default rate. If the LGD is
+    uncertain, ``multiples`` has each model's over ``[draw, bucket]``, as a multiple of the mean.
     """
     blocks = (
-        _scenarios(part, cost, holdings, share, rng, moving_lgd)
-        for part, share in zip(parts, counts, strict=True)
+        _scenarios(part, cost, holdings, share, rng, moving_lgd, own)
+        for part, share, own in zip(parts, counts, multiples or [None] * len(parts), strict=True)
     )
     batches = batch_of(max(map(len, parts)))[-1] + 1
     return _measure(itertools.chain(*blocks), sum(counts), level, batches)

@@ -11,7 +11,7 @@ from bayescorr.data.bucket_rates import buckets_of
 from bayescorr.data.periods import describe_length
 from bayescorr.display import html_card, listed, percent, significant
 from bayescorr.errors import ModelError
-from bayescorr.results.access import stack_of
+from bayescorr.results.access import built_in_stack
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.risk.holdings import exposures_of, holdings_of, on_loans_in_default
@@ -124,7 +124,7 @@ def loss(
         Under Frye and Jacobs (2012), the LGD rises with each bucket's default rate, and ``lgd`` is
         its long-run mean over defaults. The expected loss is the same.
     """
-    draws = stack_of(fit)
+    draws = built_in_stack(fit, "risk.loss")
     design = draws.design
     require_probability(level, "level")
     if min(level, 1 - level) * scenarios < 20:

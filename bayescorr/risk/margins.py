@@ -1,13 +1,13 @@
 """The margin for the estimation error of a plain average of default rates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayescorr.data.bucket_rates import Series
 from bayescorr.risk.groups import Groups, cohort_weights, has_sizes
 from bayescorr.risk.long_cycles import long_run_rates
-from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.simulation.stack import Stack
 
 _HISTORIES = 4000
@@ -57,16 +57,18 @@ def averages(draws: Stack, groups: Groups, level: float, rng: np.random.Generato
     return Averages(observed, pd, np.quantile(fresh, level, axis=0), model_margin, cycle_margin)
 
 
-def _histories(draws: Outcomes, count: int, groups: Groups, rng: np.random.Generator) -> np.ndarray:
+def _histories(
+    draws: ParameterDraws, count: int, groups: Groups, rng: np.random.Generator
+) -> np.ndarray:
     """In ``count`` fresh histories: each group's true PD, and its average."""
     # Overlapping windows share their defaults, so their average is little surer than one series'.
     latest = draws.design.series[-1]
     separate, rows = Series.of(latest.panel), np.arange(count) * len(draws) // count
     weights, parts = cohort_weights(separate), []
-    for chunk in Outcomes(latest, draws.values, draws.dims).in_blocks(weights.size, rows):
-        rates = chunk.draw_default_rates(rng, chunk.fresh_economy(rng)).reshape(-1, *weights.shape)
+    for chunk in replace(draws, design=latest).in_blocks(weights.size, rows):
+        rates = chunk.replicated_default_rates(rng).reshape(-1, *weights.shape)
         counted = as_counted(rates, weights, rng) if has_sizes(separate) else rates
-        true = chunk.values["pd"].reshape(len(chunk), -1) @ groups.mix(weights)
+        true = chunk.by_bucket("pd").reshape(len(chunk), -1) @ groups.mix(weights)
         parts.append([true, groups.average(counted, weights)])
     return np.hstack(parts)
 

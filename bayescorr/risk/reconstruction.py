@@ -11,6 +11,8 @@ from bayescorr.risk.cyclicality import cyclicality_draws, has_a_mix
 from bayescorr.risk.groups import Groups, cohort_weights, has_sizes
 from bayescorr.risk.margins import as_counted
 from bayescorr.risk.moving_mix import MOST_MIGRATION, MovingMix
+from bayescorr.simulation.draws import ParameterDraws
+from bayescorr.simulation.forward_draws import ForwardDraws
 from bayescorr.simulation.outcomes import Economy, Outcomes, correlated_normals
 from bayescorr.spec.covariate_series import covariate_table
 
@@ -31,7 +33,7 @@ class Completed:
 class Window:
     """Some periods, in or beyond a fitted panel. Arrays are over ``[period, bucket]``."""
 
-    draws: Outcomes
+    draws: ParameterDraws
     periods: list[Label]
 
     @property
@@ -153,17 +155,26 @@ class Window:
             choices.append(np.where(near, in_phase.argmin(axis=1), np.arange(len(steps))))
         return np.array(choices)[rng.integers(windows, size=count)]
 
+    def _rates(
+        self, chunk: ParameterDraws, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The default rates as drawn, and as expected at today's level, in the window's periods."""
+        if isinstance(chunk, ForwardDraws):  # no period beyond the panel is `informed`
+            drawn, expected = chunk.redrawn_default_rates(), chunk.fitted_default_rates()
+            return drawn[:, self._rows], expected[:, self._rows]
+        assert isinstance(chunk, Outcomes)
+        economy = self._economy(chunk, rng)
+        return chunk.draw_default_rates(rng, economy), chunk.expected_rates(economy.factor)[..., 0]
+
     def _draw(
-        self, chunk: Outcomes, series: Series, cap: float, rng: np.random.Generator
+        self, chunk: ParameterDraws, series: Series, cap: float, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Rates, what to multiply `_weights` by, and the share that migration has in the swings."""
-        economy = self._economy(chunk, rng)
-        rates = chunk.draw_default_rates(rng, economy)
+        rates, now = self._rates(chunk, rng)
         growth, shares, missing = np.ones(rates.shape), [], self.missing(series, False)
         if has_a_mix(series) and missing.any():
             measured = np.nan_to_num(cyclicality_draws(chunk, rng.spawn(1)[0])[..., 1])
-            fitted = chunk.values["factor"].reshape(len(chunk), chunk.design.n_periods, -1)
-            before, now = (chunk.expected_rates(x)[..., 0] for x in (fitted, economy.factor))
+            before = chunk.fitted_default_rates(at_todays_level=True)
             pd, shape = self.draws.by_bucket("pd").mean(axis=0), rates.shape[1:]
             nearest = self._nearest(series, False).reshape(shape)[..., 0]
             obligors = (missing * self._weights(series, False)).reshape(shape)

@@ -12,7 +12,7 @@ from bayescorr.display import listed
 from bayescorr.errors import DataWarning, ModelError
 from bayescorr.held_warnings import held_back
 from bayescorr.inference.sampling import fit
-from bayescorr.results.access import stack_of
+from bayescorr.results.access import built_in_stack
 from bayescorr.results.average import Average
 from bayescorr.results.fit import Fit
 from bayescorr.risk.inputs import require_same_labels
@@ -65,7 +65,8 @@ class Survivors:
         if isinstance(given, Panel):
             with held_back(DataWarning):  # its reading gave them already
                 given = fit(given, seed=seed)
-        draws, (segments, grades) = stack_of(given), (len(moves.segments) or 1, len(moves.grades))
+        draws = built_in_stack(given, "migrations=")
+        segments, grades = len(moves.segments) or 1, len(moves.grades)
         matrix = draws.each(lambda part: part.values["migration"])
         below = matrix.reshape(len(draws), segments, grades, -1)[..., :0:-1].cumsum(axis=-1)
         order = [moves.segments.index(name) for name in defaults.segments if moves.segments] or [0]

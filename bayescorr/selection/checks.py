@@ -15,6 +15,8 @@ from bayescorr.data.panel import Panel, timeline
 from bayescorr.display import listed
 from bayescorr.engine import Problem
 from bayescorr.findings import Findings
+from bayescorr.inference.own_models import prior_histories
+from bayescorr.own.sources import is_own
 from bayescorr.results.access import design_of, stack_of, state_of
 from bayescorr.results.fit import Fit, require_fit
 from bayescorr.selection import rating_scale
@@ -25,6 +27,7 @@ from bayescorr.selection.replicates import Histories, Replicator
 from bayescorr.selection.scoring import LeaveOneOut
 from bayescorr.selection.stability import FALSE_ALARMS, TREND, Stability
 from bayescorr.selection.statistics import pattern, whole_history
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.spec.design import Design, settle
 from bayescorr.spec.model import Model, as_model
@@ -92,7 +95,9 @@ def whole_history_rows(source: Replicator, replicated: Histories) -> Iterator[di
         yield _row(check, label, float(observed[0]), values, sides=2 if check == TREND else 1)
 
 
-def _rating_scale_rows(outcomes: Outcomes, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
+def _rating_scale_rows(
+    outcomes: ParameterDraws, rng: np.random.Generator
+) -> Iterator[dict[str, Any]]:
     for grade in rating_scale.thin_grades(outcomes, rng):
         row = _row(rating_scale.ODD_GRADE, grade.label, grade.defaults, grade.on_the_curve)
         yield row | {"tail": grade.tail}
@@ -165,9 +170,14 @@ def check(fit: Fit, *, seed: int | None = None, progress: bool | None = None) ->
     return checked(fit, stack_of(require_fit(fit)).sole, seed, progress)
 
 
+def _checks_periods(fit: Fit) -> bool:
+    state = state_of(fit)
+    return len(fit.panel.periods) > 1 and (state.lacks_its_code or not state.obstacle_to_refits)
+
+
 def checked(
     fit: Fit,
-    outcomes: Outcomes,
+    outcomes: ParameterDraws,
     seed: int | None,
     progress: bool | None,
     most_refits: float = np.inf,
@@ -179,21 +189,24 @@ def checked(
         periods = listed(timeline(fit.panel).headings(latest.panel.periods), 4)
         result.verdict += f" The windows overlap, so this checks one series of them: {periods}."
         return result
-    can_refit = len(fit.panel.periods) > 1 and not state_of(fit).obstacle_to_refits
-    refit = not can_refit or len(LeaveOneOut.of(fit).doubtful) <= most_refits
+    if is_loaded := state_of(fit).lacks_its_code:
+        most_refits = 0
+    refit = not _checks_periods(fit) or len(LeaveOneOut.of(fit).doubtful) <= most_refits
     known, key = _CHECKED.setdefault(fit, {}), (fit.seed if seed is None else seed, refit)
     if key not in known:
         known[key] = _rows(fit, outcomes, *key, progress)
     result = findings(known[key], Replicator(design_of(fit)))
-    if not refit:
+    if not refit and is_loaded:
+        result.verdict += " Some periods got a mild test only, as a loaded fit cannot be refitted."
+    elif not refit:
         result.verdict += " Single periods got a mild test only; bayescorr.check refits for them."
-    if obstacle := state_of(fit).obstacle_to_refits:
+    if not is_loaded and (obstacle := state_of(fit).obstacle_to_refits):
         result.verdict += f" Single periods were not checked. {obstacle}"
     return result
 
 
 def _rows(
-    fit: Fit, outcomes: Outcomes, seed: int, refit: bool, progress: bool | None
+    fit: Fit, outcomes: ParameterDraws, seed: int, refit: bool, progress: bool | None
 ) -> list[dict[str, Any]]:
     source, rng, rows = Replicator(design_of(fit)), np.random.default_rng(seed), []
     step, own = -(-len(outcomes) // _replicates(design_of(fit))), rng.spawn(1)[0]
@@ -201,11 +214,12 @@ def _rows(
     with ThreadPoolExecutor(1) as aside:
         fresh = aside.submit(source.draw, outcomes, rng)
         history = aside.submit(lambda: list(whole_history_rows(source, waited_for(fresh))))
-        if len(fit.panel.periods) > 1 and not state_of(fit).obstacle_to_refits:
+        if _checks_periods(fit):
             refits = LeaveOneOut.of(fit).refits(fit, progress) if refit else {}
-            persists = "phi" in outcomes.values  # if not, other periods say nothing of a factor
             shared = (
-                source.draw(outcomes, own, given_others=True) if persists else waited_for(fresh)
+                source.draw(outcomes, own, given_others=True)
+                if outcomes.persists
+                else waited_for(fresh)
             )
             rows = list(_each_period(fit, shared, step, refits, own))
     return [*waited_for(history), *_rating_scale_rows(outcomes, own), *rows]
@@ -218,12 +232,17 @@ def prior_outcomes(panel: Panel, model: Model, count: int, rng: np.random.Genera
     return Outcomes(design, drawn.values, drawn.dims)
 
 
-def check_prior(
-    panel: Panel, model: Model | str | None = None, *, seed: int | None = None
-) -> Findings:
-    """The whole-history rows of `check` under the prior: does it allow such data?"""
+def check_prior(panel: Panel, model: Any = None, *, seed: int | None = None) -> Findings:
+    """The whole-history rows of `check` under the prior: does it allow such data?
+
+    ``model`` is any that `bayescorr.fit` takes.
+    """
     rng = np.random.default_rng(seed)
-    outcomes = prior_outcomes(series_of(panel)[-1], as_model(model), _REPLICATES, rng)
+    outcomes: ParameterDraws
+    if is_own(model):
+        outcomes = prior_histories(panel, model, _FEWEST_REPLICATES, rng)
+    else:
+        outcomes = prior_outcomes(series_of(panel)[-1], as_model(model), _REPLICATES, rng)
     source = Replicator(outcomes.design)
     return findings(
         list(whole_history_rows(source, source.draw(outcomes, rng))), source, is_prior=True

@@ -18,7 +18,7 @@ from bayescorr.display import listed
 from bayescorr.errors import ModelError
 from bayescorr.selection.candidates import Assessment, Change, assess, assessed, changes_to
 from bayescorr.selection.comparison import chance_of_gain
-from bayescorr.spec.model import Model
+from bayescorr.spec.model import Model, as_model
 from bayescorr.studies.estimators import attempt
 
 _LEAST_GAIN, _LEAST_CHANCE = 3.0, 0.95
@@ -166,7 +166,9 @@ class Climb:
         rivals = [each.against(best) for each in known]
         open_ = {
             prefix + change.name: (change, model)
-            for change, model in changes_to(self.panel, best.found.fit.model, self.held, failed)
+            for change, model in changes_to(
+                self.panel, as_model(best.found.fit.model), self.held, failed
+            )
             if all(change is not each.change for each in known)
         }
         # Under a limit, the remedies for failed checks go first.
@@ -186,7 +188,7 @@ class Climb:
                 if any(other.is_far_ahead_of(each) for other in others):
                     each.decision = _FAR_BEHIND
                 else:
-                    models[each.name] = each.found.fit.model
+                    models[each.name] = as_model(each.found.fit.model)
         outcomes = self.tried(partial(assessed, is_retry=True), models)
         again = dict(zip(models, outcomes, strict=True))
         return [each.retried(again[each.name]) if each.name in again else each for each in some]

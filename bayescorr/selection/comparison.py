@@ -20,6 +20,16 @@ _EVIDENCE = {"clear": (4.0, 0.975), "slight": (2.0, 0.8)}
 _RESAMPLES = 10_000
 
 
+def _name_of(fit: Fit) -> str:
+    own = design_of(fit).own
+    return (repr(fit.model)[6:-1] or "default") if own is None else own.name
+
+
+def _end_states(fit: Fit) -> tuple[str, ...]:
+    design = design_of(fit)
+    return design.observations.states if design.own is None else design.own.states
+
+
 def named_fits(fits: Fit | Mapping[str, Fit] | Sequence[Fit]) -> dict[str, Fit]:
     """Fits by name; those of a list are named after their models."""
     many = (
@@ -29,11 +39,7 @@ def named_fits(fits: Fit | Mapping[str, Fit] | Sequence[Fit]) -> dict[str, Fit]:
     )
     if not many or not all(isinstance(fit, Fit) for fit in many):
         raise TypeError("Expected one or more fits from bayescorr.fit, in a dict or a list.")
-    names = (
-        [str(name) for name in fits]
-        if isinstance(fits, Mapping)
-        else [repr(fit.model)[6:-1] or "default" for fit in many]
-    )
+    names = [str(name) for name in fits] if isinstance(fits, Mapping) else [*map(_name_of, many)]
     return {
         name if names.count(name) == 1 else f"{name} ({i + 1})": fit
         for i, (name, fit) in enumerate(zip(names, many, strict=True))
@@ -52,6 +58,12 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
             raise ModelError(
                 f"Of {first!r} and {name!r}, one gives a density of rates and the other a "
                 "probability of counts. They are on different scales, so cannot be compared."
+            )
+        if _end_states(fit) != _end_states(base):
+            raise ModelError(
+                f"{first!r} and {name!r} predict different end states, so cannot be compared. A "
+                "built-in model leaves out withdrawals and adds up the default states: it has "
+                f"{listed(design_of(fit).observations.states, 30)}."
             )
         if not np.array_equal(
             design_of(fit).observations.probit, design_of(base).observations.probit

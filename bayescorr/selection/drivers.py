@@ -16,6 +16,7 @@ from bayescorr.findings import Findings
 from bayescorr.results.access import stack_of
 from bayescorr.results.fit import Fit
 from bayescorr.selection.inclusion import Terms, set_probabilities
+from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.spec.covariate_series import CovariateSeries, covariate_table, term_of
 from bayescorr.spec.default_priors import effect_sd
 from bayescorr.spec.design import settle
@@ -98,6 +99,7 @@ class Drivers:
     @classmethod
     def of(cls, candidates: Candidates, fit: Fit, rng: np.random.Generator) -> "Drivers":
         draws, names = stack_of(fit, warn=False).sole.thinned(_PATHS), list(candidates.driver_of)
+        assert isinstance(draws, Outcomes)
         design, drivers = draws.design, list(candidates.driver_of.values())
         is_seen = np.asarray(design.observations.present.any(axis=(1, 2)))
         latest = design.series[-1].positions

@@ -11,7 +11,7 @@ from bayescorr.display import choose_from, listed
 from bayescorr.errors import ModelError
 from bayescorr.findings import Findings
 from bayescorr.numerics.vasicek import basel_correlation
-from bayescorr.results.access import stack_of
+from bayescorr.results.access import built_in_stack, stack_of
 from bayescorr.results.fit import Fit, require_fit
 from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.results.summary import describe
@@ -156,7 +156,7 @@ def hypotheses(
     groups : dict of lists of grades, optional
         By default investment and speculative grades, or else the two halves of the scale.
     """
-    draws = stack_of(require_fit(fit)).sole
+    draws = built_in_stack(require_fit(fit), "bayescorr.hypotheses").sole
     claims, notes = list(_ordered(draws)) if "pd" in draws.values else [], []
     if unknown := why_rho_is_unknown(draws.design):
         notes.append(unknown)

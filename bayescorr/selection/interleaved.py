@@ -13,6 +13,7 @@ from bayescorr.held_warnings import held_back
 from bayescorr.inference.sampling import fit as sample
 from bayescorr.results.access import state_of
 from bayescorr.results.fit import Fit
+from bayescorr.spec.model import as_model
 
 _FITTED: "WeakKeyDictionary[Fit, dict[int, Fit]]" = WeakKeyDictionary()
 
@@ -21,7 +22,7 @@ def _fit_alone(fit: Fit, panel: Panel, index: int) -> Fit:
     if obstacle := state_of(fit).obstacle_to_refits:
         raise ModelError(obstacle)
     first, last = position(panel.periods[0]), position(panel.periods[-1])
-    model = fit.model
+    model = as_model(fit.model)
     if not all(first < position(label) <= last for label in model.breaks or ()):
         model = model.replace(breaks=[b for b in model.breaks or () if first < position(b) <= last])
     with held_back(ConvergenceWarning):  # whatever uses the fit warns of it

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from bayescorr.data.bucket_rates import Series, masked_mean
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.simulation.outcomes import Outcomes
 
 ODD_GRADE, MOVING_MIX = "grade off the curve", "mix of grades"
@@ -57,9 +58,11 @@ def _expected_on_the_curve(draws: Outcomes, obligors: np.ndarray) -> np.ndarray:
     return np.concatenate(expected)
 
 
-def thin_grades(draws: Outcomes, rng: np.random.Generator) -> list[ThinGrade]:
+def thin_grades(draws: ParameterDraws, rng: np.random.Generator) -> list[ThinGrade]:
     """Only an excess of defaults counts, since that is what leaves a PD too low."""
     design = draws.design
+    if not isinstance(draws, Outcomes):  # only the built-in priors are known to have a curve
+        return []
     if design.buckets[1] < _FEWEST_GRADES or design.is_asymptotic or not design.has_pd:
         return []
     counts = design.observations.counts
@@ -83,7 +86,7 @@ def thin_grades(draws: Outcomes, rng: np.random.Generator) -> list[ThinGrade]:
     ]
 
 
-def share_from_the_mix(draws: Outcomes) -> tuple[float, np.ndarray] | None:
+def share_from_the_mix(draws: ParameterDraws) -> tuple[float, np.ndarray] | None:
     """The share of the default rate's swings that comes from obligors changing grade.
 
     It is the slope of the changes in the mix's mean PD on those in the default rate, both as

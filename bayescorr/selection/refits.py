@@ -17,6 +17,7 @@ from bayescorr.inference.sampling import run_behind, sample_quickly
 from bayescorr.results.access import design_of, state_of
 from bayescorr.results.fit import Fit
 from bayescorr.selection.moment_matching import Moved, Mover
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.simulation.outcomes import Outcomes
 
 _DRAWS = 750
@@ -24,7 +25,7 @@ _DRAWS = 750
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    outcomes: Outcomes
+    outcomes: ParameterDraws
     log_likelihood: np.ndarray
     """Over ``[draw, period]``: of the first period left out, and on request the one before."""
     converged: bool
@@ -36,7 +37,7 @@ class Refit:
 
     elpd: float
     """That period's log predictive density."""
-    outcomes: Callable[[], Outcomes]
+    outcomes: Callable[[], ParameterDraws]
     weights: np.ndarray
     converged: bool = True
 
@@ -46,19 +47,29 @@ def _require_refits(fit: Fit) -> None:
         raise ModelError(obstacle)
 
 
+def _refit_built_in(
+    problem: Problem, included: np.ndarray, scored: np.ndarray, draws: int, rng: np.random.Generator
+) -> tuple[Outcomes, np.ndarray, bool]:
+    run, found = sample_quickly([problem.with_data(included=included.astype(float))], rng, draws)
+    pointwise = run.densities(scored)["log_likelihood"].reshape(-1, len(included))
+    return Outcomes.of(problem.design, run.posterior), pointwise, found.ok
+
+
 def sampled(
     fit: Fit, masks: Iterable[np.ndarray], progress: bool | None, with_previous: bool = False
 ) -> Iterator[Sampled]:
     """A run of NUTS for each mask of the periods that are kept."""
     _require_refits(fit)
-    problem = Problem.of(design_of(fit), fit.sampler["integration"], state_of(fit).extend)
+    if (state := state_of(fit)).own is not None:
+        refit = state.own.refit
+    else:
+        problem = Problem.of(design_of(fit), fit.sampler["integration"], state.extend)
+        refit = partial(_refit_built_in, problem)
     for mask in with_progress(list(masks), "Refitting", progress):
         rng = np.random.default_rng([fit.seed, *np.flatnonzero(~mask)])
-        run, found = sample_quickly([problem.with_data(included=mask.astype(float))], rng, _DRAWS)
         first = np.argmin(mask)
         scored = np.isin(np.arange(len(mask)), [first, first - with_previous])
-        pointwise = run.densities(scored)["log_likelihood"].reshape(-1, len(mask))
-        yield Sampled(Outcomes.of(design_of(fit), run.posterior), pointwise, found.ok)
+        yield Sampled(*refit(mask, scored, _DRAWS, rng))
 
 
 def log_predictive(without: np.ndarray, given: np.ndarray) -> float:

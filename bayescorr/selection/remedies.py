@@ -13,6 +13,11 @@ from bayescorr.spec.design import Design
 _DISCLOSE = " No choice of model mends this: check those data, and disclose it."
 
 
+def _advice(design: Design, built_in: str, own: str) -> str:
+    """What to try: an argument of a built-in model, or a change to the user's own."""
+    return built_in if design.own is None else own
+
+
 def is_rate(check: str, design: Design) -> bool:
     """Whether a check's statistic is a rate or a share."""
     of_levels = check in ("worst period", "mean", "LOO-PIT") and not design.observations.states
@@ -30,21 +35,23 @@ def _figures(row: pd.Series, what: str, in_percent: bool = False) -> str:
 def _of_level(check: str, row: pd.Series, history: Stability, design: Design) -> str:
     line = timeline(design.panel)
     figures, last = _figures(row, "t ratio"), line.heading(history.periods[-1])
-    cycle = ' Otherwise it may be a long cycle: try dynamics="ar1".'
+    memory = _advice(design, 'dynamics="ar1"', "luck that persists")
+    cycle = f" Otherwise it may be a long cycle: try {memory}."
     cycle = cycle if design.model.dynamics == "iid" else ""
     if check == stability.LEVEL_SHIFT:
         start, is_higher = history.likeliest_shift(row["label"])
         direction, error = ("higher", "low") if is_higher else ("lower", "high")
+        remedy = _advice(design, f"breaks=[{start!r}]", "a second level from then on")
         return (
             f"Rates have been {direction} since about {line.heading(start)} {figures}, so the PDs "
             f"may be too {error} for today, and rho too high. If something changed then, such as "
-            f"the definition of default, fit breaks=[{start!r}].{cycle}"
+            f"the definition of default, fit {remedy}.{cycle}"
         )
     if check == stability.TREND:
         return (
             f"Rates {'rise' if row['observed'] > 0 else 'fall'} over the whole history {figures}, "
             "so its average is not today's level. If the portfolio or its ratings have drifted, "
-            f"fit trend=True.{cycle}"
+            f"fit {_advice(design, 'trend=True', 'a trend')}.{cycle}"
         )
     return (
         f"The last period, {last}, is far below the others {figures}. If its defaults are not all "
@@ -61,14 +68,18 @@ def _of_shape(check: str, rows: pd.DataFrame, design: Design) -> str:
         if model.factors == "single" and not model.noise
         else _DISCLOSE
     )
+    tails = _advice(design, tails, " Try luck with other tails.")
+    apart = _advice(design, apart, " Try more luck of each bucket's own.")
+    memory = _advice(design, 'dynamics="ar1"', "luck with another memory")
+    loadings = _advice(design, 'loading="free"', "a weight on the luck for each bucket")
     if check in ("autocorrelation", "runs"):
         figures = _figures(
             row, "autocorrelation" if check == "autocorrelation" else "number of runs"
         )
         if is_high != (check == "autocorrelation"):
-            remedy = ' Try dynamics="ar1".' if model.dynamics == "iid" else _DISCLOSE
+            remedy = f" Try {memory}." if model.dynamics == "iid" else _DISCLOSE
             return f"Good and bad periods alternate more than chance allows {figures}.{remedy}"
-        remedy = 'dynamics="ar1"' if model.dynamics == "iid" else "breaks= or trend=True"
+        remedy = memory if model.dynamics == "iid" else "breaks= or trend=True"
         return (
             f"Bad periods come in runs {figures}, so these intervals are too narrow. Try {remedy}."
         )
@@ -93,7 +104,7 @@ def _of_shape(check: str, rows: pd.DataFrame, design: Design) -> str:
     if check == "share of zeros":
         return (
             f"{'More' if is_high else 'Fewer'} cells are empty than expected "
-            f'{_figures(row, "share", True)}. Try loading="free", or check how zeros were recorded.'
+            f"{_figures(row, 'share', True)}. Try {loadings}, or check how zeros were recorded."
         )
     if check == "mean":
         return (
@@ -101,7 +112,7 @@ def _of_shape(check: str, rows: pd.DataFrame, design: Design) -> str:
             "fixed value, ordering or prior on its PD."
         )
     if check == "dispersion":
-        remedy = 'loading="free"' if model.loading != "free" else "noise=True"
+        remedy = loadings if model.loading != "free" else "noise=True"
         return (
             f"The rates of {where} vary {'more' if is_high else 'less'} than expected "
             f"{_figures(row, 'standard deviation of probits')}, so their capital is too "
@@ -113,7 +124,8 @@ def _of_shape(check: str, rows: pd.DataFrame, design: Design) -> str:
             f"closely than expected {_figures(row, 'error in probits')}."
             + (apart if is_high else _DISCLOSE)
         )
-    remedy = ' Try factors="single", or "nested".' if is_high else apart
+    together = _advice(design, ' Try factors="single", or "nested".', " Try more luck in common.")
+    remedy = together if is_high else apart
     return (
         f"The buckets move together {'more' if is_high else 'less'} than expected "
         f"{_figures(row, 'mean correlation')}.{remedy}"

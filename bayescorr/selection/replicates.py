@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from bayescorr.cores import on_every_core
 from bayescorr.data.bucket_rates import Series, masked_mean
-from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.spec.design import Design
 
 _SMALLER_BLOCKS = 8
@@ -86,7 +86,7 @@ class Replicator:
         return self._from_counts(np.moveaxis(self._seen.counts, 0, -1)[None])
 
     def draw(
-        self, outcomes: Outcomes, rng: np.random.Generator, given_others: bool = False
+        self, outcomes: ParameterDraws, rng: np.random.Generator, given_others: bool = False
     ) -> Histories:
         """One history for each parameter value, with fresh factors.
 
@@ -94,10 +94,9 @@ class Replicator:
         """
         obligors = self._seen.counts.sum(axis=0).astype(np.int64)
 
-        def of_block(task: tuple[Outcomes, np.random.Generator]) -> Histories:
+        def of_block(task: tuple[ParameterDraws, np.random.Generator]) -> Histories:
             block, own = task
-            economy = block.each_period_afresh(own) if given_others else block.fresh_economy(own)
-            rates = block.draw_rates(own, economy.during(self._periods))
+            rates = block.replicated_rates(own, self._periods, given_others)
             if self.is_rates:
                 return self._from_rates(rates[..., 0])
             return self._from_counts(own.multinomial(obligors, rates))

@@ -140,6 +140,32 @@ def _lfo_of_windows(fit: Fit, start: int | None, progress: bool | None) -> Findi
     )
 
 
+def _with_rough_integrals(fit: Fit) -> list[int]:
+    group = state_of(fit).all_groups["log_likelihood"]
+    return np.atleast_1d(group.attrs.get("unreliable", [])).tolist()
+
+
+def _refit_scores(
+    fit: Fit, refit: bool | str, progress: bool | None
+) -> dict[int, tuple[float, bool]]:
+    """By the period's place: its score, and whether its refit converged.
+
+    A user's own model cannot be refitted once it is loaded, so its record keeps them.
+    """
+    scored, record = LeaveOneOut.of(fit), state_of(fit).record
+    if not refit:
+        return {}
+    if refit == "all":
+        refits = scored.sampled(fit, np.flatnonzero(~scored.constant).tolist(), progress)
+    elif state_of(fit).lacks_its_code and "refits" in record:
+        return {t: (elpd, converged) for t, elpd, converged in record["refits"]}
+    else:
+        refits = scored.refits(fit, progress)
+        if state_of(fit).own is not None:
+            record["refits"] = [(t, each.elpd, each.converged) for t, each in refits.items()]
+    return {t: (each.elpd, each.converged) for t, each in refits.items()}
+
+
 def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> Any:
     """Leave-one-period-out cross-validation, as ArviZ's ``ELPDData``.
 
@@ -162,16 +188,20 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
     warn_unless_converged(fit)
     if timeline(fit.panel).windows > 1:
         return _loo_of_windows(fit, refit, progress)
-    state, periods, chosen = LeaveOneOut.of(fit), fit.panel.periods, {}
-    if refit == "all":
-        chosen = state.sampled(fit, np.flatnonzero(~state.constant).tolist(), progress)
-    elif refit:
-        chosen = state.refits(fit, progress)
+    state, periods = LeaveOneOut.of(fit), fit.panel.periods
+    chosen = _refit_scores(fit, refit, progress)
     elpd, pareto_k = state.elpd.copy(), state.pareto_k.copy()
-    elpd[list(chosen)] = [each.elpd for each in chosen.values()]
+    elpd[list(chosen)] = [score for score, _ in chosen.values()]
     pareto_k[[*chosen, *np.flatnonzero(state.constant)]] = 0.0
-    unsound = [periods[t] for t in chosen if not chosen[t].converged]
+    unsound = [periods[t] for t, (_, converged) in chosen.items() if not converged]
     _warn_of(unsound)
+    if rough := [periods[t] for t in _with_rough_integrals(fit) if t not in chosen]:
+        warnings.warn(
+            f"The luck of {listed(rough)} could not be integrated out accurately, so those scores "
+            "are unreliable. The density may have a jump or a spike: smooth it.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
     if left := [periods[t] for t in state.doubtful if t not in chosen]:
         warnings.warn(
             f"The Pareto k of {listed(left)} is too high to trust. Use refit=True.", stacklevel=2
@@ -186,7 +216,7 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
         se=standard_error(elpd),
         p=float(state.within.sum() - elpd.sum()),
         n_samples=state.log_weights.shape[1],
-        warning=bool(left or unsound),
+        warning=bool(left or unsound or rough),
         good_k=state.good_k,
         log_weights=by_draw.copy(data=state.log_weights.reshape(by_draw.shape).copy()),
     )

@@ -117,7 +117,9 @@ def _over_drivers(
     base, weights = best.found.fit, drivers.representatives(rng)
     prefix = [] if best.name == "plain" else [best.name]
     sets = {" + ".join([*prefix, *s]): s for s in (*weights, drivers.named) if s}
-    models = {name: drivers.candidates.model_with(base.model, s) for name, s in sets.items()}
+    models = {
+        name: drivers.candidates.model_with(as_model(base.model), s) for name, s in sets.items()
+    }
     fits, chosen = {best.name: base}, best
     for (name, names), outcome in zip(sets.items(), tried(converged, models), strict=True):
         if "error" in outcome:

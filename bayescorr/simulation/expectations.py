@@ -1,12 +1,19 @@
-"""Every model as a mixture of Gaussian ones, for expectations that need no simulation."""
+"""Every model as a mixture of Gaussian ones, for expectations that need no simulation.
+
+A built-in model's components are nodes of a quadrature. Those of a user's own are narrow ones
+about its stored scenarios.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeAlias
+from functools import singledispatch
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import newton
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri, roots_legendre, stdtrit
 
+from bayescorr.simulation.draws import ParameterDraws
+from bayescorr.simulation.forward_draws import ForwardDraws
 from bayescorr.simulation.outcomes import Outcomes
 from bayescorr.simulation.stack import Stack
 
@@ -16,6 +23,8 @@ Shift: TypeAlias = np.ndarray | float
 BASEL_LEVEL = 0.999
 _MIXING_NODES = 40
 _BATCHES = 32
+_BANDWIDTH, _LEAST_BANDWIDTH = 0.03, 1e-3
+"""Of a scenario: as a share of the probit's spread, which it widens by 0.05%; and in probits."""
 
 
 def gaussian_nodes(outcomes: Outcomes) -> Iterator[tuple[np.ndarray, ...]]:
@@ -97,7 +106,8 @@ def mean_cumulative(
     )
 
 
-def long_run_probits(outcomes: Outcomes, less: Shift = 0.0) -> Iterator[tuple[np.ndarray, ...]]:
+@singledispatch
+def long_run_probits(outcomes: Any, less: Shift = 0.0) -> Iterator[tuple[np.ndarray, ...]]:
     """Each node's weight, mean and sd of the default rate's probit, by value and bucket."""
     for weight, mean, variance in probit_laws(outcomes):
         yield (
@@ -107,13 +117,22 @@ def long_run_probits(outcomes: Outcomes, less: Shift = 0.0) -> Iterator[tuple[np
         )
 
 
-def rate_quantile(outcomes: Outcomes, level: float, each: bool = False) -> np.ndarray:
+@long_run_probits.register
+def _about_scenarios(draws: ForwardDraws, less: Shift = 0.0) -> Iterator[tuple[np.ndarray, ...]]:
+    rho, scenarios = draws.asset_correlation, draws.scenarios
+    sd = _BANDWIDTH * np.sqrt(rho / (1 - rho)) + _LEAST_BANDWIDTH
+    for i, weight in enumerate(draws.arrays["weights"].T):
+        yield weight[:, None, None], scenarios[:, i] - less, sd
+
+
+def rate_quantile(outcomes: ParameterDraws, level: float, each: bool = False) -> np.ndarray:
     """Of each bucket's default rate in an infinite portfolio.
 
     Over all the parameter values, or with a leading axis for ``each`` of them.
     """
     if not each:
         return stack_quantile(Stack([outcomes]), level)
+    assert isinstance(outcomes, Outcomes), "one draw has too few scenarios"
     model = outcomes.design.model
     if model.distribution == "t" and not model.noise and not model.covariates:
         nu = outcomes.values["nu"][:, None, None]  # the rate is then a function of the factor alone
@@ -152,7 +171,7 @@ def _quantile(
 
 
 def exceedance(
-    outcomes: Outcomes, rate: np.ndarray, less: Shift = 0.0
+    outcomes: ParameterDraws, rate: np.ndarray, less: Shift = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each value's chance that a bucket's rate exceeds ``rate``, and the density there of all.
 
@@ -166,7 +185,8 @@ def exceedance(
     return beyond, np.maximum(density, 1e-12)
 
 
-def capital_correlation(outcomes: Outcomes) -> np.ndarray:
+@singledispatch
+def capital_correlation(outcomes: Any) -> np.ndarray:
     """The rho at which Basel's formula gives each bucket the model's own capital, by value.
 
     Under a normal factor that is the asset correlation, noise included. Fatter tails raise it.
@@ -177,6 +197,16 @@ def capital_correlation(outcomes: Outcomes) -> np.ndarray:
         ndtri(np.clip(rate, 1e-300, 1 - 1e-16))
         for rate in (rate_quantile(outcomes, BASEL_LEVEL, each=True), outcomes.by_bucket("pd"))
     )
+    return correlation_behind(stressed, pd)
+
+
+@capital_correlation.register
+def _as_stored(draws: ForwardDraws) -> np.ndarray:
+    return draws.by_bucket("capital_rho" if draws.design.has_pd else "rho")
+
+
+def correlation_behind(stressed: np.ndarray, pd: np.ndarray) -> np.ndarray:
+    """From the probits of the rate at Basel's level, and of the PD."""
     # With rho = sin(a)^2, the formula reads: stressed cos(a) - factor sin(a) = pd.
     factor = ndtri(BASEL_LEVEL)
     angle = np.arccos(np.clip(pd / np.hypot(stressed, factor), -1, 1)) - np.arctan2(
@@ -200,7 +230,8 @@ def error_of_mean(means: np.ndarray) -> np.ndarray:
     return means.std(axis=0) / np.sqrt(max(len(means) - 1, 1))
 
 
-def plug_in(outcomes: Outcomes, by_batch: bool = False) -> Outcomes:
+@singledispatch
+def plug_in(outcomes: Any, by_batch: bool = False) -> Outcomes:
     """One point, or one a batch: each parameter's mean, with thresholds that give the mean PDs."""
     means = {
         name: batch_means(values) if by_batch else values.mean(axis=0, keepdims=True)
@@ -215,6 +246,14 @@ def plug_in(outcomes: Outcomes, by_batch: bool = False) -> Outcomes:
         reached = mean_cumulative(Outcomes(outcomes.design, means | {name: cuts}, outcomes.dims))
         cuts = cuts + np.where(reached[..., ::-1].reshape(target.shape) < target, step, -step)
     return Outcomes(outcomes.design, means | {name: cuts}, outcomes.dims)
+
+
+@plug_in.register
+def _as_basel_has_it(draws: ForwardDraws) -> Outcomes:
+    """A user's parameters may have no useful mean. This has the mean PD and rho behind capital."""
+    pd, rho = (draws.by_bucket(name).mean(axis=0)[None] for name in ("pd", "capital_rho"))
+    values = {"pd": pd, "threshold": ndtri(np.clip(pd, 1e-300, 1 - 1e-16)), "rho": rho}
+    return Outcomes(draws.design, values, dict.fromkeys(values, draws.design.bucket_dims))
 
 
 def with_pds(outcomes: Outcomes, pd: np.ndarray) -> Outcomes:

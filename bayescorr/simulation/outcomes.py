@@ -4,7 +4,7 @@ Simulation, predictive checks and forecasts all draw from here. Arrays lead with
 parameter values; buckets are ``[segment, grade]``.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,10 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, stdtr
 
 from bayescorr.data.panel import timeline
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.spec.catalogue import is_model_variable
 from bayescorr.spec.design import SAMPLE_DIMS, Design
-
-_CELLS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +39,7 @@ class Economy:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcomes:
-    design: Design
+class Outcomes(ParameterDraws):
     values: Mapping[str, np.ndarray]
     """By posterior name, each with one leading axis and then the dims in ``dims``."""
     dims: Mapping[str, tuple[str, ...]]
@@ -63,15 +61,6 @@ class Outcomes:
 
     def take(self, rows: np.ndarray | slice) -> "Outcomes":
         return Outcomes(self.design, {k: v[rows] for k, v in self.values.items()}, self.dims)
-
-    def thinned(self, most: int) -> "Outcomes":
-        return self.take(slice(None, None, -(-len(self) // most)))
-
-    def in_blocks(self, cells: int, rows: np.ndarray | None = None) -> Iterator["Outcomes"]:
-        """All values, or these ``rows``, so few at a time that ``cells`` for each fit in memory."""
-        rows = np.arange(len(self)) if rows is None else rows
-        step = max(_CELLS_AT_ONCE // cells, 1)
-        return (self.take(rows[first : first + step]) for first in range(0, len(rows), step))
 
     def by_bucket(self, name: str) -> np.ndarray:
         """A parameter over ``[value, segment, grade]``; zero if the model has none."""
@@ -268,6 +257,34 @@ class Outcomes:
     def draw_default_rates(self, rng: np.random.Generator, economy: Economy) -> np.ndarray:
         """Those of the first state alone."""
         return self._draw_below(rng, economy, 1)[..., 0]
+
+    @property
+    def persists(self) -> bool:
+        return "phi" in self.values
+
+    def replicated_rates(
+        self, rng: np.random.Generator, periods: slice = slice(None), given_others: bool = False
+    ) -> np.ndarray:
+        economy = self.each_period_afresh(rng) if given_others else self.fresh_economy(rng)
+        return self.draw_rates(rng, economy.during(periods))
+
+    def replicated_default_rates(self, rng: np.random.Generator) -> np.ndarray:
+        return self.draw_default_rates(rng, self.fresh_economy(rng))
+
+    def fitted_default_rates(self, at_todays_level: bool = False) -> np.ndarray:
+        factor = self.values["factor"].reshape(len(self), self.design.n_periods, -1)
+        return self.expected_rates(factor, None if at_todays_level else self.drift)[..., 0]
+
+    @property
+    def level_moves(self) -> bool:
+        return self.drift is not None
+
+    def for_losses(self, states: int) -> "Outcomes":
+        unused = ("phi", "cut") if states == 2 else ("phi",)
+        return replace(self, values={k: v for k, v in self.values.items() if k not in unused})
+
+    def unrelated_periods(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return self.draw_rates(rng, self.draw_economy(rng, np.ones(count)))
 
     def expected_rates(self, factor: np.ndarray, drift: np.ndarray | None = None) -> np.ndarray:
         """The mean of `draw_rates` given the factors alone."""

@@ -3,23 +3,26 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from bayescorr.data.doubts import Doubt
 from bayescorr.data.panel import exits_doubt_of
-from bayescorr.simulation.outcomes import Outcomes
+from bayescorr.simulation.draws import ParameterDraws
 from bayescorr.spec.design import Design
 from bayescorr.spec.doubts import doubts_about
 
+Part = TypeVar("Part", bound=ParameterDraws)
+
 
 @dataclass(frozen=True, eq=False)
-class Stack:
-    parts: Sequence[Outcomes]
-    _kept: dict[Callable[[Outcomes], np.ndarray], np.ndarray] = field(default_factory=dict)
+class Stack(Generic[Part]):
+    parts: Sequence[Part]
+    _kept: dict[Callable[[Part], np.ndarray], np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, posteriors: Sequence[Outcomes], weights: np.ndarray) -> "Stack":
+    def of(cls, posteriors: Sequence[Part], weights: np.ndarray) -> "Stack[Part]":
         """As many draws as the posteriors can give without repeating one."""
         sizes = np.array([len(posterior) for posterior in posteriors])
         total = min((sizes / np.maximum(weights, 1e-12)).min(), sizes.max())
@@ -36,7 +39,7 @@ class Stack:
         return max(self.parts, key=len).design
 
     @property
-    def sole(self) -> Outcomes:
+    def sole(self) -> Part:
         """The draws of a stack that has one model."""
         (part,) = self.parts
         return part
@@ -62,10 +65,10 @@ class Stack:
         places = np.concatenate([(np.arange(len(x)) + 0.5) / len(x) for x in values])
         return np.concatenate(values)[places.argsort(kind="stable")]
 
-    def each(self, quantity: Callable[[Outcomes], np.ndarray]) -> np.ndarray:
+    def each(self, quantity: Callable[[Part], np.ndarray]) -> np.ndarray:
         return self.joined([quantity(part) for part in self.parts])
 
-    def kept(self, quantity: Callable[[Outcomes], np.ndarray]) -> np.ndarray:
+    def kept(self, quantity: Callable[[Part], np.ndarray]) -> np.ndarray:
         """As `each`, for one that is costly and needed again."""
         if quantity not in self._kept:
             self._kept[quantity] = self.each(quantity)
@@ -75,7 +78,7 @@ class Stack:
         """Over ``[draw, bucket]``."""
         return self.each(lambda part: part.by_bucket(name)).reshape(len(self), -1)
 
-    def thinned(self, most: int) -> "Stack":
+    def thinned(self, most: int) -> "Stack[Part]":
         return Stack([part.take(slice(None, None, -(-len(self) // most))) for part in self.parts])
 
     def shares_of(self, count: int) -> list[int]:

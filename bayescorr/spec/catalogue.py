@@ -92,5 +92,5 @@ def is_model_variable(name: str) -> bool:
 
 
 def is_auxiliary(name: str) -> bool:
-    """Whether a variable is in the posterior only so that PyMC can run the model from it."""
+    """Whether a built-in model's posterior has a variable only so that PyMC can run it."""
     return name in _AUXILIARY or name.startswith("free_")

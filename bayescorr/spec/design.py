@@ -20,6 +20,7 @@ from bayescorr.spec.covariate_series import CovariateSeries
 from bayescorr.spec.implied_counts import recover_counts
 from bayescorr.spec.model import Model
 from bayescorr.spec.observations import Observations, observe
+from bayescorr.spec.own_model import LIKELIHOOD_OF, OwnModel
 from bayescorr.spec.refusals import check_combination
 from bayescorr.spec.todays_mix import TodaysMix
 
@@ -63,6 +64,8 @@ class Design:
     """For one series out of overlapping windows, the design of them all."""
     positions: np.ndarray | None = None
     """Of that series' periods among them."""
+    own: OwnModel | None = None
+    """A user's own model. ``model`` is then the default one, and only says how data are seen."""
 
     @property
     def overlaps(self) -> bool:
@@ -96,6 +99,10 @@ class Design:
                 f"panel.sel(period=slice(None, None, {timeline(self.panel).windows})), or use "
                 "bayescorr.fit."
             )
+
+    def require_built_in(self, what: str) -> None:
+        if self.own is not None:
+            raise self.own.refusal(what)
 
     @property
     def bucket_dims(self) -> tuple[str, ...]:
@@ -338,10 +345,14 @@ def _parameter_coords(panel: Panel, model: Model, states: tuple[str, ...]) -> di
     return {dim: labels for dim, labels in coords.items() if labels}
 
 
-def settle(panel: Panel, model: Model, *, hierarchical: bool = True) -> Design:
+def settle(panel: Panel, model: Model | OwnModel, *, hierarchical: bool = True) -> Design:
     """Settle a model against a panel, or say why it does not suit it."""
     if not isinstance(panel, Panel):
         raise TypeError(f"Expected a Panel, not {type(panel).__name__}: use bayescorr.read.")
+    if isinstance(model, OwnModel):
+        is_recovered = panel.kind == "rates" and model.outcome == "defaults"
+        likelihood = None if is_recovered else LIKELIHOOD_OF[model.outcome]
+        return replace(settle(panel, Model(likelihood=likelihood)), own=model)
     given, notes, defaults = panel, list[str](), earlier_defaults.get()
     if defaults == "0.2":
         hierarchical = False

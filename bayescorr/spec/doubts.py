@@ -79,4 +79,6 @@ def doubts_about(designs: Iterable[Design]) -> list[Doubt]:
     for design in designs:
         doubts += [*doubts_of(design.panel), *_missing_today(design), *_withdrawals(design)]
         doubts += trending_covariates(design)
+        if design.own is not None:
+            doubts += map(Doubt, design.own.doubts)
     return list(dict.fromkeys(doubts))

@@ -2,18 +2,26 @@
 
 import dataclasses
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 from bayescorr.data.periods import Label, parse_period, position
 from bayescorr.display import choose_from, html_card, html_table, listed
 from bayescorr.errors import ModelError
 from bayescorr.spec.catalogue import CATALOGUE, CORRELATION_MATRICES, SAME_PARAMETER
+from bayescorr.spec.own_model import OwnModel
 from bayescorr.spec.prior import Prior
 from bayescorr.spec.values import FrozenMap, freeze, numbers_in, thaw
+
+_ONLY_FOR_FITS = (
+    "This needs a built-in model, and {} is a PyMC model of your own. Give it to bayescorr.fit, "
+    "and set the result beside others with bayescorr.compare."
+)
 
 CHOICES: dict[str, tuple[Any, ...]] = {
     "factors": ("single", "independent", "nested", "correlated"),
@@ -114,6 +122,8 @@ class Model:
     @classmethod
     def load(cls, name_or_path: str | os.PathLike[str]) -> "Model":
         """A bundled model by name (see ``bayescorr models``), or a TOML file of your own."""
+        if python_file(name_or_path):
+            raise ModelError(_ONLY_FOR_FITS.format(repr(str(name_or_path))))
         bundled = bundled_models()
         path = bundled.get(name_or_path) if isinstance(name_or_path, str) else None
         path = path or Path(name_or_path)
@@ -220,8 +230,23 @@ def _checked_fixed(given: Any) -> FrozenMap:
     return FrozenMap(fixed)
 
 
-def as_model(model: "Model | str | os.PathLike[str] | None") -> Model:
-    """A model from itself, its name or its file; the default model from None."""
+def python_file(model: Any) -> tuple[Path, str | None] | None:
+    """The file and any function in it, if ``model`` is such as ``mine.py`` or ``mine.py:logit``."""
+    if not isinstance(model, str | os.PathLike):
+        return None
+    match = re.fullmatch(r"(.*\.py)(?::(\w+))?", os.fspath(model), re.IGNORECASE)
+    return None if match is None else (Path(match[1]).expanduser(), match[2])
+
+
+def as_model(model: Any) -> Model:
+    """A built-in model from itself, its name or its file; the default model from None."""
+    if isinstance(model, OwnModel):
+        raise ModelError(
+            f"This is only the record of {model.name!r}, a PyMC model of your own. To fit it again, "
+            "give its function or its file to bayescorr.fit."
+        )
+    if isinstance(model, FunctionType) or hasattr(model, "free_RVs"):
+        raise ModelError(_ONLY_FOR_FITS.format(repr(getattr(model, "__name__", "model"))))
     if isinstance(model, str | os.PathLike):
         return Model.load(model)
     if not isinstance(model, Model | None):
@@ -229,12 +254,15 @@ def as_model(model: "Model | str | os.PathLike[str] | None") -> Model:
     return model or Model()
 
 
-def bundled_models() -> dict[str, Path]:
-    """The specifications that ship with the package, by name."""
+def bundled_folder() -> Path:
     package = Path(__file__).parents[1]
     folder = package / "models"  # where a wheel puts them; a checkout has them one level up
-    folder = folder if folder.is_dir() else package.parent / "models"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return folder if folder.is_dir() else package.parent / "models"
+
+
+def bundled_models() -> dict[str, Path]:
+    """The specifications that ship with the package, by name."""
+    return {path.stem: path for path in sorted(bundled_folder().glob("*.toml"))}
 
 
 def read_toml(path: Path) -> dict[str, Any]:

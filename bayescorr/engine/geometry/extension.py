@@ -11,13 +11,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.replace import graph_replace
 
 from bayescorr.compat import ancestors, pm, with_checks_as_zero_density
 from bayescorr.display import entry_names, listed
 from bayescorr.distributions.ops import Tensor
 from bayescorr.engine.geometry.graph import Graph
+from bayescorr.engine.rewriting import frozen_data
 from bayescorr.errors import ModelError
 from bayescorr.model.builder import Variable
 from bayescorr.spec.catalogue import is_auxiliary, is_model_variable
@@ -34,6 +34,11 @@ class Extension:
     uses_factors: bool
     coords: dict[str, Any]
     priors: dict[str, str]
+    model: Any
+    """The small PyMC model in which the function ran."""
+    stand_ins: dict[str, Tensor]
+    """Its inputs, by the names of our variables."""
+    data: dict[Tensor, Tensor]
 
 
 def _run(graph: Graph, extend: Extend) -> tuple[Any, dict[Tensor, Tensor], list[Tensor]]:
@@ -71,6 +76,7 @@ def _refuse_unsuitable(model: Any, added: list[str]) -> None:
 def extended(graph: Graph, extend: Extend) -> tuple[Graph, Extension]:
     """A graph that shares the given one's tensors, and leaves it as it was."""
     model, inputs, by_period = _run(graph, extend)
+    stand_ins = dict(zip(graph.sampled, inputs, strict=True))
     added = [v for v in (*model.free_RVs, *model.deterministics) if v.name not in graph.sampled]
     every = [name for name in model.named_vars if name not in graph.sampled]
     _refuse_unsuitable(model, every)
@@ -86,10 +92,8 @@ def extended(graph: Graph, extend: Extend) -> tuple[Graph, Extension]:
     for rv, value, shape in zip(model.free_RVs, model.value_vars, shapes, strict=True):
         raw = scope.coordinates(entry_names(rv.name, [range(n) for n in shape]))
         inputs[value] = raw.reshape(shape).astype(value.dtype)
-    for variable in ancestors(outputs):
-        if isinstance(variable, SharedVariable) and isinstance(variable.type, pt.TensorType):
-            inputs[variable] = pt.constant(variable.get_value())
-    density, prior, *values = graph_replace(outputs, inputs, strict=False)
+    data = frozen_data(model)
+    density, prior, *values = graph_replace(outputs, inputs | data, strict=False)
 
     scope.reported = dict(scope.reported)
     for variable, tensor in zip(added, values, strict=True):
@@ -100,7 +104,7 @@ def extended(graph: Graph, extend: Extend) -> tuple[Graph, Extension]:
         d: c for d, c in model.coords.items() if c is not None and d not in scope.design.coords
     }
     priors = {rv.name: rv.str_repr().partition(" ~ ")[2] for rv in model.free_RVs}
-    extension = Extension(density, every, uses_factors, coords, priors)
+    extension = Extension(density, every, uses_factors, coords, priors, model, stand_ins, data)
     return replace(graph, scope=scope, added_prior=prior), extension
 
 

@@ -1,7 +1,7 @@
 """The second route: PyTensor's own compiler, which is far slower than a tape but knows every op."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from typing import Any
@@ -26,28 +26,36 @@ class Compiled:
     data: Mapping[str, np.ndarray]
     reason: str
     """Why there is no tape."""
+    uses_numba: bool = False
+    """A few thousand evaluations do not repay compiling to machine code."""
+
+    @cached_property
+    def in_machine_code(self) -> "Compiled":
+        return self if self.uses_numba else replace(self, uses_numba=True)
 
     @property
     def size(self) -> int:
         return sum(map(prod, self.input_shapes))
 
-    def _outputs(self, vector: Tensor) -> list[Tensor]:
+    def _outputs(self, vector: Tensor, keeps_data: bool = False) -> list[Tensor]:
         replacements, first = {}, 0
         for variable, shape in zip(self.routine.inputs, self.input_shapes, strict=True):
-            replacements[variable] = vector[first : first + prod(shape)].reshape(shape)
+            entries = vector[first : first + prod(shape)]
+            replacements[variable] = entries.reshape(shape).astype(variable.dtype)
             first += prod(shape)
         for variable in self.routine.data:
-            replacements[variable] = pt.constant(
-                np.asarray(self.data[variable.name], variable.dtype)
-            )
+            values = np.asarray(self.data[variable.name], variable.dtype)
+            if keeps_data:
+                replacements[variable] = pm.Data(variable.name, values, shape=values.shape)
+            else:
+                replacements[variable] = pt.constant(values)
         outputs = [pt.as_tensor(output) for output in self.routine.outputs.values()]
         return clone_replace(outputs, replacements, rebuild_strict=False)
 
     @cached_property
     def _function(self) -> Any:
-        # These run a few thousand times at most, which does not repay compiling to machine code.
         vector = pt.tensor(dtype="float64", shape=(self.size,))
-        mode = pytensor.compile.mode.Mode("vm", "merge")
+        mode = "NUMBA" if self.uses_numba else pytensor.compile.mode.Mode("vm", "merge")
         with own_graphs(cxx=""):
             return pytensor.function(
                 [vector], self._outputs(vector), mode=mode, on_unused_input="ignore"
@@ -62,12 +70,15 @@ class Compiled:
             for name, values in zip(self.routine.outputs, zip(*rows, strict=True), strict=True)
         }
 
-    def as_model(self) -> "pm.Model":
-        """A model with one vector, ``position``, whose log density is the first output."""
+    def as_model(self, keeps_data: bool = False) -> "pm.Model":
+        """A model with one vector, ``position``, whose log density is the first output.
+
+        If it ``keeps_data``, those are ``pm.Data``, and can change without compiling it again.
+        """
         vector = pt.tensor(dtype="float64", shape=(self.size,))
         with own_graphs(), pm.Model(model=None, check_bounds=False) as model:
             position = {vector: pm.Flat("position", shape=self.size)}
-            density = ready_for_gradient(self._outputs(vector)[0])
+            density = ready_for_gradient(self._outputs(vector, keeps_data)[0])
             pm.Potential("density", graph_replace(density, position))
         return model
 

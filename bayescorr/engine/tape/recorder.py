@@ -4,7 +4,7 @@ A tape's memory is one vector of floats: the constants, then the inputs, then th
 instruction. No address is written twice. While recording, an array is an array of such addresses,
 so the same addresses always mean the same numbers. That allows three savings: an instruction that
 was already recorded is reused, one with `ZERO` or `ONE` is skipped, and `finish` drops those that
-no output needs.
+no output needs, and shortens the others to the run of their results that some output does.
 
 The interpreter checks nothing, and an instruction reads runs of consecutive addresses. So whatever
 reaches `_record` as an operand must have passed through `contiguous`, which is asserted there.
@@ -46,6 +46,8 @@ class Tape:
     """For each constant, its place among the data; or -1."""
     pointers: dict[int, int]
     """Which matrix's machine address each of these places in the program holds."""
+    inputs_read: NDArray[np.bool_]
+    """Those on which an output may depend."""
 
     def __post_init__(self) -> None:
         for at, index in self.pointers.items():
@@ -101,6 +103,16 @@ class _Instruction:
     length: int
     reads: Sequence[Addresses]
     detail: Any = None
+
+    def shortened(self, first: int, end: int) -> "_Instruction":
+        """For only these of its results, where each is computed on its own."""
+        if self.operation in (Operation.MATMUL, Operation.CALL):
+            return self
+        reads = self.reads
+        if self.operation != Operation.FILL:
+            width = self.detail if self.operation == Operation.SUM else 1
+            reads = [addresses[first * width : end * width] for addresses in reads]
+        return replace(self, out=self.out + first, length=end - first, reads=reads)
 
 
 class Recorder:
@@ -220,7 +232,8 @@ class Recorder:
         parts = np.split(out, np.cumsum(sizes)[:-1])
         return [part.reshape(shape) for part, shape in zip(parts, out_shapes, strict=True)]
 
-    def _live(self, results: Addresses) -> list[_Instruction]:
+    def _live(self, results: Addresses) -> tuple[list[_Instruction], NDArray[np.bool_]]:
+        """The instructions that the results need, and a mask of the variables that they do."""
         needed = np.zeros(self._n_variables + 1, dtype=bool)  # the last entry stands for constants
         needed[np.maximum(results - _FIRST_VARIABLE, -1)] = True
         live = []
@@ -228,15 +241,18 @@ class Recorder:
             first = instruction.out - _FIRST_VARIABLE
             used = needed[first : first + instruction.length]
             if used.any():
+                if not (used[0] and used[-1]):
+                    places = np.flatnonzero(used)
+                    instruction = instruction.shortened(places[0], places[-1] + 1)
                 live.append(instruction)
                 for addresses in instruction.reads:
                     needed[np.maximum(addresses - _FIRST_VARIABLE, -1)] = True
-        return live[::-1]
+        return live[::-1], needed
 
     def finish(self, n_inputs: int, outputs: Mapping[str, Addresses]) -> Tape:
         assert n_inputs <= self._n_variables < _FIRST_VARIABLE, "allocate the inputs first"
         results = np.concatenate([addresses.ravel() for addresses in outputs.values()])
-        live = self._live(results)
+        live, needed = self._live(results)
         code_end = machine.HEADER_WIDTH + machine.INSTRUCTION_WIDTH * len(live)
         lists: list[np.ndarray] = []
         length = code_end
@@ -289,7 +305,9 @@ class Recorder:
         program[[machine.INPUTS, machine.OUTPUTS]] = n_inputs, len(results)
         program[[machine.OUTPUT_LIST, machine.MACHINE_AT]] = output_list, machine.machine().address
         shapes = {name: addresses.shape for name, addresses in outputs.items()}
-        return Tape(program, constants, self.matrices, shapes, self._sources, pointers)
+        return Tape(
+            program, constants, self.matrices, shapes, self._sources, pointers, needed[:n_inputs]
+        )
 
 
 def _lowest(addresses: Addresses) -> int:

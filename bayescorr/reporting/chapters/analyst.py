@@ -19,28 +19,30 @@ from bayescorr.reporting.blocks import (
 from bayescorr.reporting.chapters.backtests import validation_table
 from bayescorr.reporting.chapters.calibration import scale_table
 from bayescorr.reporting.chapters.capital import capital_table
-from bayescorr.reporting.chapters.equations import MEANINGS, model_blocks
+from bayescorr.reporting.chapters.equations import meanings_for, model_blocks
 from bayescorr.reporting.chapters.estimates import pd_table
 from bayescorr.reporting.chapters.evidence import check_row
 from bayescorr.reporting.headings import on_the_labels, table_by_outcome
 from bayescorr.reporting.judged import Judged
 from bayescorr.reporting.sheets import METHODS_OF_PD, METHODS_OF_RHO
 from bayescorr.reporting.subject import Subject
-from bayescorr.results.summary import IN_PERCENT, NOT_PRINTED
+from bayescorr.results.access import posterior_of
+from bayescorr.results.summary import IN_PERCENT, not_printed
+from bayescorr.selection.predictive import has_prior_draws
 
 _MOST_FAILED_ROWS = 60
 
 
 def _parameters(model: Judged, with_pds: bool) -> Table:
-    rows = []
+    rows, left_out, meanings = [], not_printed(posterior_of(model.fit)), meanings_for(model.fit)
     for label, row in table_by_outcome(model.fit.summary(), model.fit).iterrows():
         name, _, entry = str(label).removesuffix("]").partition("[")
-        if name not in NOT_PRINTED and (with_pds or name != "pd"):
+        if name not in left_out and (with_pds or name != "pd"):
             is_rate = name in IN_PERCENT
             estimate = cell(row["mean"], is_rate)
             span = between(row["lower"], row["upper"], is_rate)
             median = cell(row["median"], is_rate)
-            rows.append([MEANINGS.get(name, name), entry, estimate, median, span])
+            rows.append([meanings.get(name, name), entry, estimate, median, span])
     title = f"Posterior of {model.name}" if with_pds else "Posterior of the other parameters"
     reading = "Each parameter's mean, median and interval, given the data."
     return Table(title, reading, ["Parameter", "Of", "Mean", "Median", "95% interval"], rows, 2)
@@ -64,8 +66,11 @@ def _notes(subject: Subject, advice: Sequence[str]) -> Iterator[Block]:
     yield "The chapters from here on are for the analyst, and for whoever checks the work."
     if labels := on_the_labels(subject.timeline):
         yield labels
+    if subject.left_out:
+        yield subject.left_out
     yield Points("What could be done next", advice)
-    notes = [*main.fit.diagnostics.notes, *main.claims._points, main.sensitivity.verdict]
+    claims = () if main.claims is None else main.claims._points
+    notes = [*main.fit.diagnostics.notes, *claims, main.sensitivity.verdict]
     yield Points("Notes on the estimates", [x for x in dict.fromkeys(notes) if x not in advice])
 
 
@@ -86,7 +91,8 @@ def _further_tables(subject: Subject) -> Iterator[Block]:
     main = subject.main
     yield _parameters(main, with_pds=bool(subject.average))
     caption = "What the data added: one asset correlation before (prior) and after (posterior)."
-    yield picture(caption, partial(plots.prior_posterior, main.fit), (5.6, 2.4))
+    if has_prior_draws(main.fit):
+        yield picture(caption, partial(plots.prior_posterior, main.fit), (5.6, 2.4))
     if len(failed := main.checks[main.checks["flagged"]].nsmallest(_MOST_FAILED_ROWS, "tail")) > 1:
         rows = [check_row(subject, key, row) for key, row in failed.iterrows()]
         header = ["Feature", "Of", "Observed", "Model's 95% range"]

@@ -7,10 +7,12 @@ from markupsafe import Markup
 
 from bayescorr.data.panel import timeline
 from bayescorr.display import listed
-from bayescorr.reporting.blocks import Block, Equations, Table
-from bayescorr.results.access import design_of
+from bayescorr.reporting.blocks import Block, Code, Equations, Table
+from bayescorr.results.access import design_of, posterior_of
 from bayescorr.results.fit import Fit
+from bayescorr.results.pool_figures import pool_name
 from bayescorr.spec.design import Design
+from bayescorr.spec.own_model import OwnModel
 from bayescorr.spec.values import thaw
 
 MEANINGS = {
@@ -202,7 +204,37 @@ def _lines(design: Design) -> Iterator[tuple[str, str]]:
         }.get(model.thresholds, (f"The thresholds are {model.thresholds}.", ""))
 
 
+def meanings_for(fit: Fit) -> dict[str, str]:
+    """In a user's own model, only the figures that we add have a meaning that we know."""
+    if design_of(fit).own is None:
+        return MEANINGS
+    posterior = posterior_of(fit)
+    return {
+        pool_name(posterior, "pd"): "Long-run PD",
+        pool_name(posterior, "rho"): "Asset correlation",
+    }
+
+
+def _of_own_model(fit: Fit, own: OwnModel, name: str) -> list[Block]:
+    posterior = posterior_of(fit)
+    rows = [
+        [variable, "a period's luck" if "period" in posterior[variable].dims else "parameter", law]
+        for variable, law in fit.priors.items()
+    ]
+    reading = (
+        "What was assumed of each before seeing the data. PDs and capital are those of a large "
+        "pool in the last period, when the luck is drawn afresh."
+    )
+    title = f"Variables of {name}" if name else "Variables"
+    blocks: list[Block] = [f"The author wrote this model, {own.name!r}, in PyMC. {own.description}"]
+    if own.source:
+        blocks.append(Code(own.source))
+    return [*blocks, Table(title, reading, ["Name", "Role", "Distribution"], rows, 1, (), {1, 2})]
+
+
 def model_blocks(fit: Fit, name: str = "") -> list[Block]:
+    if isinstance(fit.model, OwnModel):
+        return _of_own_model(fit, fit.model, name)
     rows = [[MEANINGS.get(key, key), key, prior] for key, prior in fit.priors.items()]
     rows += [[MEANINGS.get(k, k), k, f"fixed at {thaw(v)}"] for k, v in fit.model.fixed.items()]
     reading = (

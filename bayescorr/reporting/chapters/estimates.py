@@ -23,7 +23,6 @@ from bayescorr.reporting.chapters.groupings import at_todays_mix
 from bayescorr.reporting.headings import plot_by_outcome
 from bayescorr.reporting.judged import MOST_ROWS
 from bayescorr.reporting.subject import Subject
-from bayescorr.results.access import posterior_of
 from bayescorr.results.prior_influence import why_rho_is_unknown
 from bayescorr.results.summary import describe, with_median
 from bayescorr.risk.headline import capital_rho
@@ -67,7 +66,7 @@ def _rho_blocks(subject: Subject) -> list[Block]:
     dims = [
         d for axis, d in ((1, "segment"), (2, "grade")) if np.ptp(draws, axis=axis).max() > 1e-9
     ]
-    is_plain = not design.model.noise and design.model.distribution == "normal"
+    is_plain = not (design.own or design.model.noise) and design.model.distribution == "normal"
     counts = "" if is_plain else " It counts any noise and fat tails, as capital does."
     found = subject.headline
     if not dims:
@@ -97,9 +96,11 @@ def _pictures(subject: Subject) -> list[Block]:
         caption = f"Asset correlation between obligors of each two {design.model.by}s"
         caption += f", here in the worst grade.{whose}" if is_crossed else f".{whose}"
         blocks.append(picture(caption, draw, (6.4, min(1.8 + 0.3 * design.n_factors, 4.8))))
-    if "migration" in posterior_of(fit):
+    if fit.panel.kind == "migrations":
         caption = f"Where each grade's obligors end an average {subject.period}, withdrawals apart."
         blocks.append(picture(caption + whose, partial(plots.migration, fit), (6.4, 4)))
+    if design.own is not None:
+        return blocks
     caption = f"The credit cycle that the data imply. Below zero is a bad {subject.period}.{whose}"
     cycle = plot_by_outcome(partial(plots.factor, fit), subject.timeline)
     return [*blocks, picture(caption, cycle)]
