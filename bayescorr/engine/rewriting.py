@@ -112,7 +112,7 @@ class Example:
         given: Mapping[Tensor, Tensor] | None = None,
         is_inner: bool = False,
     ) -> list[Tensor]:
-        """Copies without inner graphs, loops of a known length, assertions or symbolic shapes."""
+        """Copies without inner graphs, running sums, loops of a known length, assertions or symbolic shapes."""
         results = rewritten(outputs, given or {}, self._write_out, is_inner)
         return [_frozen(result) for result in results]
 
@@ -124,6 +124,10 @@ class Example:
             return [pt.constant(np.array(self.shape_of(inputs[0]), "int64"))]
         if name_of(op) == "Shape_i":
             return [pt.constant(np.int64(self.shape_of(inputs[0])[op.i]))]
+        if name_of(op) == "CumOp" and op.mode == "add" and op.axis is not None:
+            terms = pt.moveaxis(inputs[0], op.axis, -1)
+            sums = (terms[..., None, :] * np.tri(self.shape_of(inputs[0])[op.axis])).sum(axis=-1)
+            return [pt.moveaxis(sums, -1, op.axis).astype(node.outputs[0].dtype)]
         if isinstance(op, OpFromGraph):
             given = dict(zip(op.inner_inputs, inputs, strict=True))
             return self.written_out(op.inner_outputs, given, is_inner=True)

@@ -59,9 +59,15 @@ class _Run:
 
 
 def _sample(
-    densities: Densities, target: Target, settings: Settings, rng: np.random.Generator
+    densities: Densities, target: Target, kept: int, settings: Settings, rng: np.random.Generator
 ) -> _Run:
+    """Every draw is later scored and run forwards, so a longer run is thinned to ``kept``."""
     positions, statistics = target.sample(settings, int(rng.integers(2**63)))
+    if (step := settings.draws // kept) > 1:
+        chosen, every = slice(0, step * kept, step), statistics["diverging"].values
+        positions = positions[:, chosen]
+        statistics = statistics.isel(draw=chosen).assign_coords(draw=np.arange(kept))
+        statistics["diverging"] = SAMPLE_DIMS, np.logical_or.reduceat(every, np.r_[chosen], axis=1)
     posterior = densities.free_variables_at(positions).assign_attrs({WRITTEN_BY_USER: 1})
     return _Run(settings, positions, posterior, statistics)
 
@@ -137,7 +143,7 @@ class OwnPosterior:
         target = self.target.with_data(included=included.astype(float)).whitened(rng, chains=2)
         strictness = min(self.run.settings.target_accept, TARGETS[1])
         run, diagnostics, _ = until_sound(
-            partial(_sample, self.densities, target),
+            partial(_sample, self.densities, target, draws),
             Settings(draws, TUNE // 2, 2, strictness),
             {"draws", "tune", "target_accept"},
             rng,
@@ -167,9 +173,12 @@ def fit_own(
     densities = Densities(roles := roles_in(source.pymc, panel))
     forward, density = Forward(densities), densities.posterior()
     target = Target.of(density).whitened(rng, settings.chains, settings.progress)
-    # Every draw is scored and run forwards, so no more are made than an interval needs.
     run, _, attempts = until_sound(
-        partial(_sample, densities, target), settings, adjustable, rng, wanted=MIN_ESS
+        partial(_sample, densities, target, settings.draws),
+        settings,
+        adjustable,
+        rng,
+        wanted=MIN_ESS,
     )
     runs = forward.of_a_posterior(run.posterior, rng, settings.progress)
     posterior = run.posterior.assign(densities.deterministics_at(run.positions))
@@ -189,6 +198,8 @@ def fit_own(
     notes = [*map(str, doubts_about([design])), *design.notes, *on_the_prior, *remarks]
     if roles.other_observed:
         notes.append("A period's score keeps the model's other observations, as if covariates.")
+    if run.settings.draws > settings.draws:
+        attempts.append(f"That run was thinned to {settings.draws:,} draws a chain.")
     notes += [*attempts, *on_the_detour(density.detour if settings.sampler != "pymc" else "")]
     record = {
         "seed": seed,

@@ -236,7 +236,7 @@ def fit(
         Whether to show a progress bar; by default, in a terminal or a notebook.
     target_accept : float, optional
         Nearer one means smaller steps. To begin with 0.8, or 0.95 for pooled loadings, noisy
-        counts and small, sparse tables of migrations.
+        counts, small and sparse tables of migrations, and a model of your own.
     extend : function of a ``pm.Model``, optional
         Runs inside a model that has the posterior's variables, as in ``model["rho"]``. It may add
         observed variables, potentials, deterministics and continuous parameters.
@@ -259,7 +259,7 @@ def fit(
         draws=DRAWS if draws is None else _whole(draws, "draws", 1),
         tune=TUNE if tune is None else _whole(tune, "tune", 1),
         chains=_whole(chains, "chains", 1),
-        target_accept=target_accept or TARGETS[0],
+        target_accept=target_accept or TARGETS[1],
         progress=is_interactive() if progress is None else bool(progress),
         sampler=sampler or SAMPLERS[0],
     )

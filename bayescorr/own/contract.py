@@ -152,6 +152,23 @@ def _require_values(outcome: Tensor, given: np.ndarray, wanted: np.ndarray, desi
     )
 
 
+def _require_exact_rates_inside(outcome: Tensor, design: Design) -> None:
+    """``pm.Censored`` takes any value at its bound for a censored one."""
+    _, lower, upper = outcome.owner.op.dist_params(outcome.owner)
+    rates, (low, high) = design.outcome, map(Example({}).value_of, (lower, upper))
+    is_exact, bounds = (rates > 0) & (rates < 1), _with_bounds(design, design.outcome)
+    is_wrong = is_exact & ((rates <= low) | (rates >= high))
+    is_wrong |= (rates == 0) & ~np.isclose(low, bounds, rtol=1e-6, atol=0)
+    is_wrong |= (rates == 1) & ~np.isclose(high, bounds, rtol=1e-6, atol=0)
+    if is_wrong.any():
+        index = tuple(np.argwhere(is_wrong)[0])
+        raise ModelError(
+            f"{_FIRST_RULE}. In {cell_name(design, index)} the rate is {rates[index]:g}, and "
+            "pm.Censored must censor the rates of 0 or 1, at their bounds, and no others. Write "
+            "lower=np.where(rates == 0, bound, -np.inf)."
+        )
+
+
 def _require_named_periods(model: Any, parameters: list[Tensor], design: Design) -> None:
     """Luck that passed for a parameter would be kept in every replicate, and leave no tail."""
     periods, example = set(map(str, design.panel.periods)), Example({})
@@ -218,6 +235,8 @@ def roles_in(model: Any, panel: Panel) -> Roles:
     if panel.kind == "migrations":
         states, wanted = _migration_counts(model, design)
     _require_values(outcome, Example({}).value_of(model.rvs_to_values[outcome]), wanted, design)
+    if design.is_asymptotic and is_censored(outcome):
+        _require_exact_rates_inside(outcome, design)
     _require_continuous(model)
     luck = [rv for rv in model.free_RVs if "period" in dims_of(model, rv)]
     parameters = [rv for rv in model.free_RVs if rv not in luck]

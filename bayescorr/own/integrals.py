@@ -15,7 +15,7 @@ _NUDGE = 1e-4
 """For second derivatives, from two gradients."""
 _LEAST_CURVATURE, _LONGEST_MOVE = 0.01, 3.0
 _NEAR_THE_PEAK, _NEWTON_STEPS, _BACKTRACKS = 0.1, 50, 8
-_SPACING, _NODES_A_SIDE, _STRETCH, _REFINEMENTS = 0.5, 9, 1.5, 6
+_SPACING, _NODES_A_SIDE, _STRETCH, _REFINEMENTS = 0.35, 9, 2.2, 6
 _TOLERANCE = 0.03
 """Between the log sums of the odd and the even nodes. That of both together is far closer."""
 _HEAVIEST_NODE, _HEAVIEST_END = 0.45, 0.002

@@ -14,9 +14,11 @@ from bayescorr.own.simulator import Simulator
 from bayescorr.simulation.expectations import BASEL_LEVEL, correlation_behind
 
 _WIDER = 2.0
-_FEWEST_SCENARIOS, _MOST_SCENARIOS, _NUMBERS = 64, 512, 80_000_000
-_FEWEST_KEPT, _MOST_KEPT, _NUMBERS_KEPT = 8, 64, 2_000_000
-_TRIAL_RUNS, _NUMBERS_AT_ONCE = 8192, 2_000_000
+_FEWEST_SCENARIOS, _MOST_SCENARIOS, _NUMBERS = 64, 1024, 80_000_000
+_FEWEST_KEPT, _NUMBERS_KEPT = 8, 2_000_000
+_TRIAL_DRAWS, _NUMBERS_AT_ONCE = 128, 2_000_000
+_EXACT = 0.002
+"""With a typical error below this share of a PD, more scenarios would gain nothing."""
 _MOST_BUCKETS_IN_PAIRS = 30
 _LOWEST_RATE = 1e-30
 
@@ -25,31 +27,46 @@ def _probits(rates: np.ndarray) -> np.ndarray:
     return ndtri(np.clip(rates, _LOWEST_RATE, 1 - 1e-16))
 
 
-def _main_direction(
+def _level(
+    simulator: Simulator, parameters: np.ndarray, normals: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The buckets' mean probit, over ``[draw, run]``."""
+    return _probits(simulator(parameters, normals, rng)["rates"][..., 0]).mean(axis=2)
+
+
+def _directions(
     simulator: Simulator, parameters: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """The unit vector of standard normals along which the buckets' mean probit changes most."""
-    if simulator.normals <= 1:
-        return np.ones(simulator.normals)
-    rows = np.linspace(0, len(parameters) - 1, _TRIAL_RUNS // 64).astype(int)
-    normals = rng.standard_normal((len(rows), 64, simulator.normals))
-    level = _probits(simulator(parameters[rows], normals, rng)["rates"][..., 0]).mean(axis=2)
-    level -= level.mean(axis=1, keepdims=True)
-    slopes = np.linalg.lstsq(normals.reshape(level.size, -1), level.ravel(), rcond=None)[0]
-    slopes[0] += 1e-12  # for luck that moves nothing
-    return slopes / np.linalg.norm(slopes)
+    """For each draw, the unit vector of standard normals along which the level changes most."""
+    size = simulator.normals
+    if size <= 1:
+        return np.ones((len(parameters), size))
+    if size == simulator.width <= _FEWEST_SCENARIOS:  # few enough to try each in turn
+        probes = np.broadcast_to(np.eye(size + 1, size), (len(parameters), size + 1, size))
+        level = _level(simulator, parameters, probes, rng)
+        slopes = level[:, :-1] - level[:, -1:]
+    else:
+        trial = parameters[np.linspace(0, len(parameters) - 1, _TRIAL_DRAWS).astype(int)]
+        normals = rng.standard_normal((_TRIAL_DRAWS, _FEWEST_SCENARIOS, size))
+        level = _level(simulator, trial, normals, rng)
+        level -= level.mean(axis=1, keepdims=True)
+        shared = np.linalg.lstsq(normals.reshape(level.size, -1), level.ravel(), rcond=None)[0]
+        slopes = np.tile(shared, (len(parameters), 1))
+    slopes[:, 0] += 1e-12  # for luck that moves nothing
+    return slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
 
 
 def _stratified(
-    direction: np.ndarray, shape: tuple[int, int], rng: np.random.Generator
+    directions: np.ndarray, scenarios: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Standard normals over ``[draw, scenario, :]``, and weights that add up to one a draw."""
-    normals = rng.standard_normal((*shape, len(direction)))
-    if not len(direction):
-        return normals, np.full(shape, 1 / shape[1])
-    quantiles = (np.arange(shape[1]) + rng.uniform(1e-3, 1 - 1e-3, (shape[0], 1))) / shape[1]
+    count, size = directions.shape
+    normals = rng.standard_normal((count, scenarios, size))
+    if not size:
+        return normals, np.full((count, scenarios), 1 / scenarios)
+    quantiles = (np.arange(scenarios) + rng.uniform(1e-3, 1 - 1e-3, (count, 1))) / scenarios
     along = _WIDER * ndtri(quantiles)
-    normals += (along - normals @ direction)[..., None] * direction
+    normals += (along[..., None] - normals @ directions[..., None]) * directions[:, None]
     weights = np.exp(-(along**2) * (1 - _WIDER**-2) / 2)
     return normals, weights / weights.sum(axis=1, keepdims=True)
 
@@ -116,15 +133,22 @@ def last_period(
     ``scenarios`` are the probits of some of the default rates, which have ``weights``.
     """
     count, numbers = len(parameters), simulator.width + 3 * cells
-    scenarios = _power_of_two(_NUMBERS / count / numbers, _FEWEST_SCENARIOS, _MOST_SCENARIOS)
-    if is_rough or simulator.is_slow or simulator.width == simulator.normals <= 1:
-        scenarios = _FEWEST_SCENARIOS
-    kept = _power_of_two(_NUMBERS_KEPT / count / cells, _FEWEST_KEPT, _MOST_KEPT)
-    direction = _main_direction(simulator.expecting(count * scenarios), parameters, rng)
-    step, blocks = max(_NUMBERS_AT_ONCE // (scenarios * (numbers + parameters.shape[1])), 1), []
-    for first in with_progress(range(0, count, step), "Simulating", progress):
-        block = parameters[first : first + step]
-        normals, weights = _stratified(direction, (len(block), scenarios), rng)
-        blocks.append(_summarised(simulator(block, normals, rng)["rates"], weights, kept, rng))
+    kept = _power_of_two(_NUMBERS_KEPT / count / cells, _FEWEST_KEPT, _FEWEST_SCENARIOS)
+    directions = _directions(simulator.expecting(count * _FEWEST_SCENARIOS), parameters, rng)
+
+    def simulated(rows: slice, scenarios: int) -> dict[str, np.ndarray]:
+        normals, weights = _stratified(directions[rows], scenarios, rng)
+        return _summarised(simulator(parameters[rows], normals, rng)["rates"], weights, kept, rng)
+
+    scenarios = _FEWEST_SCENARIOS
+    if not is_rough and not simulator.is_slow:
+        trial = simulated(slice(None, None, -(-count // _TRIAL_DRAWS)), scenarios)
+        if np.median(np.abs(trial["pd_error"]) / (trial["states"][..., 0] + 1e-300)) > _EXACT:
+            scenarios = _power_of_two(_NUMBERS / count / numbers, scenarios, _MOST_SCENARIOS)
+    step = max(_NUMBERS_AT_ONCE // (scenarios * (numbers + parameters.shape[1])), 1)
+    blocks = [
+        simulated(slice(first, first + step), scenarios)
+        for first in with_progress(range(0, count, step), "Simulating", progress)
+    ]
     figures = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     return figures | {"capital_rho": _capital_rho(figures)}

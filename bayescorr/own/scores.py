@@ -1,8 +1,7 @@
 """Each period's log-likelihood, with its luck integrated out given that of the other periods.
 
 It is the log ratio of two integrals of the model's own density over that luck: one with the
-period's outcome, and one without. Terms that each depend on one period's luck alone are *local*.
-They are computed for all the periods at once. The others are computed for each period in turn.
+period's outcome, and one without.
 """
 
 from dataclasses import dataclass, replace
@@ -17,106 +16,13 @@ from bayescorr.distributions.ops import Tensor
 from bayescorr.engine import Batched
 from bayescorr.own.densities import Densities
 from bayescorr.own.integrals import integrate, most_points
+from bayescorr.own.integrands import AboutDraws, Terms
 
 _NUMBERS_AT_ONCE = 6_000_000
 _TRIAL_DRAWS, _UNMOVED = 5, 1e-3
 _NUDGE, _NEGLIGIBLE = 1e-4, 1e-6
 _DEEPEST = 700.0
 """Below the best draw's, a likelihood is zero in any sum. It is kept there, and so stays finite."""
-
-
-class _Terms:
-    """Part of the log density, as a function of the luck and of which periods are included."""
-
-    def __init__(self, densities: Densities, value: Tensor) -> None:
-        self._densities, self._value = densities, value
-
-    def _batched(self, **outputs: Tensor) -> Batched:
-        model = self._densities
-        return Batched([model.parameters], [model.luck, model.included], outputs, model.example)
-
-    @cached_property
-    def value(self) -> Batched:
-        return self._batched(value=self._value)
-
-    @cached_property
-    def with_gradient(self) -> Batched:
-        with own_graphs(cxx=""):
-            luck = self._densities.luck
-            gradient = pt.grad(self._value.sum(), luck, disconnected_inputs="ignore")
-            (gradient,) = self._densities.example.written_out([gradient])
-        return self._batched(value=self._value, gradient=gradient)
-
-    def __call__(
-        self, parameters: np.ndarray, luck: np.ndarray, included: np.ndarray, with_gradient: bool
-    ) -> dict[str, np.ndarray]:
-        """``luck`` is flat, and leads with the draw and any further axes."""
-        masks = np.broadcast_to(included, (*luck.shape[:-1], included.shape[-1]))
-        inputs = np.concatenate([luck, masks], axis=-1).reshape(
-            len(luck), -1, luck.shape[-1] + masks.shape[-1]
-        )
-        outputs = (self.with_gradient if with_gradient else self.value)(parameters, inputs)
-        return {name: x.reshape(*luck.shape[:-1], *x.shape[2:]) for name, x in outputs.items()}
-
-
-@dataclass(frozen=True, eq=False)
-class _Integrand:
-    """The density about some draws, as each of some periods' luck takes a step."""
-
-    parameters: np.ndarray
-    luck: np.ndarray
-    """Over ``[draw, entry]``, period after period."""
-    directions: np.ndarray
-    """Over ``[draw, period, step's entry, luck's entry]``: what a unit step does to the luck."""
-    periods: np.ndarray
-    local: _Terms | None
-    joint: _Terms | None
-    included: np.ndarray
-    """For each of the periods, a mask of those whose outcome counts in ``joint``."""
-
-    def _flat_directions(self, rows: np.ndarray) -> np.ndarray:
-        count, periods, size, entries = self.directions.shape
-        return self.directions.reshape(count, periods * size, entries)[rows]
-
-    def moved_together(self, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """The luck over ``[draw, point, entry]``."""
-        flat = steps.reshape(*steps.shape[:2], steps.shape[2] * steps.shape[3])
-        return self.luck[rows, None] + flat @ self._flat_directions(rows)
-
-    def moved_apart(self, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """The luck over ``[draw, point, period, entry]``."""
-        moves = steps.swapaxes(1, 2) @ self.directions[rows]
-        return self.luck[rows, None, None] + moves.swapaxes(1, 2)
-
-    def _sum(
-        self, rows: np.ndarray, steps: np.ndarray, with_gradient: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        value, gradient = np.zeros(steps.shape[:3]), np.zeros(steps.shape)
-        parameters, points = self.parameters[rows], steps.shape[:2]
-        if self.local is not None:
-            luck = self.moved_together(rows, steps)
-            outputs = self.local(parameters, luck, self.included[0], with_gradient)
-            value += outputs["value"][..., self.periods]
-            if with_gradient:
-                by_luck = outputs["gradient"].reshape(*points, -1)
-                by_step = by_luck @ self._flat_directions(rows).swapaxes(1, 2)
-                gradient += by_step.reshape(steps.shape)
-        if self.joint is not None:
-            luck = self.moved_apart(rows, steps)
-            outputs = self.joint(parameters, luck, self.included, with_gradient)
-            value += outputs["value"]
-            if with_gradient:
-                by_luck = outputs["gradient"].reshape(luck.shape).swapaxes(1, 2)
-                gradient += (by_luck @ self.directions[rows].swapaxes(2, 3)).swapaxes(1, 2)
-        return np.where(np.isfinite(value), value, -np.inf), gradient
-
-    def value(self, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        at_once = most_points(steps.shape[3])
-        parts = [steps[:, first : first + at_once] for first in range(0, steps.shape[1], at_once)]
-        return np.concatenate([self._sum(rows, part, False)[0] for part in parts], axis=1)
-
-    def with_gradient(self, rows: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._sum(rows, steps, True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,19 +53,19 @@ class Scorer:
         with own_graphs(cxx=""):
             moving = [rv for rv in roles.other_observed if self._moves(densities.terms[rv])]
             rest = densities.total([*roles.luck, *moving])
-            self._local: _Terms | None = None
-            self._joint: _Terms | None = _Terms(densities, rest + densities.likelihood)
+            self._local: Terms | None = None
+            self._joint: Terms | None = Terms(densities, rest + densities.likelihood)
             if densities.is_sequential:
                 return
-            outcome, priors = _Terms(densities, densities.by_period), self._priors_by_period()
+            outcome, priors = Terms(densities, densities.by_period), self._priors_by_period()
             if not moving and priors is not None:
-                both = _Terms(densities, densities.by_period + priors)
+                both = Terms(densities, densities.by_period + priors)
                 if self._is_local(both):
                     self._local, self._joint = both, None
                     return
             self._compensates = not self._is_local(outcome)
             if not self._compensates or self._is_local(outcome):
-                self._local, self._joint = outcome, _Terms(densities, rest)
+                self._local, self._joint = outcome, Terms(densities, rest)
             else:
                 self._compensates = False
 
@@ -176,7 +82,7 @@ class Scorer:
             total += terms.sum(axis=[other for other in range(terms.ndim) if other != axis])
         return total
 
-    def _is_local(self, terms: _Terms) -> bool:
+    def _is_local(self, terms: Terms) -> bool:
         """Whether a step in any one period leaves all the others' terms as they were."""
         every, rows = np.arange(self._periods), np.arange(_TRIAL_DRAWS)
         about = self._integrand(*self._trial, every, np.ones((1, self._periods)))
@@ -223,14 +129,14 @@ class Scorer:
 
     def _integrand(
         self, parameters: np.ndarray, luck: np.ndarray, periods: np.ndarray, included: np.ndarray
-    ) -> _Integrand:
+    ) -> AboutDraws:
         entries = self._periods * self._size
         steps = self._compensated(parameters, luck) if self._compensates else np.eye(entries)[None]
         steps = steps * np.tile(self._units, self._periods)
         directions = steps.reshape(len(steps), self._periods, self._size, entries)[:, periods]
         directions = np.broadcast_to(directions, (len(luck), *directions.shape[1:]))
         flat = luck.reshape(len(luck), entries)
-        return _Integrand(parameters, flat, directions, periods, self._local, self._joint, included)
+        return AboutDraws(parameters, flat, directions, periods, self._local, self._joint, included)
 
     def _of_block(
         self,
@@ -242,7 +148,13 @@ class Scorer:
         is_scored = periods[:, None] == np.arange(self._periods)
         shape, rows = (len(positions), len(periods), self._size), np.arange(len(positions))
         whole = self._integrand(*self._densities.split(positions), periods, included | is_scored)
-        with_outcome = integrate(whole, shape, included[periods], rng)
+        if self._local is not None and self._joint is not None:
+            whole = whole.with_gaussian_luck_in_closed_form()
+        if self._local is None and not self._size and included[periods].all():
+            once = replace(whole, directions=whole.directions[:, :1], included=included[None])
+            with_outcome = integrate(once, (len(rows), 1, 0), included[:1], rng)  # all are alike
+        else:
+            with_outcome = integrate(whole, shape, included[periods], rng)
         if self._joint is None:  # without the outcome, each period's density integrates to one
             # A unit step is `_units` of luck.
             log_likelihood = with_outcome.log_value + np.log(self._units).sum()

@@ -75,10 +75,11 @@ class Simulator:
             plain = self._with_needed_entries(plain)
         inputs = [source.value for source in self._sources]
         self._outputs = Batched(fixed, inputs, dict(zip(outputs, plain, strict=True)), example)
-        self._arguments = [
-            Batched(fixed, inputs[:i], dict(enumerate(source.arguments)), example)
+        self._arguments = {
+            i: Batched(fixed, inputs[:i], dict(enumerate(source.arguments)), example)
             for i, source in enumerate(self._sources)
-        ]
+            if source.op is not None
+        }
         sizes = [int(np.prod(source.value.type.shape)) for source in self._sources]
         self._ends = np.cumsum([0, *sizes])
         self.normals = sum(n for n, s in zip(sizes, self._sources, strict=True) if s.takes_normals)
@@ -121,7 +122,7 @@ class Simulator:
         return [picked]
 
     def _with_needed_entries(self, outputs: list[Tensor]) -> list[Tensor]:
-        """Each source shrinks to a list of the entries that are read. The rest are constants."""
+        """Each source shrinks to a list of the entries that are read. The first stands for the rest."""
         example, sources = self._example, self._sources
         every = [*outputs, *(argument for source in sources for argument in source.arguments)]
         inputs = [source.value for source in sources]
@@ -140,7 +141,9 @@ class Simulator:
                 whole[source.value] = pt.constant(values)
                 continue
             entries = example.placeholder(pt.constant(rows[read]))
-            whole[source.value] = pt.constant(rows)[read].set(entries).reshape(values.shape)
+            places = np.zeros(len(rows), int)
+            places[read] = np.arange(len(read))
+            whole[source.value] = entries[places].reshape(values.shape)
             for i, argument in enumerate(arguments):
                 core = example.shape_of(argument)[argument.ndim - source.op.ndims_params[i] :]
                 arguments[i] = pt.broadcast_to(argument, batch + core).reshape((-1, *core))[read]
@@ -148,7 +151,7 @@ class Simulator:
         return rewritten(outputs, whole)
 
     def expecting(self, runs: int) -> "Simulator":
-        for routine in (self._outputs, *self._arguments):
+        for routine in (self._outputs, *self._arguments.values()):
             routine.expecting(runs)
         return self
 
@@ -168,6 +171,9 @@ class Simulator:
                     freedom, centre, scale = arguments
                     lower = stdtrit(freedom, ndtr(-np.abs(drawn)))  # exact in both tails
                     drawn = centre + scale * np.copysign(lower, drawn)
+                elif source.op.name == "categorical":  # whose own function loops in Python
+                    below = arguments[0].cumsum(axis=-1)[..., :-1]
+                    drawn = (below < rng.uniform(size=(*below.shape[:-1], 1))).sum(axis=-1)
                 elif source.is_users:
                     drawn = _drawn_one_by_one(source, arguments, batch, rng)
                 else:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri
+from scipy.special import ndtri, xlogy
 
 from bayescorr.compat import ancestors
 from bayescorr.data.panel import Panel
@@ -27,6 +27,12 @@ _DECISIVE = (
 )
 """The variables from which the likelihood follows."""
 _AGREEMENT = 1e-4
+_SAME_LIKELIHOOD = 0.05
+"""How far two log-likelihoods may drift apart over the draws. A constant between them is free."""
+_REMEDY = (
+    "Pass the model that they were drawn from; or if that is a PyMC model of your own, give it to "
+    "bayescorr.fit."
+)
 
 
 def _group_of(idata: Any, name: str) -> xr.Dataset | None:
@@ -53,7 +59,7 @@ def _values(design: Design, array: xr.DataArray, dims: Dims) -> np.ndarray:
     if all(dim in design.coords for dim in dims) and values.shape[2:] != design.shape_of(dims):
         raise ModelError(
             f"The draws of {array.name} have the shape {values.shape[2:]}, but in this model it is "
-            f"{design.shape_of(dims)}. Pass the model that they were drawn from."
+            f"{design.shape_of(dims)}. {_REMEDY}"
         )
     return values
 
@@ -62,10 +68,7 @@ def _given(problem: Problem, posterior: xr.Dataset) -> dict[str, np.ndarray]:
     """The model's variables that the draws hold, or hold in another form."""
     design, variables = problem.design, problem.routines.graph.posterior
     if foreign := [name for name in _DECISIVE if name in posterior and name not in variables]:
-        raise ModelError(
-            f"The draws hold {listed(foreign)}, which this model has not. Pass the model that they "
-            "were drawn from."
-        )
+        raise ModelError(f"The draws hold {listed(foreign)}, which this model has not. {_REMEDY}")
     given = {
         n: _values(design, posterior[n], v.dims) for n, v in variables.items() if n in posterior
     }
@@ -127,7 +130,7 @@ def _complete(
         ]
     if lacking or not free:
         raise ModelError(
-            f"The draws lack {listed(lacking) or 'a free parameter'}, which a fit needs."
+            f"The draws lack {listed(lacking) or 'a free parameter'}, which a fit needs. {_REMEDY}"
         )
 
     inputs = {variables[name].tensor: given[name] for name in free}
@@ -139,8 +142,7 @@ def _complete(
     for name in derived.keys() & given.keys() - graph.paths.keys():
         if not np.allclose(derived[name], given[name], rtol=_AGREEMENT, atol=1e-7):
             raise ModelError(
-                f"The draws of {name} are not what this model makes of the others. Pass the model "
-                "that they were drawn from."
+                f"The draws of {name} are not what this model makes of the others. {_REMEDY}"
             )
     values = given | derived
     found = design.dataset(
@@ -158,6 +160,45 @@ def _complete(
     return problem, found.assign({n: x.variable for n, x in extra.items()}), densities
 
 
+def _given_the_factors(design: Design, posterior: xr.Dataset) -> np.ndarray:
+    """Each draw's log-likelihood of counts, up to a constant."""
+    counts, totals = np.moveaxis(design.observations.counts, 0, -1), []
+    for block in Outcomes.of(design, posterior).in_blocks(counts.size):
+        factor = block.values["factor"].reshape(len(block), design.n_periods, -1)
+        terms = xlogy(counts, block.expected_rates(factor, block.drift))
+        totals.append(terms.reshape(len(block), -1).sum(axis=1))
+    return np.concatenate(totals)
+
+
+def _has_this_likelihood(
+    design: Design, idata: Any, posterior: xr.Dataset, by_period: np.ndarray
+) -> bool | None:
+    """By the log-likelihood that came with the draws. None where that cannot tell."""
+    group, model = _group_of(idata, "log_likelihood"), design.model
+    if group is None or (design.outcome_name not in group and len(group) != 1):
+        return None
+    stated = group.get(design.outcome_name, next(iter(group.values())))
+    if any(stated.sizes.get(dim) != posterior.sizes[dim] for dim in SAMPLE_DIMS):
+        return None
+    totals = (
+        stated.transpose(*SAMPLE_DIMS, ...).values.reshape(by_period[..., 0].size, -1).sum(axis=1)
+    )
+    ours, has_factors = (
+        [by_period.sum(axis=-1).ravel()],
+        "factor" in getattr(idata, "posterior", ()),
+    )
+    has_plain_counts = not (design.is_asymptotic or model.noise or design.has_scale)
+    if has_factors and has_plain_counts:
+        ours.append(_given_the_factors(design, posterior))
+    if any(np.std(totals - each) < _SAME_LIKELIHOOD for each in ours):
+        return True
+    is_by_cell = stated.ndim > len(SAMPLE_DIMS) + 1 or not design.bucket_dims
+    if is_by_cell:  # so given luck of some kind
+        return False if has_factors and has_plain_counts else None
+    is_marginal = model.dynamics == "iid" and not model.noise and not design.has_scale
+    return False if is_marginal else None
+
+
 def adopt(panel: Panel, model: Model, idata: Any, seed: int) -> FitState:
     """See `Fit.from_idata`."""
     if (given := _group_of(idata, "posterior")) is None:
@@ -165,7 +206,19 @@ def adopt(panel: Panel, model: Model, idata: Any, seed: int) -> FitState:
     design = settle(panel, model)
     design.require_separate_periods("Adopting draws")
     problem, posterior, densities = _complete(design, given, np.random.default_rng(seed))
+    is_ours = _has_this_likelihood(design, idata, posterior, densities["log_likelihood"])
+    if is_ours is False:
+        raise ModelError(
+            "The log-likelihood that came with these draws is not this model's, so another model "
+            f"made them. {_REMEDY}"
+        )
     notes = ["These draws were made elsewhere. That they are from this posterior is your word."]
+    unknown = [name for name in posterior if name not in problem.routines.graph.posterior]
+    if unknown and not is_ours:
+        notes.append(
+            f"They also hold {listed(unknown)}, which every figure here ignores. If the likelihood "
+            "depends on that, give the PyMC model itself to bayescorr.fit."
+        )
     statistics = _group_of(idata, "sample_stats")
     labels = {d: posterior[d].values for d in SAMPLE_DIMS}
     if statistics is None or "diverging" not in statistics:

@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
 import bayescorr as bc
+from bayescorr.compat import ancestors
 from bayescorr.distributions.ops import one_factor
+from bayescorr.distributions.sequential import Increments
 from tests import oracles
 
 D = bc.distributions
@@ -267,3 +269,16 @@ def test_a_users_own_model_samples_the_same_posterior(cerep):
     assert trace.posterior["loading"].mean().item() == pytest.approx(
         ours["mean"], abs=0.25 * ours["sd"]
     )
+
+
+def test_arviz_sees_each_period_of_a_series_and_the_sampler_only_their_sum():
+    d, n = np.array([[2, 9], [0, 4], [7, 30], [1, 2]]), np.full((4, 2), [300, 200])
+    with pm.Model() as model:
+        phi = pm.Normal("phi", 0.6, 0.1)
+        D.AR1BinomialMixture("defaults", n, THRESHOLD, 0.5, phi, observed=d)
+    (terms,) = model.logp(model.observed_RVs, sum=False)
+    so_far = [oracles.ar1(d[:t], n[:t], THRESHOLD, 0.5, 0.6) for t in range(1, 5)]
+    found = terms.eval({model.value_vars[0]: 0.6}, mode="FAST_COMPILE")
+    np.testing.assert_allclose(found.cumsum(), so_far, atol=1e-5)
+    simplified = ancestors([pm.pytensorf.rewrite_pregrad(model.logp())])
+    assert not any(x.owner and isinstance(x.owner.op, Increments) for x in simplified)

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from scipy.special import ndtri
 
 import bayescorr as bc
 
@@ -91,6 +92,19 @@ def noisy_rates(data):
     return model
 
 
+def censored_rates(data, everywhere=False):
+    """A zero means below the grade's smallest positive rate."""
+    rates = data["default_rate"].values
+    bound = np.where(rates > 0, rates, 1).min(axis=0)
+    with labelled(data) as model:
+        mean = probits(pm.Normal("factor", dims="period"))
+        rate = pm.CustomDist.dist(mean, pm.Gamma("noise", 3, 10, dims="grade"), dist=probit_normal)
+        observed = np.maximum(rates, bound)
+        lower = np.where((rates == 0) | everywhere, bound, -np.inf)
+        pm.Censored("default_rate", rate, lower=lower, upper=None, observed=observed, dims=CELLS)
+    return model
+
+
 def migrations(data):
     """With the cuts fixed at those of the pooled counts."""
     count = data["count"].values
@@ -110,8 +124,6 @@ def pooled_matrix(count):
 
 
 def pooled_cuts(count):
-    from scipy.special import ndtri
-
     return ndtri(1 - pooled_matrix(count).cumsum(axis=1)[:, :-1])
 
 

@@ -15,7 +15,7 @@ from bayescorr.engine.tape.compiled import Compiled
 from bayescorr.engine.tape.recorder import Tape
 from bayescorr.engine.tape.routine import Routine
 
-_WORTH_COMPILING = 50_000
+_WORTH_COMPILING = 10_000
 """The evaluations from which machine code repays the time that it takes to make."""
 
 
@@ -103,8 +103,9 @@ class Batched:
     def expecting(self, evaluations: int) -> "Batched":
         """The same, made ready for about so many evaluations in all."""
         first, route = self._routes
-        if isinstance(route, Compiled) and evaluations > _WORTH_COMPILING:
-            self._routes = first, route.in_machine_code
+        if evaluations > _WORTH_COMPILING:
+            first = first.in_machine_code if isinstance(first, Compiled) else first
+            self._routes = first, route.in_machine_code if isinstance(route, Compiled) else route
         return self
 
     def __call__(
