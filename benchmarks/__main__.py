@@ -5,7 +5,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks import at_scale, sampling, scaling, waiting, whole_job
+from benchmarks import at_scale, own_models, sampling, scaling, waiting, whole_job
 from benchmarks.workloads import WORKLOADS
 
 PARTS = {
@@ -20,6 +20,7 @@ PARTS = {
     "mle-ar1": waiting.persistent_likelihood,
     "loo": waiting.cross_validation,
     "extend": waiting.extension,
+    "own": own_models.own_models,
     "samplers": waiting.samplers,
     "workers": waiting.workers,
     "gradients": scaling.gradients,

@@ -1,4 +1,4 @@
-"""A user's graph with its loops, inner graphs and shapes written out, so that a tape can take it."""
+"""A user's graph with its loops, inner graphs and shapes written out, for a tape to take."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -112,7 +112,7 @@ class Example:
         given: Mapping[Tensor, Tensor] | None = None,
         is_inner: bool = False,
     ) -> list[Tensor]:
-        """Copies without inner graphs, running sums, loops of a known length, assertions or symbolic shapes."""
+        """Copies without inner graphs, running sums, counted loops, checks or symbolic shapes."""
         results = rewritten(outputs, given or {}, self._write_out, is_inner)
         return [_frozen(result) for result in results]
 

@@ -140,7 +140,8 @@ class OwnPosterior:
 
         Both are masks, and the log-likelihood is zero in the periods that are not ``scored``.
         """
-        target = self.target.with_data(included=included.astype(float)).whitened(rng, chains=2)
+        target = self.target.with_data(included=included.astype(float))
+        target = target.whitened(rng, chains=2, bends=not target.density.detour)  # or it compiles
         strictness = min(self.run.settings.target_accept, TARGETS[1])
         run, diagnostics, _ = until_sound(
             partial(_sample, self.densities, target, draws),

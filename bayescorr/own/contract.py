@@ -61,8 +61,8 @@ def _outcome(model: Any, panel: Panel) -> Tensor:
         if f"{name}_unobserved" in model.named_vars:
             filler = "any valid rate" if name == "default_rate" else "zero, and its obligors too"
             raise ModelError(
-                f"{_FIRST_RULE}. {name!r} has NaN for a missing cell, which PyMC would impute. Fill "
-                f"it with {filler}, by .fillna(): such a cell is then left out."
+                f"{_FIRST_RULE}. {name!r} has NaN for a missing cell, which PyMC would impute. "
+                f"Fill it with {filler}, by .fillna(): such a cell is then left out."
             )
     if observed:
         raise ModelError(
@@ -70,9 +70,9 @@ def _outcome(model: Any, panel: Panel) -> Tensor:
             f"{panel.kind} the name is {names[0]!r}. Rename the variable."
         )
     raise ModelError(
-        f"{_FIRST_RULE}. The model observes nothing, and a likelihood that is a potential cannot be "
-        f"simulated. Write it as a distribution named {names[0]!r}, with observed=; pm.CustomDist "
-        "makes a new one."
+        f"{_FIRST_RULE}. The model observes nothing, and a likelihood that is a potential cannot "
+        f"be simulated. Write it as a distribution named {names[0]!r}, with observed=; "
+        "pm.CustomDist makes a new one."
     )
 
 
@@ -89,7 +89,8 @@ def _require_dims(model: Any, outcome: Tensor, design: Design) -> None:
         if theirs is not None and theirs != ours:
             raise ModelError(
                 f"{_FIRST_RULE}. The model's {dim}s are {listed(theirs)}, and the panel's are "
-                f"{listed(ours)}. Take them from the panel: coords={{{dim!r}: data[{dim!r}].values}}."
+                f"{listed(ours)}. Take them from the panel: "
+                f"coords={{{dim!r}: data[{dim!r}].values}}."
             )
 
 
@@ -108,7 +109,8 @@ def _migration_counts(model: Any, design: Design) -> tuple[tuple[str, ...], np.n
         return design.observations.states, design.outcome
     raise ModelError(
         f"{_FIRST_RULE}. The model's end states are {listed(states, 30)}. Keep the panel's, in its "
-        f"order; or, to be compared with a built-in model, {listed(design.observations.states, 30)}."
+        "order; or, to be compared with a built-in model, "
+        f"{listed(design.observations.states, 30)}."
     )
 
 

@@ -29,6 +29,9 @@ from bayescorr.own.contract import Roles, cell_name
 from bayescorr.own.labels import with_labels
 from bayescorr.spec.design import SAMPLE_DIMS
 
+_FEW_ENTRIES = 2
+"""A parameter with no more may be a loading, a persistence or a spread, which shape the rest."""
+
 
 def _total(terms: Sequence[Tensor]) -> Tensor:
     return sum((term.sum() for term in terms), pt.constant(0.0, dtype="float64"))
@@ -81,10 +84,12 @@ class Densities:
                 self.included: np.ones(periods),
             }
         )
-        self._given, first = dict(self.data), 0
+        self._given, self._scalars, first = dict(self.data), list[int](), 0
         for rv in roles.parameters:
             entries = self.parameters[first : first + starts[rv].size]
             self._given[values[rv]] = entries.reshape(starts[rv].shape).astype(values[rv].dtype)
+            if starts[rv].size <= _FEW_ENTRIES:
+                self._scalars += range(first, first + starts[rv].size)
             first += starts[rv].size
         first = 0
         for rv, axis in axes.items():
@@ -97,15 +102,17 @@ class Densities:
         transform = self.roles.model.rvs_to_transforms[rv]
         if is_restricted(self.roles.model, rv):
             raise ModelError(
-                f"The transform of {rv.name!r} restricts it in the fit, but fresh luck would ignore "
-                "that. Leave it out, and choose a distribution that has the range which you want."
+                f"The transform of {rv.name!r} restricts it in the fit, but fresh luck would "
+                "ignore that. Leave it out, and choose a distribution that has the range which you "
+                "want."
             )
         ties_periods = start.ndim <= axis or start.shape[axis] != self.roles.design.n_periods
         if ties_periods or (axis == rv.ndim - 1 and getattr(transform, "ndim_supp", 0)):
             raise ModelError(
-                f"Each period's luck must be able to change alone, but {rv.name!r} ties the periods "
-                "together, as a sum of zero does. The sample's luck need not average out, and that "
-                "is most of a PD's uncertainty. Use a plain distribution, such as pm.Normal."
+                f"Each period's luck must be able to change alone, but {rv.name!r} ties the "
+                "periods together, as a sum of zero does. The sample's luck need not average out, "
+                "and that is most of a PD's uncertainty. Use a plain distribution, such as "
+                "pm.Normal."
             )
 
     def expressed(self, outputs: Sequence[Tensor]) -> list[Tensor]:
@@ -203,7 +210,13 @@ class Densities:
             parts = {self.parameters: position[:size]}
             parts[self.luck] = position[size:].reshape(self.luck.type.shape)
             (value,) = rewritten([value], parts)
-        return Density(position, value, self.start, {"included": np.ones(roles.design.n_periods)})
+        return Density(
+            position,
+            value,
+            self.start,
+            {"included": np.ones(roles.design.n_periods)},
+            self._scalars,
+        )
 
     def prior(self) -> Density:
         """Of the parameters alone."""

@@ -88,14 +88,15 @@ def _doubts(design: Design, figures: dict[str, np.ndarray]) -> list[str]:
         )
     if figures["rho"].max() < _NO_CORRELATION:
         doubts.append(
-            "Nothing in this model is drawn afresh for a period, so it has no asset correlation, and "
-            "its capital is only the uncertainty of the PDs. Give the variable that stands for the "
-            "cycle dims='period'."
+            "Nothing in this model is drawn afresh for a period, so it has no asset correlation, "
+            "and its capital is only the uncertainty of the PDs. Give the variable that stands for "
+            "the cycle dims='period'."
         )
     elif (share := figures["at_the_ends"].mean() / len(weights)) > _MANY_AT_THE_ENDS:
         doubts.append(
-            f"Of this model's rates for a large pool, {percent(share, 2)} are exactly 0 or 1, which "
-            "have no probit, so its rho is too high. Go by capital_rho, in the table of capital."
+            f"Of this model's rates for a large pool, {percent(share, 2)} are exactly 0 or 1, "
+            "which have no probit, so its rho is too high. Go by capital_rho, in the table of "
+            "capital."
         )
     return doubts
 

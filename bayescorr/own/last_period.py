@@ -17,8 +17,8 @@ _WIDER = 2.0
 _FEWEST_SCENARIOS, _MOST_SCENARIOS, _NUMBERS = 64, 1024, 80_000_000
 _FEWEST_KEPT, _NUMBERS_KEPT = 8, 2_000_000
 _TRIAL_DRAWS, _NUMBERS_AT_ONCE = 128, 2_000_000
-_EXACT = 0.002
-"""With a typical error below this share of a PD, more scenarios would gain nothing."""
+_SMALL_ERROR = 0.01
+"""The aim for the typical error of one draw's PD, as a share of it."""
 _MOST_BUCKETS_IN_PAIRS = 30
 _LOWEST_RATE = 1e-30
 
@@ -143,8 +143,9 @@ def last_period(
     scenarios = _FEWEST_SCENARIOS
     if not is_rough and not simulator.is_slow:
         trial = simulated(slice(None, None, -(-count // _TRIAL_DRAWS)), scenarios)
-        if np.median(np.abs(trial["pd_error"]) / (trial["states"][..., 0] + 1e-300)) > _EXACT:
-            scenarios = _power_of_two(_NUMBERS / count / numbers, scenarios, _MOST_SCENARIOS)
+        error = np.median(np.abs(trial["pd_error"]) / (trial["states"][..., 0] + 1e-300))
+        wanted = min(scenarios * (error / _SMALL_ERROR) ** 2, _NUMBERS / count / numbers)
+        scenarios = _power_of_two(wanted, scenarios, _MOST_SCENARIOS)
     step = max(_NUMBERS_AT_ONCE // (scenarios * (numbers + parameters.shape[1])), 1)
     blocks = [
         simulated(slice(first, first + step), scenarios)

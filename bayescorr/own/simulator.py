@@ -106,7 +106,7 @@ class Simulator:
         return [inputs[0], mean + (pt.linalg.cholesky(scale) * normals[..., None, :]).sum(axis=-1)]
 
     def _as_switches(self, op: Any, inputs: list[Tensor]) -> Sequence[Tensor] | None:
-        """A mixture picks its component by a random index, which hides the entries that it reads."""
+        """A mixture picks its component by a random index, which hides what it reads."""
         drawn = {source.value for source in self._sources}
         random = [i for i in range(1, len(inputs)) if not drawn.isdisjoint(ancestors([inputs[i]]))]
         if len(random) != 1:
@@ -122,7 +122,7 @@ class Simulator:
         return [picked]
 
     def _with_needed_entries(self, outputs: list[Tensor]) -> list[Tensor]:
-        """Each source shrinks to a list of the entries that are read. The first stands for the rest."""
+        """Each source shrinks to the entries that are read. The first stands for the rest."""
         example, sources = self._example, self._sources
         every = [*outputs, *(argument for source in sources for argument in source.arguments)]
         inputs = [source.value for source in sources]

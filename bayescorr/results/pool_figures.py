@@ -32,8 +32,8 @@ def on_the_error(pds: np.ndarray, error: np.ndarray) -> str:
     )
     return (
         "pd and rho are those of a large pool in the last period, simulated with fresh luck. The "
-        f"simulation's standard error is at most {of_a_draw} of one draw's PD, and {of_the_mean} of "
-        "the mean."
+        f"simulation's standard error is at most {of_a_draw} of one draw's PD, and {of_the_mean} "
+        "of the mean."
     )
 
 

@@ -242,8 +242,8 @@ def as_model(model: Any) -> Model:
     """A built-in model from itself, its name or its file; the default model from None."""
     if isinstance(model, OwnModel):
         raise ModelError(
-            f"This is only the record of {model.name!r}, a PyMC model of your own. To fit it again, "
-            "give its function or its file to bayescorr.fit."
+            f"This is only the record of {model.name!r}, a PyMC model of your own. To fit it "
+            "again, give its function or its file to bayescorr.fit."
         )
     if isinstance(model, FunctionType) or hasattr(model, "free_RVs"):
         raise ModelError(_ONLY_FOR_FITS.format(repr(getattr(model, "__name__", "model"))))

@@ -33,7 +33,8 @@ def built_in(name, agency):
 
 
 QUICK = ["noisy_rates", "migrations"]
-LONG = "plain marginal centred_ar1 non_centred_ar1 marginal_ar1 student_t nested censored_rates".split()
+LONG = ["plain", "marginal", "student_t", "nested", "censored_rates"]
+LONG += ["centred_ar1", "non_centred_ar1", "marginal_ar1"]
 
 
 @pytest.mark.parametrize("name", [*QUICK, *(pytest.param(x, marks=pytest.mark.slow) for x in LONG)])
@@ -75,3 +76,14 @@ def test_the_generative_model_goes_through_fit(agency):
     own, ours = bc.fit(agency, bc.to_pymc(agency, model), seed=1), bc.fit(agency, model, seed=1)
     panels.assert_same_posterior(own, ours, ["pd", "rho"])
     assert "pool_pd" not in own.idata["posterior"]
+
+
+@pytest.mark.slow
+def test_the_high_correlations_that_set_capital_are_reached_under_any_seed(agency):
+    """Sampled as it is written, this funnel often gave a fifth too little, and looked converged."""
+    panel, model = built_in("centred_ar1", agency)
+    expected = bc.risk.capital(bc.fit(panel, model, seed=1, draws=5000))["stand_alone"].sum()
+    fits = (bc.fit(panel, written.centred_ar1, seed=seed) for seed in range(10, 14))
+    capital = [bc.risk.capital(fit)["stand_alone"].sum() for fit in fits]
+    np.testing.assert_allclose(capital, expected, rtol=0.13)
+    assert np.mean(capital) == pytest.approx(expected, rel=0.06)

@@ -46,9 +46,8 @@ def test_a_logit_models_scores_and_pds_are_those_of_brute_force(logit_fit):
     assert_logit_matches_brute_force(logit_fit)
 
 
-@pytest.mark.slow
 def test_so_they_are_with_a_million_obligors_to_a_cell():
-    fit = bc.fit(logit_panel(10**6), written.logit, seed=1, target_accept=0.99)
+    fit = bc.fit(logit_panel(10**6), written.logit, seed=1)
     assert_logit_matches_brute_force(fit)
     assert not bc.loo(fit).warning
 

@@ -98,14 +98,14 @@ def test_a_loaded_fit_does_all_but_refit(logit_fit, tmp_path):
 
 def test_a_bank_with_gaps_and_a_users_names_and_data():
     """Its ``pd`` is a median and its ``rho`` no correlation, so ours stand beside them."""
-    frame = panels.counts(segments=("x", "y")).to_frame().drop(index=[4, 40])
+    frame = panels.counts(segments=("x", "y")).to_frame().drop(index=[7, 40])
     panel = bc.read(frame)
     dims, recoveries = ("period", "segment", "grade"), np.linspace(-0.5, 0.5, 12)
     data = panel.to_xarray()
     with written.labelled(data) as model:
         level, rho = pm.Normal("level", -4, 2, dims=dims[1:]), pm.HalfNormal("rho", 1)
         pm.Deterministic("pd", pm.math.sigmoid(level), dims=dims[1:])
-        gdp = pm.Data("gdp", data["covariates"].values[:, 0], dims="period")
+        gdp = pm.Data("gdp", data["covariate_values"].values[:, 0], dims="period")
         residual = pm.Normal("residual", 0, rho, dims="period")
         written.observe(data, dims, logit_p=level + (residual - 0.3 * gdp)[:, None, None])
         pm.Normal("recovery", pm.Normal("mean"), 0.3, observed=recoveries, dims="period")
@@ -120,11 +120,11 @@ def test_a_bank_with_gaps_and_a_users_names_and_data():
     averages = bc.risk.long_run_average(fit, by="bucket")
     assert "changes between periods" in averages.verdict
     assert averages["inferred"].sum() >= 2
-    assert (averages["upper"] > averages["lower"]).sum() >= 2
+    assert averages.loc["x, B", "upper"] > averages.loc["x, B", "lower"] > 0
 
     at = draws.isel(chain=0, draw=0)
     nodes = np.linspace(-7, 7, 2001)
-    shift = at["rho"].values * nodes - 0.3 * data["covariates"].values[0, 0]
+    shift = at["rho"].values * nodes - 0.3 * data["covariate_values"].values[0, 0]
     cells = stats.binom.logpmf(
         data["defaults"].values[0], 300, expit(at["level"].values + shift[:, None, None])
     )

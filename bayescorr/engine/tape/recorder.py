@@ -83,10 +83,10 @@ class Tape:
             given = rows[part]
             call_with_arrays(runner, self.program, self.memory(), len(given), given, results[part])
 
-        started, first = perf_counter(), min(len(rows), _TIMED_ROWS)
+        started, first = perf_counter(), min(len(rows), max(_TIMED_ROWS, len(rows) // 256))
         run(slice(first))
         # What a row costs varies a thousandfold between tapes. No result depends on the split.
-        step = ceil(_SECONDS_PER_TASK * _TIMED_ROWS / (perf_counter() - started + 1e-9))
+        step = ceil(_SECONDS_PER_TASK * max(first, 1) / (perf_counter() - started + 1e-9))
         parts = [slice(start, start + step) for start in range(first, len(rows), step)]
         list(on_every_core(run, parts))
         outputs, first = {}, 0
