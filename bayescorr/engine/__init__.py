@@ -4,6 +4,7 @@ The rest of the package imports these names, and none of the modules behind them
 """
 
 from bayescorr.engine.adapting import Density, Target
+from bayescorr.engine.batched import Batched
 from bayescorr.engine.geometry.extension import Extend, Extension
 from bayescorr.engine.geometry.graph import build_graph, integration_for
 from bayescorr.engine.optimise import Objective, Peak, curvature_at, maximise
@@ -11,7 +12,6 @@ from bayescorr.engine.problem import Problem
 from bayescorr.engine.rewriting import Example, frozen_data, rewritten
 from bayescorr.engine.samplers import run_nuts
 from bayescorr.engine.settings import SAMPLERS, Settings
-from bayescorr.engine.tape.batched import Batched
 from bayescorr.engine.tape.recorder import Tape
 from bayescorr.engine.tape.routine import Routine
 from bayescorr.engine.whitening import whitened

@@ -18,11 +18,11 @@ import xarray as xr
 from bayescorr.compat import own_graphs
 from bayescorr.distributions.ops import Tensor
 from bayescorr.engine import samplers
+from bayescorr.engine.batched import checked_route
 from bayescorr.engine.bending import Bend
 from bayescorr.engine.own_sampler import run_on_tape
 from bayescorr.engine.rewriting import rewritten
 from bayescorr.engine.settings import SAMPLERS, Chains, Settings
-from bayescorr.engine.tape.batched import checked_route
 from bayescorr.engine.tape.compiled import Compiled
 from bayescorr.engine.tape.recorder import Tape
 from bayescorr.engine.tape.routine import Routine

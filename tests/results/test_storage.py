@@ -84,6 +84,17 @@ def test_released_files_open_under_either_generation(generation, version):
     assert bc.risk.forecast(fit, 1).table["pd"].between(0, 1).all()
 
 
+@pytest.mark.filterwarnings("ignore::bayescorr.errors.ConvergenceWarning")  # short chains
+@pytest.mark.parametrize("generation", ["pymc5", "pymc6"])
+def test_a_saved_model_of_ones_own_opens_under_either_generation(generation):
+    fit = bc.load(oracles.FILES / f"format_3_{generation}.nc")
+    assert (fit.versions["pymc"][0], fit.model.name) == (generation[-1], "centred_ar1")
+    expected = pd.read_csv(oracles.FILES / f"format_3_{generation}.csv", index_col=0)
+    np.testing.assert_allclose(bc.risk.capital(fit)[list(expected)], expected, rtol=1e-6)
+    assert len(bc.loo(fit).elpd_i) == 6
+    assert "prior_predictive" in bc.predictive(fit).children
+
+
 def test_a_file_of_format_1_states_the_priors_that_it_was_fitted_under(tmp_path):
     fit = bc.load(oracles.FILES / "format_1_pymc6.nc")
     assert {name: str(prior) for name, prior in fit.model.priors.items()} == fit.priors
