@@ -1,7 +1,9 @@
 """Everything that differs between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
 
+import copy
+import dataclasses
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from tempfile import TemporaryDirectory
 from threading import RLock
@@ -10,6 +12,7 @@ from unittest.mock import patch
 
 import pytensor
 import xarray as xr
+from arviz_stats import utils as arviz_utils
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import in2out
@@ -135,6 +138,18 @@ class _Tree(xr.DataTree):
     def groups(self) -> _Names:
         return _Names(super().groups)
 
+    def add_groups(self, group_dict: Mapping[str, xr.Dataset] | None = None, **groups: Any) -> None:
+        for name, group in {**(group_dict or {}), **groups}.items():
+            if name in self.children:
+                raise ValueError(f"{name} group already exists.")
+            self[name] = xr.DataTree(group)
+
+    def extend(self, other: Any, join: str = "left") -> None:
+        """Take the other's groups. Where both have one, ``join`` says whose is kept."""
+        for name in other.groups():
+            if join == "right" or name not in self.children:
+                self[name] = xr.DataTree(xr.Dataset(other[name].data_vars, attrs=other[name].attrs))
+
     def __getattr__(self, name: str) -> Any:
         return _Group.instead_of(super().__getattr__(name))
 
@@ -148,3 +163,39 @@ def for_arviz(tree: xr.DataTree) -> xr.DataTree:
         return tree
     arviz.InferenceData.register(_Tree)
     return _Tree(tree.to_dataset(), {name: child.copy() for name, child in tree.children.items()})
+
+
+_Scores: Any = getattr(arviz_utils, "ELPDDataLOO", arviz_utils.ELPDData)
+_SCORES_FIELDS = [field.name for field in dataclasses.fields(_Scores)]
+
+if arviz.__version__.startswith("0."):
+
+    class _ScoresOfBoth(arviz.ELPDData, _Scores):
+        """ArviZ 0's series of leave-one-out results, which is ArviZ 1's dataclass too."""
+
+        _metadata = [*_SCORES_FIELDS, "refitted"]  # noqa: RUF012
+
+        def __init__(self, **fields: Any) -> None:
+            scores = _Scores(**fields)
+            entries = {"elpd_loo": scores.elpd, "se": scores.se, "p_loo": scores.p}
+            entries |= {name: fields[name] for name in ("n_samples", "n_data_points", "warning")}
+            entries |= {"loo_i": scores.elpd_i, "pareto_k": scores.pareto_k}
+            entries |= {"scale": scores.scale, "good_k": scores.good_k}
+            super().__init__(list(entries.values()), list(entries), dtype=object)
+            for name in _SCORES_FIELDS:
+                object.__setattr__(self, name, getattr(scores, name))
+
+        def __getitem__(self, key: Any) -> Any:
+            is_field = isinstance(key, str) and key in _SCORES_FIELDS
+            return getattr(self, key) if is_field else super().__getitem__(key)
+
+        def copy(self, deep: bool = True) -> "_ScoresOfBoth":
+            copied = copy.deepcopy if deep else copy.copy
+            return _ScoresOfBoth(**{name: copied(getattr(self, name)) for name in _SCORES_FIELDS})
+
+
+def scores_for_arviz(scores: Any) -> Any:
+    """Leave-one-out results of ``arviz_stats``, in a form that the installed ArviZ accepts."""
+    if not arviz.__version__.startswith("0."):
+        return scores
+    return _ScoresOfBoth(**{name: getattr(scores, name) for name in _SCORES_FIELDS})

@@ -13,6 +13,14 @@ from bayescorr.display import percent, significant
 _MONEY = re.compile("exposure|risk_weighted_assets|.*_amount")
 
 
+_FORMS = {"ess": "{:,.0f}", "r_hat": "{:.3f}", "jeffreys": "{:.4f}"}
+_FORMS |= dict.fromkeys(("elpd", "elpd_diff", "dse", "gain"), "{:.1f}")
+_HTML = (
+    "<style>.bayescorr th, .bayescorr td {{padding: 0.3em 0.4em; font-size: 12px}}</style>"
+    '<div class="bayescorr">{table}</div>{verdict}'
+)
+
+
 def median_beside_mean(table: pd.DataFrame) -> pd.DataFrame:
     if not {"mean", "median"} <= set(table.columns):
         return table
@@ -64,9 +72,12 @@ class Findings(pd.DataFrame):
             ]
         for column in filter(_MONEY.fullmatch, map(str, table.select_dtypes("floating"))):
             table[column] = table[column].map(significant)
-        for column, form in (("ess", "{:,.0f}"), ("r_hat", "{:.3f}"), ("jeffreys", "{:.4f}")):
+        for column, form in _FORMS.items():
             if column in table.select_dtypes("floating"):
                 table[column] = table[column].map(form.format, "ignore").fillna("")
+        if "elpd" in table:  # so these are on its scale
+            for column in {"se", "p"}.intersection(table.select_dtypes("floating")):
+                table[column] = table[column].map("{:.1f}".format, "ignore").fillna("")
         return table
 
     def __repr__(self) -> str:
@@ -75,4 +86,8 @@ class Findings(pd.DataFrame):
 
     def _repr_html_(self) -> str:
         verdict = f"<p>{escape(self.verdict)}</p>" if self.verdict else ""
-        return f"{self._shown()._repr_html_() or ''}{verdict}"
+        with pd.option_context("display.precision", 3):
+            table = self._shown()._repr_html_() or ""
+        # A long heading may break after an underscore, so that a wide table fits a notebook.
+        head, end, body = table.partition("</thead>")
+        return _HTML.format(table=head.replace("_", "_<wbr>") + end + body, verdict=verdict)

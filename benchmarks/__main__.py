@@ -5,7 +5,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks import at_scale, own_models, sampling, scaling, waiting, whole_job
+from benchmarks import at_scale, own_models, paper_files, sampling, scaling, waiting, whole_job
 from benchmarks.workloads import WORKLOADS
 
 PARTS = {
@@ -21,6 +21,7 @@ PARTS = {
     "loo": waiting.cross_validation,
     "extend": waiting.extension,
     "own": own_models.own_models,
+    "papers": paper_files.divergences,
     "samplers": waiting.samplers,
     "workers": waiting.workers,
     "gradients": scaling.gradients,

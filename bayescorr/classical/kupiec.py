@@ -12,7 +12,7 @@ from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.data.panel import Panel
 from bayescorr.display import counted, listed
 from bayescorr.errors import DataError, ModelError
-from bayescorr.results.summary import describe
+from bayescorr.results.summary import describe, tails
 
 _POWERS = {"sd": 0.5, "variance": 1.0, "equal": 0.0}
 
@@ -53,6 +53,22 @@ def _regress(y: np.ndarray, copies: np.ndarray, weights: str) -> tuple[np.ndarra
     return a, b, variance, spread / (1 + spread)
 
 
+def _standard_errors(y: np.ndarray, residuals: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Of the intercepts and then the period effects, where each bucket has its own variance."""
+    (periods, buckets), (t, bucket) = y.shape, np.nonzero(~np.isnan(y))
+    # The last period's effect is minus the sum of the others.
+    contrast = np.vstack([np.eye(periods - 1), -np.ones(periods - 1)])
+    design, root = np.hstack([np.eye(buckets)[bucket], contrast[t]]), np.sqrt(weight[bucket])
+    estimator = np.linalg.pinv(root[:, None] * design) * root
+    freedom = 1 - np.einsum("ik,ki->i", design, estimator)
+    squares, shares = (
+        np.bincount(bucket, x, buckets) for x in (residuals[t, bucket] ** 2, freedom)
+    )
+    variance = (squares / np.maximum(shares, 1e-12))[bucket]
+    every = np.vstack([estimator[:buckets], contrast @ estimator[buckets:]])
+    return np.where(np.r_[shares > 0, np.ones(periods, bool)], np.sqrt(every**2 @ variance), np.nan)
+
+
 class KupiecRegression:
     """The result of `kupiec`.
 
@@ -60,10 +76,15 @@ class KupiecRegression:
     ----------
     table : DataFrame
         Each bucket's ``intercept``, ``noise`` and ``pd`` (eq. 12). That PD leaves the noise out,
-        so it lies below the mean default rate.
+        so it lies below the mean default rate. ``intercept_se`` takes the noise as independent,
+        and the periods as those that were seen; `bootstrap` allows for other periods.
     rho : float
     factor : Series
         By period (eq. 10, with its sign mended); positive is good.
+    effects : DataFrame
+        Each period's ``effect`` on the probits, with its standard error ``effect_se``.
+    fitted, residuals : DataFrame
+        By period and bucket: the fitted default rates, and what is left of the observed probits.
     """
 
     def __init__(
@@ -84,6 +105,11 @@ class KupiecRegression:
         periods = pd.Index(self._series.panel.periods, name="period")[seen]
         self._effect = pd.Series(b, periods)
         self.factor = (-self._effect / np.sqrt(np.mean(b**2))).rename("factor")
+        probits = pd.DataFrame(a + b[:, None], periods, self._series.buckets)
+        self.fitted, self.residuals = probits.map(ndtr), self._y - probits
+        errors = _standard_errors(self._y, self.residuals.to_numpy(), variance ** -_POWERS[weights])
+        self.table["intercept_se"] = errors[: len(a)]
+        self.effects = pd.DataFrame({"effect": b, "effect_se": errors[len(a) :]}, periods)
 
     @cached_property
     def _copies(self) -> np.ndarray:
@@ -139,8 +165,12 @@ class KupiecRegression:
         )
         return table
 
-    def correct(self, short: Panel) -> pd.DataFrame:
-        """A short panel's PDs, ``simple`` and ``corrected`` by this one's factor (eq. 16)."""
+    def correct(self, short: Panel, interval: float | None = None) -> pd.DataFrame:
+        """A short panel's PDs, ``simple`` and ``corrected`` by this one's factor (eq. 16).
+
+        With an ``interval`` such as 0.95, ``lower`` and ``upper`` come from the bootstrap of this
+        regression, together with resamples of the short panel's periods.
+        """
         series = Series.apart(short)
         if outside := [period for period in short.periods if period not in self._effect.index]:
             raise DataError(f"The long panel has no factor for {listed(outside)}.")
@@ -152,7 +182,25 @@ class KupiecRegression:
             "simple": masked_mean(rate, 0),
             "corrected": ndtr(np.sqrt(1 - self.rho) * intercept),
         }
+        if interval is not None:
+            ends = np.nanquantile(
+                self._corrected_draws(ndtri(rate), short), tails(interval), axis=0
+            )
+            columns["lower"], columns["upper"] = ends
         return pd.DataFrame(columns, series.buckets)
+
+    def _corrected_draws(self, probits: np.ndarray, short: Panel) -> np.ndarray:
+        _, rho, factor = self._draws
+        effects = -factor * np.sqrt(rho / (1 - rho))[:, None]
+        effects = effects[:, self._effect.index.get_indexer(list(short.periods))]
+        rng = np.random.default_rng(None if self._seed is None else [self._seed, 1])
+        copies = rng.multinomial(len(probits), np.full(len(probits), 1 / len(probits)), len(rho))
+        is_seen = ~np.isnan(probits)
+        totals, counts = (
+            copies @ np.nan_to_num(probits) - (copies * effects) @ is_seen,
+            copies @ is_seen,
+        )
+        return ndtr(np.sqrt(1 - rho[:, None]) * totals / np.where(counts > 0, counts, np.nan))
 
     def __repr__(self) -> str:
         replaced = counted(int(np.isin(self._series.rate, (0, 1)).sum()), "rate")

@@ -1,4 +1,4 @@
-"""PyMC distributions of default and migration counts, with their factors integrated out.
+"""PyMC distributions of defaults, migrations and rates, with their factors integrated out.
 
 Use them in a model of your own, as you would any PyMC distribution::
 
@@ -18,10 +18,12 @@ from bayescorr.distributions.mixtures import (
     SkewNormalBinomialMixture,
     StudentTBinomialMixture,
 )
+from bayescorr.distributions.rates import CorrelatedVasicek
 
 __all__ = [
     "AR1BinomialMixture",
     "BinomialMixture",
+    "CorrelatedVasicek",
     "MultinomialMixture",
     "MultivariateTBinomialMixture",
     "NestedBinomialMixture",

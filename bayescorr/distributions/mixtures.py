@@ -23,7 +23,7 @@ class _Cells:
     def __init__(self, counts: Tensor, cuts: Tensor, loading: Tensor, groups: int = 0) -> None:
         """``counts`` and ``cuts`` end in ``[bucket, state]``, after ``groups`` more core axes."""
         spread = pt.sqrt(1 - loading**2)
-        counts = counts + pt.zeros_like(cuts[..., :1] + spread[..., None])
+        counts = counts + pt.zeros_like(cuts[..., 0] + spread)[..., None]
         self._axes = tuple(range(-1 - groups, 0))
         self._impossible = (counts < 0).any(axis=-1).any(axis=self._axes)
         counts = pt.maximum(counts, 0)

@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 
 from bayescorr.compat import pm
 from bayescorr.distributions.ops import Tensor
+from bayescorr.generative.factors import shape_of, takes_new_periods
 from bayescorr.model.builder import Builder, Dims, FromDesign
 from bayescorr.model.parameters import Parameter
 from bayescorr.spec.design import Design
@@ -27,11 +28,14 @@ class Generative(Builder):
     def named_data(self, name: str, values: np.ndarray, dims: Dims = ()) -> Tensor:
         if name not in self.pymc.named_vars:
             pm.Data(name, values, dims=dims or None)
-        return pt.specify_shape(self.pymc[name], values.shape)
+        can_change = dims[:1] == ("period",) and takes_new_periods(self.design)
+        return pt.specify_shape(
+            self.pymc[name], (None, *values.shape[1:]) if can_change else values.shape
+        )
 
     def variable(self, name: str, family: Any, dims: Dims, *args: Any, **options: Any) -> Tensor:
-        """A random variable of a shape that is known when the graph is built."""
-        shape = self.design.shape_of(dims)
+        """A random variable whose shape is known when the graph is built, periods apart."""
+        shape = shape_of(self.design, dims)
         return family(name, *args, shape=shape, dims=dims or None, **options)
 
     def from_prior(

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from bayescorr.compat import pm
 from bayescorr.distributions.ops import Tensor
 from bayescorr.model.builder import Dims
+from bayescorr.model.covariates import Explained
 from bayescorr.model.structure import Structure
 from bayescorr.spec.design import Design
 
@@ -33,6 +34,26 @@ def _of(family: Any, *arguments: Any, **options: Any) -> Distribution:
     return Distribution(family, arguments, options)
 
 
+def takes_new_periods(design: Design) -> bool:
+    """Whether nothing but the data's own shape ties the model to the panel's periods."""
+    model = design.model
+    is_dated = model.covariates or model.breaks or model.has_trend
+    has_gaps = model.dynamics == "ar1" and (design.gaps != 1).any()
+    is_whole = design.noiseless or model.integration == "marginal"
+    return not (is_dated or has_gaps or is_whole or design.has_scale)
+
+
+def n_periods(design: Design) -> Any:
+    """Where the model `takes_new_periods`, the length that ``pm.set_data`` changes."""
+    if takes_new_periods(design):
+        return pm.modelcontext(None).dim_lengths["period"]
+    return design.n_periods
+
+
+def shape_of(design: Design, dims: Dims) -> tuple[Any, ...]:
+    return tuple(n_periods(design) if dim == "period" else len(design.coords[dim]) for dim in dims)
+
+
 def unnamed(design: Design) -> Draw:
     def draw(_: str, family: Any, dims: Dims, *arguments: Any, **options: Any) -> Tensor:
         options.pop("default_transform", None)
@@ -52,17 +73,21 @@ def _rescaled(mean: Tensor, sd: Tensor, over_time: Tensor, size: Tensor) -> Tens
 
 def _time_cholesky(design: Design, structure: Structure) -> Tensor:
     """Of the AR(1)'s correlations: each shock, decayed to each later period."""
-    times = design.steps
+    phi = pt.as_tensor(structure.dynamics.phi)
+    if takes_new_periods(design):
+        times = pt.arange(n_periods(design))
+        shocks = pt.switch(times > 0, 1 - phi**2, 1.0)
+    else:
+        times, shocks = pt.as_tensor(design.steps), structure.dynamics.innovation_variance.T
     lag = times[:, None] - times
-    decay = pt.switch(lag > 0, structure.dynamics.phi ** np.maximum(lag, 1), lag == 0)
-    return decay * pt.sqrt(structure.dynamics.innovation_variance.T)
+    return pt.switch(lag > 0, phi ** pt.maximum(lag, 1), pt.eq(lag, 0)) * pt.sqrt(shocks)
 
 
 def _gaussian(
     design: Design, structure: Structure, mean: Tensor, sd: Tensor, across: Tensor, dims: Dims
 ) -> Distribution:
     """With the model's dynamics, and the correlation matrix ``across`` between the factors."""
-    shape = (design.n_periods, int(np.prod(design.shape_of(dims))))
+    shape = (n_periods(design), int(np.prod(design.shape_of(dims))))
     mean, by_period_and_factor = mean + pt.zeros(shape), min(sd.type.shape) > 1
     across = None if across is None else pt.linalg.cholesky(across)
     if not structure.dynamics.persistent:
@@ -92,6 +117,13 @@ def _unlinked(design: Design, structure: Structure, mean: Tensor, sd: Tensor) ->
     return _of(pm.SkewNormal, alpha=shape, mu=mean - width * offset, sigma=width)
 
 
+def _explained_mean(design: Design, explained: Explained) -> Tensor:
+    """Without covariates it is the same in every period, so one row serves any number of them."""
+    if takes_new_periods(design):
+        return pt.specify_broadcastable(explained.mean[:1], 0)
+    return explained.mean
+
+
 def parents(design: Design, structure: Structure, draw: Draw) -> tuple[Tensor, Tensor]:
     """The t's scale and the global factor, each by period; one and zero if the model has none."""
     scale, common = (pt.constant(np.full((1, 1), value)) for value in (1.0, 0.0))
@@ -104,15 +136,16 @@ def parents(design: Design, structure: Structure, draw: Draw) -> tuple[Tensor, T
     if design.model.factors == "nested":
         whole = structure.globally_explained
         sd = pt.sqrt(1 - whole.variance) / scale
-        law = _gaussian(design, structure, whole.mean, sd, None, ())
+        mean = _explained_mean(design, whole)
+        law = _gaussian(design, structure, mean, sd, None, ())
         drawn = law.drawn(draw, "global_factor", ("period",))
-        common = (drawn.reshape((design.n_periods, 1)) - whole.mean) / sd
+        common = (drawn.reshape((n_periods(design), 1)) - mean) / sd
     return scale, common
 
 
 def factor_law(design: Design, structure: Structure, scale: Tensor, common: Tensor) -> Distribution:
     """Of the factors, given their `parents`."""
-    mean, linkage = structure.explained.mean, structure.linkage
+    mean, linkage = _explained_mean(design, structure.explained), structure.linkage
     sd = pt.sqrt(1 - structure.explained.variance) / scale
     if design.model.distribution != "normal" and not design.has_scale:
         return _unlinked(design, structure, mean, sd)

@@ -74,7 +74,12 @@ def to_pymc(panel: Panel, model: Model | str | None = None) -> "pm.Model":
     the observed variable is ``defaults``, ``default_rate`` or ``count``. A missing cell is zero.
     The factors are variables too, unless the model has ``integration="marginal"``.
 
-    It is written to be read, so NUTS takes far longer on it than `bayescorr.fit` does.
-    `bayescorr.Fit.from_idata` adopts its draws.
+    ``pm.set_data`` may give it other periods, unless it has covariates, breaks, a trend, gaps in an
+    AR(1) series, a variable ``scale``, or factors that are integrated out or revealed by rates.
+
+    It is written to be read. **Under the default priors, ``pm.sample`` diverges in about a tenth of
+    its draws**, because of the hierarchy of thresholds. Use `bayescorr.fit`, whose posterior suits
+    this model; or give the thresholds a plain prior, such as ``Prior("Normal", mu=-2, sigma=1.5)``.
+    `bayescorr.Fit.from_idata` adopts the draws.
     """
     return generative_model(settle(panel, as_model(model)))

@@ -7,7 +7,15 @@ import pytensor.tensor as pt
 from bayescorr.compat import normal_log_cdf, pm
 from bayescorr.distributions.base import normal_cdf, normal_quantile
 from bayescorr.distributions.ops import Tensor
-from bayescorr.generative.factors import Distribution, Draw, factor_law, parents, unnamed
+from bayescorr.generative.factors import (
+    Distribution,
+    Draw,
+    factor_law,
+    n_periods,
+    parents,
+    shape_of,
+    unnamed,
+)
 from bayescorr.model.builder import Dims
 from bayescorr.model.structure import Structure
 from bayescorr.spec.design import Design
@@ -21,17 +29,17 @@ def cell_dims(design: Design) -> Dims:
 
 def as_cells(design: Design, tensor: Tensor) -> Tensor:
     """From what broadcasts over ``[period, segment, grade]``, to the panel's own dims."""
-    full = tensor + pt.zeros((design.n_periods, *design.buckets))
-    return full.reshape(design.shape_of(cell_dims(design)))
+    full = tensor + pt.zeros((n_periods(design), *design.buckets))
+    return full.reshape(shape_of(design, cell_dims(design)))
 
 
 def on_grid(design: Design, tensor: Tensor) -> Tensor:
-    return tensor.reshape((design.n_periods, *design.buckets))
+    return tensor.reshape((n_periods(design), *design.buckets))
 
 
 def probits(design: Design, structure: Structure, factor: Tensor, scale: Tensor) -> Tensor:
     """Over ``[cut, period, segment, grade]``, before any noise."""
-    factor = factor.reshape((design.n_periods, design.n_factors))
+    factor = factor.reshape((n_periods(design), design.n_factors))
     found = structure.intercept - structure.slope * design.per_factor(factor)
     return found * scale[:, :, None] if design.model.distribution == "multivariate_t" else found
 
@@ -45,10 +53,10 @@ def counts_law(
         given = given + structure.noise * on_grid(design, residual)
     if design.model.likelihood == "binomial":
         return Distribution(pm.Binomial, (obligors, as_cells(design, normal_cdf(given[0]))), {})
-    edge = pt.ones((1, design.n_periods, *design.buckets))
+    edge = pt.ones((1, n_periods(design), *design.buckets))
     below = normal_cdf(given) * edge
     states = pt.concatenate([below, edge]) - pt.concatenate([0 * edge, below])
-    shape = design.shape_of(design.outcome_dims)
+    shape = shape_of(design, design.outcome_dims)
     p = pt.maximum(states[::-1], _TINY).transpose(1, 2, 3, 0).reshape(shape)
     return Distribution(pm.Multinomial, (obligors, p), {})
 

@@ -11,9 +11,10 @@ from scipy.special import chdtrc
 
 from bayescorr.data.panel import Panel, timeline
 from bayescorr.display import html_card, html_table, listed, text_table
-from bayescorr.engine import Problem
+from bayescorr.engine import Problem, Routine
 from bayescorr.errors import ModelError
 from bayescorr.inference.nesting import require_nested
+from bayescorr.inference.overlapping import fresh_variates
 from bayescorr.inference.profiles import Surface
 from bayescorr.likelihood.marginal import require_marginal_form
 from bayescorr.results.access import design_of
@@ -165,6 +166,19 @@ def _refuse_hopeless(design: Design) -> None:
             "Every obligor had the same outcome, as when there is no default at all, so the "
             "likelihood peaks on a boundary and says nothing of rho. Use bayescorr.fit."
         )
+
+
+def factors_at_the_peak(result: MaximumLikelihood, count: int = 2000) -> dict[str, np.ndarray]:
+    """Draws of the factors given the data, with the parameters at their estimates."""
+    design_of(result).require_separate_periods("The factor of a maximum likelihood")
+    problem, point = result._surface.problem, result._surface.peak.point
+    routines = problem.routines
+    if not routines.graph.paths:
+        raise ModelError("These rates give no factor under maximum likelihood. Use bayescorr.fit.")
+    outputs = {name: item.tensor for name, item in routines.graph.paths.items()}
+    routine = Routine([*routines.coordinates, *routines.scope.noise_inputs], outputs)
+    variates = fresh_variates(problem, (count,), np.random.default_rng(0))
+    return problem.lower(routine)(np.hstack([np.tile(point, (count, 1)), *variates]))
 
 
 def mle(panel: Panel, model: Model | str | None = None) -> MaximumLikelihood:

@@ -27,7 +27,7 @@ from bayescorr.results.pool_figures import (
     with_pool_figures,
 )
 from bayescorr.results.prior_influence import left_to_the_prior
-from bayescorr.results.record import observed_group, versions
+from bayescorr.results.record import data_groups, versions
 from bayescorr.results.state import FitState
 from bayescorr.results.summary import WRITTEN_BY_USER
 from bayescorr.simulation.forward_draws import (
@@ -123,7 +123,7 @@ class OwnPosterior:
             log_likelihood.attrs["unreliable"] = rough
         log_prior = SAMPLE_DIMS, densities.top_priors(run.positions)
         groups = {
-            "observed_data": observed_group(design),
+            **data_groups(design),
             "log_likelihood": log_likelihood,
             "log_prior": design.dataset({"parameters": log_prior}),
         }

@@ -21,7 +21,7 @@ from bayescorr.compat import (
     with_checks_as_zero_density,
 )
 from bayescorr.display import listed
-from bayescorr.distributions import AR1BinomialMixture
+from bayescorr.distributions import AR1BinomialMixture, CorrelatedVasicek
 from bayescorr.distributions.ops import Tensor
 from bayescorr.engine import Batched, Density, Example, frozen_data, rewritten
 from bayescorr.errors import ModelError
@@ -156,10 +156,17 @@ class Densities:
         model = self.roles.model
         return self.expressed(model.replace_rvs_by_values([*_arguments(self.roles.outcome, model)]))
 
+    def _integrates_missing_rates(self) -> bool:
+        node, seen = self.roles.outcome.owner, self.roles.design.observations.present
+        if type(node.op).__name__ != CorrelatedVasicek.__name__:
+            return False
+        stated = Example({}).value_of(node.op.dist_params(node)[-1])
+        return np.array_equal(stated.ravel() > 0, seen.ravel())
+
     def _by_period(self, terms: Tensor) -> Tensor:
         """The outcome's terms, summed over the cells that are not missing."""
         design, shape = self.roles.design, self.example.shape_of(terms)
-        cells = design.shape_of(design.panel.dims)
+        cells = (*design.shape_of(design.panel.dims), 1)
         if shape != cells[: len(shape)] or not shape:
             raise ModelError(
                 f"A period is left out by dropping its terms of the likelihood, but the logp of "
@@ -167,10 +174,12 @@ class Densities:
                 "or cell, and put what ties the periods together into a variable of luck."
             )
         present = design.observations.present.reshape(*shape, -1)
-        if design.is_asymptotic and (present.any(axis=-1) != present.all(axis=-1)).any():
+        is_partial = (present.any(axis=-1) != present.all(axis=-1)).any()
+        if design.is_asymptotic and is_partial and not self._integrates_missing_rates():
             raise ModelError(
                 "The panel has missing rates, which cannot be left out of a distribution that is "
-                "joint over the buckets. Give 'default_rate' one term for each cell."
+                "joint over the buckets. Give 'default_rate' one term for each cell, or tell "
+                "CorrelatedVasicek which rates are present."
             )
         self._cell_terms = pt.switch(present.any(axis=-1), terms, 0.0)
         return self._cell_terms.reshape((design.n_periods, -1)).sum(axis=1)

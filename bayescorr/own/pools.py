@@ -94,6 +94,9 @@ class Pools:
         obligors, shape = self._obligors(), self._example.shape_of(node.outputs[1])
         if shape[: obligors.ndim] != obligors.shape:
             return None
+        cohorts = shape[:-1] if op.name == "multinomial" else shape
+        if np.prod(cohorts) == obligors.size:
+            obligors = obligors.reshape(cohorts)
         stated = np.broadcast_to(self._example.value_of(node.inputs[2]), obligors.shape)
         if len(wrong := np.argwhere(stated != obligors)):
             index = tuple(wrong[0])

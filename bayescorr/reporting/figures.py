@@ -8,14 +8,13 @@ from matplotlib.ticker import LogLocator
 
 from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.data.panel import Panel
-from bayescorr.reporting import plots
 from bayescorr.reporting.blocks import Draw
 from bayescorr.reporting.headings import entries_by_outcome
+from bayescorr.reporting.history_plots import Bands
 from bayescorr.reporting.style import MODEL, REFERENCE, axes, percent, rows_axis, text
-from bayescorr.results.access import design_of, posterior_of, stack_of
-from bayescorr.results.fit import Fit, require_fit
+from bayescorr.results.access import design_of, posterior_of
+from bayescorr.results.fit import Fit
 from bayescorr.results.summary import entries, tails
-from bayescorr.selection.replicates import Replicator
 from bayescorr.simulation.stack import Stack
 
 _MOST_PANELS = 30
@@ -47,14 +46,11 @@ def pds_by_segment(stack: Stack, panel: Panel) -> list[Draw]:
 
 def rates_by_label(fit: Fit) -> list[Draw]:
     """The whole portfolio, then each segment, or each grade if there are no segments."""
-    design, source = design_of(fit), Replicator(design_of(fit))
-    replicated = source.draw(
-        stack_of(require_fit(fit)).sole.thinned(500), np.random.default_rng(fit.seed)
-    )
+    design, bands = design_of(fit), Bands.of(fit)
 
     def draw(dim: str | None, label: str | None, ax: Axes) -> None:
         chosen = {"grade": None, "segment": None} | ({dim: label} if dim else {})
-        plots.rate_bands(axes(ax), source, replicated, **chosen)
+        bands.draw(axes(ax), **chosen)
         ax.set_title("All together" if label is None else text(label), loc="left")
         ax.locator_params(axis="y", nbins=4)
 

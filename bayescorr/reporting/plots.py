@@ -1,5 +1,6 @@
 """Figures in matplotlib. Each takes ``ax``, or makes its own, and returns it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 
 from bayescorr.data.bucket_rates import Series, masked_mean
 from bayescorr.errors import ModelError
+from bayescorr.inference.maximum_likelihood import MaximumLikelihood, factors_at_the_peak
 from bayescorr.numerics.vasicek import basel_correlation
 from bayescorr.reporting.decision_plots import (
     backtest,
@@ -16,6 +18,7 @@ from bayescorr.reporting.decision_plots import (
     forecast,
     master_scale,
 )
+from bayescorr.reporting.history_plots import bucket_mask, marked, rates
 from bayescorr.reporting.style import (
     DATA,
     MODEL,
@@ -39,8 +42,7 @@ from bayescorr.risk.headline import capital_rho
 from bayescorr.risk.inputs import require_pd
 from bayescorr.risk.losses import Loss
 from bayescorr.selection.predictive import prior_of
-from bayescorr.selection.replicates import Histories, Replicator
-from bayescorr.spec.design import Design
+from bayescorr.studies.monte_carlo import Study
 
 __all__ = [
     "backtest",
@@ -58,6 +60,7 @@ __all__ = [
     "rates",
     "rho",
     "rolling",
+    "study",
 ]
 
 _BAND = tails(0.95)
@@ -66,88 +69,23 @@ _MOST_ENTRIES = 2_000_000
 """Of the matrices of correlations, over one chain's draws."""
 
 
-def _buckets(design: Design, grade: Any, segment: Any) -> np.ndarray:
-    """A mask over the flattened buckets."""
-    chosen = np.ones(design.buckets, dtype=bool)
-    for axis, (dim, label) in enumerate((("segment", segment), ("grade", grade))):
-        if label is not None:
-            chosen &= np.indices(design.buckets)[axis] == position_of(
-                label, design.coords.get(dim, ()), dim
-            )
-    return chosen.ravel()
+def factor(fit: Fit | MaximumLikelihood, ax: Axes | None = None, *, label: Any = None) -> Axes:
+    """The factor through time, with a 95% band. Of several, one ``label`` or all of them.
 
-
-def _marked(ax: Axes, fit: Fit) -> Axes:
-    if not fit.diagnostics.ok:
-        ax.text(
-            0.5,
-            0.5,
-            "NOT CONVERGED",
-            transform=ax.transAxes,
-            ha="center",
-            color="red",
-            alpha=0.6,
-            fontsize=18,
+    For a maximum likelihood, the band takes the parameters as known.
+    """
+    values: Mapping[str, np.ndarray]
+    if isinstance(fit, MaximumLikelihood):
+        values, name = factors_at_the_peak(fit), "mean, given the estimates"
+    else:
+        values, name = (
+            built_in_stack(require_fit(fit), "plots.factor").sole.values,
+            "posterior mean",
         )
-    return ax
-
-
-def rate_bands(
-    ax: Axes, source: Replicator, replicated: Histories, grade: Any, segment: Any
-) -> None:
-    chosen = _buckets(source.design, grade, segment)
-    pooled = source.pooled(replicated.rate, chosen)
-    times = time_axis(ax, source.design.panel.periods)
-    for mass, alpha in ((0.95, 0.15), (0.5, 0.3)):
-        lower, upper = np.quantile(pooled, tails(mass), axis=0)
-        ax.fill_between(
-            times,
-            lower,
-            upper,
-            step="mid",
-            color=MODEL,
-            alpha=alpha,
-            lw=0,
-            label=f"{mass:.0%} predictive",
-        )
-    ax.plot(
-        times,
-        source.pooled(source.observed().rate, chosen)[0],
-        "o",
-        ms=3,
-        color=DATA,
-        label="observed",
-        clip_on=False,
-    )
-    if not source.is_migrations:
-        ax.set_ylim(bottom=0)
-        percent(ax.yaxis)
-
-
-def rates(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any = None) -> Axes:
-    """Observed rates, pooled or of one grade or segment, in the bands that fresh factors give."""
-    ax, source = axes(ax), Replicator(design_of(fit))
-    replicated = source.draw(
-        stack_of(require_fit(fit)).sole.thinned(1000), np.random.default_rng(fit.seed)
-    )
-    rate_bands(ax, source, replicated, grade, segment)
-    ax.set_ylabel("mean states moved down" if source.is_migrations else "default rate")
-    ax.set_title(
-        ", ".join(text(label) for label in (segment, grade) if label is not None) or "All buckets",
-        loc="left",
-        pad=20,
-    )
-    legend_above(ax)
-    return _marked(ax, fit)
-
-
-def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
-    """The factor through time, with a 95% band. Of several, one ``label`` or all of them."""
-    draws = built_in_stack(require_fit(fit), "plots.factor").sole
-    ax, design = axes(ax), draws.design
-    paths = draws.values["factor"].reshape(len(draws), design.n_periods, -1)
+    ax, design = axes(ax), design_of(fit)
+    paths = values["factor"].reshape(-1, design.n_periods, design.n_factors)
     times = time_axis(ax, fit.panel.periods)
-    main, name = draws.values.get("global_factor", paths.mean(axis=2)), "posterior mean"
+    main = values.get("global_factor", paths.mean(axis=2))
     if label is not None:
         labels = design.coords[design.factor_dims[0]] if design.factor_dims else ()
         main, name = paths[..., position_of(label, labels, "factor")], text(label)
@@ -155,7 +93,7 @@ def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
         ax.plot(times, paths.mean(axis=0), color="0.65", lw=0.6)[0].set_label(
             f"each {design.model.by}"
         )
-        name = "global factor" if "global_factor" in draws.values else "their mean"
+        name = "global factor" if "global_factor" in values else "their mean"
     ax.axhline(0, color="0.5", lw=0.8)
     ax.fill_between(
         times, *np.quantile(main, _BAND, axis=0), color=MODEL, alpha=0.2, lw=0, label="95% interval"
@@ -163,12 +101,12 @@ def factor(fit: Fit, ax: Axes | None = None, *, label: Any = None) -> Axes:
     ax.plot(times, main.mean(axis=0), ".-", color=MODEL, label=name)
     ax.set_ylabel("factor (negative is bad)")
     legend_above(ax)
-    return _marked(ax, fit)
+    return marked(ax, fit) if isinstance(fit, Fit) else ax
 
 
 def pds(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any = None) -> Axes:
     """Long-run PDs with 95% intervals, beside the plain average, on a log scale."""
-    draws, chosen = stack_of(require_fit(fit)).sole, _buckets(design_of(fit), grade, segment)
+    draws, chosen = stack_of(require_fit(fit)).sole, bucket_mask(design_of(fit), grade, segment)
     require_pd(draws)
     ax = axes(ax, (7, 1.5 + 0.22 * chosen.sum()))
     values, series = draws.by_bucket("pd").reshape(len(draws), -1)[:, chosen], Series.of(fit.panel)
@@ -184,7 +122,7 @@ def pds(fit: Fit, ax: Axes | None = None, *, grade: Any = None, segment: Any = N
     ax.plot(np.where(lower < left, left, np.nan), rows, "<", color=MODEL, ms=4, clip_on=False)
     percent(ax.xaxis, log=True)
     legend_above(ax)
-    return _marked(ax, fit)
+    return marked(ax, fit)
 
 
 def rho(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -222,7 +160,7 @@ def rho(fit: Fit, ax: Axes | None = None) -> Axes:
     percent(ax.xaxis, log=True)
     percent(ax.yaxis)
     ax.legend(frameon=False, fontsize=8, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.17))
-    return _marked(ax, fit)
+    return marked(ax, fit)
 
 
 def prior_posterior(fit: Fit, ax: Axes | None = None, *, name: str | None = None) -> Axes:
@@ -269,7 +207,7 @@ def prior_posterior(fit: Fit, ax: Axes | None = None, *, name: str | None = None
     if base in IN_PERCENT:
         percent(ax.xaxis, log=base == "pd")
     ax.legend(frameon=False, fontsize=8)
-    return _marked(ax, fit)
+    return marked(ax, fit)
 
 
 def correlation(
@@ -278,7 +216,7 @@ def correlation(
     """The posterior mean of the ``"asset"`` or ``"default"`` correlations between buckets."""
     position_of(kind, ("asset", "default"), "kind")
     ax = axes(ax, (7, 5.5))
-    chosen = _buckets(design_of(fit), grade, segment)
+    chosen = bucket_mask(design_of(fit), grade, segment)
     posterior = posterior_of(fit)
     per_chain = max(_MOST_ENTRIES // chosen.size**2, 100)
     thinned = posterior.isel(draw=slice(None, None, max(posterior.sizes["draw"] // per_chain, 1)))
@@ -290,7 +228,7 @@ def correlation(
     labels = np.array(design_of(fit).bucket_labels)[chosen]
     heat_map(ax, values, labels, labels, values)
     ax.set_title(f"{kind.capitalize()} correlation, %", loc="left")
-    return _marked(ax, fit)
+    return marked(ax, fit)
 
 
 def migration(fit: Fit, ax: Axes | None = None, *, factor: Any = None, segment: Any = None) -> Axes:
@@ -309,7 +247,7 @@ def migration(fit: Fit, ax: Axes | None = None, *, factor: Any = None, segment: 
     )
     ax.set(xlabel="to", ylabel="from")
     ax.set_title(f"{title}, %", loc="left")
-    return _marked(ax, fit)
+    return marked(ax, fit)
 
 
 def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -368,4 +306,25 @@ def rolling(table: pd.DataFrame, ax: Axes | None = None, *, name: str = "rho") -
     ax.set(xlabel="last period of the window", ylabel=text(name, 60))
     if name.split("[")[0] in IN_PERCENT:
         percent(ax.yaxis)
+    return ax
+
+
+def study(result: Study, ax: Axes | None = None, *, parameter: str = "rho") -> Axes:
+    """The estimates of a `bayescorr.studies.monte_carlo`: their median, middle half and 95%."""
+    table = result.percentiles((2.5, 25, 50, 75, 97.5))
+    names = table.index.get_level_values("parameter")
+    table = table[(names == parameter) | names.str.startswith(f"{parameter}[")]
+    if table.empty:
+        position_of(parameter, tuple(names.unique()), "parameter")
+    varies = [level for level in range(3) if len(table.index.unique(level)) > 1] or [1]
+    ax = axes(ax, (7, 1.3 + 0.3 * len(table)))
+    rows = rows_axis(ax, [", ".join(str(key[i]) for i in varies) for key in table.index])
+    ax.hlines(rows, table["2.5%"], table["97.5%"], color=MODEL, lw=1, label="95% of estimates")
+    ax.hlines(rows, table["25%"], table["75%"], color=MODEL, lw=4, label="middle half")
+    ax.plot(table["50%"], rows, "o", color=DATA, ms=4, label="median")
+    ax.plot(table["truth"], rows, "|", color=REFERENCE, ms=12, mew=2, label="truth")
+    ax.set_xlabel(text(parameter, 60))
+    if parameter.split("[")[0] in IN_PERCENT:
+        percent(ax.xaxis)
+    legend_above(ax, 4)
     return ax

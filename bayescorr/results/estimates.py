@@ -71,6 +71,26 @@ class Estimates:
         )
         return abs(curve_loading(at.copy(data=ndtri(levels)), *shape)).transpose(..., "at_pd")
 
+    def index_coefficients(self) -> xr.DataArray:
+        """Gordy and Heitfield's (2002) betas, for a constant, linear or quadratic loading.
+
+        The loading at the threshold ``g`` is ``2 / pi * arctan(beta_0 + beta_1 g + beta_2 g^2)``,
+        up to its sign. The dim ``power`` has the terms of the model.
+        """
+        self._design.require_built_in("index_coefficients")
+        model, values = self._design.model, self._parameters
+        is_constant = model.loading == "constant" and model.factors != "nested"
+        if not is_constant and "loading_slope" not in values:
+            raise ModelError("Only a constant, linear or quadratic loading has an index.")
+        level = np.tan(np.pi / 2 * values["loading" if is_constant else "loading_level"])
+        slope, curvature = (values.get(f"loading_{x}", 0 * level) for x in ("slope", "curvature"))
+        # Our own terms are in powers of g + 2.
+        betas: list[Any] = [level + 2 * slope + 4 * curvature, slope + 4 * curvature, curvature]
+        count = {"constant": 1, "linear": 2, "quadratic": 3}[model.loading]
+        by_power: xr.DataArray = xr.concat(betas[:count], "power")
+        by_power = by_power.assign_coords(power=range(count))
+        return by_power.transpose(..., "power").rename("beta")
+
     def _conditional(self, factor: Any) -> xr.DataArray:
         design, values = self._design, self._parameters
         design.require_built_in("A rate at a value of the factor")

@@ -208,5 +208,7 @@ def warn_unless_converged(fit: Any, stacklevel: int = 3) -> None:
 def require_fit(fit: Any) -> Fit:
     if not isinstance(fit, Fit):
         remedy = "take one of its .fits" if hasattr(fit, "fits") else "use bayescorr.fit"
+        if hasattr(fit, "best"):
+            remedy = "take its .best, or bayescorr.average of it"
         raise TypeError(f"Expected a Fit, not {type(fit).__name__}: {remedy}.")
     return fit

@@ -45,9 +45,13 @@ def versions(sampler: str | None) -> dict[str, str]:
     return {"bayescorr": VERSION, "python": platform.python_version(), **found}
 
 
-def observed_group(design: Design) -> xr.Dataset:
+def data_groups(design: Design) -> dict[str, xr.Dataset]:
+    """``observed_data`` is the whole panel. ``constant_data`` is what no model predicts."""
     observed = design.panel.to_xarray().drop_dims(["covariate", "history_period"], errors="ignore")
-    return observed.drop_attrs()
+    groups = {"observed_data": observed.drop_attrs()}
+    if "defaults" in observed:  # as `to_pymc` holds them, since PyMC compares the two
+        groups["constant_data"] = groups["observed_data"][["obligors"]].fillna(0).astype("int32")
+    return groups
 
 
 def _of_the_extension(extension: Extension, design: Design, draws: Draws) -> dict[str, xr.Dataset]:
@@ -63,7 +67,7 @@ def _later_groups(
     design: Design, draws: Draws, extension: Extension | None
 ) -> dict[str, xr.Dataset]:
     """Those that a summary does without."""
-    densities, groups = draws.densities(), {"observed_data": observed_group(design)}
+    densities, groups = draws.densities(), data_groups(design)
     # A period's factors are integrated out without the extension, so it must not depend on them.
     if extension is None or not extension.uses_factors:
         pointwise = (*SAMPLE_DIMS, "period"), densities["log_likelihood"]

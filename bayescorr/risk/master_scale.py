@@ -237,10 +237,9 @@ def master_scale(
     add_ons : dict, optional
         Shares of the best estimate, such as ``{"A": 0.1, "B": {"Retail": 0.05}}``.
     """
+    draws = stack_of(fit)
     rng = np.random.default_rng(fit.seed if seed is None else seed)
-    return calibrated(
-        stack_of(fit), assigned, window, add_ons, level, cyclicality_cap, annual, rng
-    )[0]
+    return calibrated(draws, assigned, window, add_ons, level, cyclicality_cap, annual, rng)[0]
 
 
 def calibrated(

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
+from bayescorr.compat import scores_for_arviz
 from bayescorr.data.panel import timeline
 from bayescorr.display import counted, listed
 from bayescorr.errors import ConvergenceWarning, ModelError
@@ -220,6 +221,7 @@ def loo(fit: Fit, *, refit: bool | str = True, progress: bool | None = None) -> 
         good_k=state.good_k,
         log_weights=by_draw.copy(data=state.log_weights.reshape(by_draw.shape).copy()),
     )
+    result = scores_for_arviz(result)
     result.refitted = tuple(periods[t] for t in chosen)
     return result
 

@@ -23,6 +23,11 @@ from bayescorr.results.storage import (
     write_search,
 )
 
+_ON_RHO = (
+    "Here rho is the correlation behind capital, at today's mix: it counts any noise and fat "
+    "tails. The rho of a fit's summary is the factor's part alone, so it can be lower."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Search:
@@ -64,11 +69,15 @@ class Search:
         table = shown.to_string(float_format="{:.1f}".format, na_rep="")
         if self.drivers is not None:
             table += f"\n\n{self.drivers._shown().to_string()}"
-        return f"{table}\n\n{textwrap.fill(self.verdict, 100)}"
+        return f"{table}\n\n{textwrap.fill(_ON_RHO, 100)}\n\n{textwrap.fill(self.verdict, 100)}"
 
     def _repr_html_(self) -> str:
         drivers = "" if self.drivers is None else self.drivers._shown()._repr_html_()
-        return f"{self.table._repr_html_()}{drivers}"
+        narrow = self.table.drop(
+            columns=["changes", "pd_lower", "pd_upper", "exact", "reliable"], errors="ignore"
+        )
+        table = Findings.of(narrow, [_ON_RHO, self.table.verdict], self.table._rates)
+        return f"{table._repr_html_()}{drivers}"
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write every candidate and the verdict to one netCDF file, for `bayescorr.load`."""

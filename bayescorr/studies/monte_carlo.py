@@ -97,6 +97,16 @@ class Study:
                 rows[*pair, ""] = {"failed": self.replications}
         return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=_KEYS))
 
+    def percentiles(self, levels: Sequence[float] = (2.5, 5, 50, 95, 97.5)) -> pd.DataFrame:
+        """Of each estimator's finite estimates, beside the truth. The levels are in percent."""
+        finite = self.estimates[np.isfinite(self.estimates["estimate"])]
+        rows = {
+            key: [part["truth"].iloc[0], *np.percentile(part["estimate"], levels)]
+            for key, part in finite.groupby(_KEYS, sort=False)
+        }
+        columns = ["truth", *(f"{level:g}%" for level in levels)]
+        return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=_KEYS), columns)
+
     def _performance(self, part: pd.DataFrame) -> dict[str, float]:
         truth, part = part["truth"].iloc[0], part[np.isfinite(part["estimate"])]
         estimate, root = part["estimate"], np.sqrt(max(len(part), 1))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytensor.tensor as pt
 import pytest
+from arviz_stats.base import array_stats
 from scipy import stats
 
 from bayescorr.engine import Density, Settings, Target
@@ -19,7 +20,9 @@ def sampled(scalars):
 
 def test_a_curved_funnel_is_sampled_to_the_end_of_its_neck():
     draws, statistics = sampled(scalars=[0])
-    assert statistics["diverging"].sum() <= 2 < sampled(scalars=[])[1]["diverging"].sum()
+    assert statistics["diverging"].sum() <= 2
+    bent, straight = (array_stats.ess(x[..., 0]) for x in (draws, sampled(scalars=[])[0]))
+    assert bent > 3 * straight
     spreads = draws[..., 0].ravel()
     assert stats.kstest(spreads[::4], "norm").pvalue > 0.001
     standard = (draws[..., 1].ravel() - 0.3 * spreads**2) * np.exp(-spreads)

@@ -1,6 +1,5 @@
 """The generative model's density is the engine's, after the Jacobian and up to a constant."""
 
-import runpy
 import warnings
 
 import numpy as np
@@ -11,7 +10,6 @@ from scipy import stats
 
 import bayescorr as bc
 from bayescorr.engine.tape.routine import Routine
-from bayescorr.spec.model import bundled_models
 from tests import panels
 from tests.combinations import PANELS, at_random, problem_of, walk
 
@@ -103,7 +101,7 @@ def gap(problem, model, density, rng):
     return theirs + np.log(stretches).sum() - ours
 
 
-def agrees(panel, choices, model=None):
+def agrees(panel, choices):
     """False if the engine refuses the choices."""
     try:
         problem = problem_of(panel, choices)
@@ -111,7 +109,7 @@ def agrees(panel, choices, model=None):
         return False
     if "factor_mean[0]" in problem.routines.scope.coordinate_names:  # so that helpers are normal
         problem = problem.with_data(skewness=0 * problem.data["skewness"])
-    model = model or bc.to_pymc(panel, problem.design.model)
+    model = bc.to_pymc(panel, problem.design.model)
     assert [rv.name for rv in model.observed_RVs] == [problem.design.outcome_name]
     assert not model.potentials
     density, rng = log_density(model), np.random.default_rng(0)
@@ -241,55 +239,37 @@ def test_many_segments(choices):
     assert agrees(panels.many_segments(), choices)
 
 
-def script_of(name):
-    return runpy.run_path(bundled_models()[name].with_name(f"{PAPERS[name][0]}.py"))
-
-
 PAPERS = {
-    "gordy_heitfield_mle3": (
-        "gordy_heitfield",
-        lambda: bc.datasets.load("cerep_sp_defaults").sel(period=slice(2015, None)),
+    "gordy_heitfield_mle3": lambda: bc.datasets.load("cerep_sp_defaults").sel(
+        period=slice(2015, None)
     ),
-    "demey_nested": ("demey", lambda: panels.sectors(12)),
-    "kalkbrener_onwunta_sectors": (
-        "kalkbrener_onwunta",
-        panels.sectors_by_grade,
-    ),
-    "kupiec": ("kupiec", lambda: panels.rates(12, censor_at=0.004)),
-    "miu_ozdemir_counts": (
-        "miu_ozdemir",
-        lambda: panels.table([300] * 10, [2, 5, 9, 4, 1, 0, 2, 3, 8, 4]),
-    ),
+    "demey_nested": lambda: panels.sectors(12),
+    "kalkbrener_onwunta_sectors": panels.sectors_by_grade,
+    "kupiec": lambda: panels.rates(12, censor_at=0.004),
+    "miu_ozdemir_counts": lambda: panels.table([300] * 10, [2, 5, 9, 4, 1, 0, 2, 3, 8, 4]),
 }
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_each_papers_file_is_its_bundled_model(name):
-    stem, make = PAPERS[name]
-    source = bundled_models()[name].with_name(f"{stem}.py").read_text(encoding="utf-8")
-    assert len(source.splitlines()) < 60
-    assert "import bayescorr" not in source
-    assert "from bayescorr" not in source
-    choices = bc.Model.load(name).to_dict() | {"integration": "latent"}
-    assert agrees(make(), choices, script_of(name)["model"](make().to_xarray()))
+def test_each_papers_bundled_model(name):
+    assert agrees(PAPERS[name](), bc.Model.load(name).to_dict() | {"integration": "latent"})
 
 
 @pytest.mark.parametrize(
     ("name", "shape"),
     [("kupiec", {}), ("kalkbrener_onwunta_sectors", {"obligors": 400, "segments": list("xyz")})],
 )
-def test_a_papers_file_has_the_heavy_tails_of_a_longer_scale(name, shape):
+def test_the_heavy_tails_of_a_longer_scale(name, shape):
     truth = {"pd": {"A": 0.01, "B": 0.02, "C": 0.05, "D": 0.1}, "rho": 0.1}
     panel = bc.simulate(None, truth | ({} if shape else {"noise": 0.2}), periods=4, seed=1, **shape)
     choices = bc.Model.load(name).to_dict() | {"integration": "latent"}
-    assert agrees(panel, choices, script_of(name)["model"](panel.to_xarray()))
     assert agrees(panel, choices)
 
 
 @pytest.mark.slow  # PyTensor compiles each model
 @pytest.mark.parametrize("name", PAPERS)
 def test_pymc_samples_the_posterior_of_fit(name):
-    panel = PAPERS[name][1]()
+    panel = PAPERS[name]()
     with bc.to_pymc(panel, name):
         idata = pm.sample(
             3000, chains=2, cores=1, target_accept=0.99, random_seed=1, progressbar=False

@@ -22,7 +22,8 @@ from tests.own import written
 def test_arviz_finds_the_integrated_score(logit_fit):
     theirs = az.loo(logit_fit.idata, pointwise=True)
     elpd = theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo
-    assert elpd == pytest.approx(bc.loo(logit_fit).elpd, abs=0.3)
+    assert elpd == pytest.approx(bc.loo(logit_fit, refit=False).elpd, abs=0.05)
+    assert elpd == pytest.approx(bc.loo(logit_fit).elpd, abs=1)  # ArviZ refits nothing
     assert logit_fit.idata["log_likelihood"]["defaults"].dims == ("chain", "draw", "period")
     assert list(logit_fit.summary().index[[0, 3, -1]]) == ["pd[A]", "rho[A]", "swing"]
 
