@@ -47,7 +47,7 @@ def test_links_lead_somewhere_and_every_public_name_is_listed():
 
 def test_notebooks_are_stored_with_their_outputs():
     notebooks = sorted((ROOT / "notebooks").glob("*.ipynb"))
-    assert len(notebooks) == 9
+    assert len(notebooks) == 8
     for path in notebooks:
         cells = [
             c

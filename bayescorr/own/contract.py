@@ -76,14 +76,15 @@ def _outcome(model: Any, panel: Panel) -> Tensor:
     )
 
 
-def _has_one_bucket_more(outcome: Tensor, design: Design) -> bool:
+def _has_one_bucket_more(model: Any, outcome: Tensor, design: Design) -> bool:
     """The mixtures need an axis of buckets, even where the panel has none."""
-    return Example({}).shape_of(outcome) == (*design.shape_of(design.outcome_dims), 1)
+    observed = Example({}).value_of(model.rvs_to_values[outcome])
+    return observed.shape == (*design.shape_of(design.outcome_dims), 1)
 
 
 def _require_dims(model: Any, outcome: Tensor, design: Design) -> None:
     dims, wanted = model.named_vars_to_dims.get(outcome.name), design.outcome_dims
-    if _has_one_bucket_more(outcome, design):
+    if _has_one_bucket_more(model, outcome, design):
         dims = dims and dims[:-1]
     if tuple(dims or ()) != wanted:
         has = f"the dims {tuple(dims)}" if dims else "no dims"
@@ -244,7 +245,7 @@ def roles_in(model: Any, panel: Panel) -> Roles:
     if panel.kind == "migrations":
         states, wanted = _migration_counts(model, design)
     given = Example({}).value_of(model.rvs_to_values[outcome])
-    given = given[..., 0] if _has_one_bucket_more(outcome, design) else given
+    given = given[..., 0] if _has_one_bucket_more(model, outcome, design) else given
     _require_values(outcome, given, wanted, design)
     if design.is_asymptotic and is_censored(outcome):
         _require_exact_rates_inside(outcome, design)

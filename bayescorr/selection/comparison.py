@@ -88,7 +88,7 @@ def _verdict(table: pd.DataFrame, periods: int) -> str:
         (
             "slight",
             "The data lean towards {best} over {names}, by {gap} in log score, but "
-            "{periods} cannot settle it. bayescorr.average keeps both.",
+            "{periods} cannot settle it. bayescorr.average keeps them all.",
         ),
         (
             "none",

@@ -174,3 +174,6 @@ def explain_for_prior(flagged: pd.DataFrame, design: Design) -> Iterator[str]:
         figures = _figures(rows.iloc[0], "observed", is_rate(str(check), design))
         yield f"The prior hardly allows the {check}{where} {figures}."
     yield "Widen the priors that bear on these."
+    in_time = ("autocorrelation", "runs", stability.LEVEL_SHIFT, stability.TREND)
+    if flagged["check"].isin(in_time).any():
+        yield "For a pattern in time, that helps only if the model has a cycle, a break or a trend."
