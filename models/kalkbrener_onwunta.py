@@ -89,7 +89,8 @@ def migrations(data, marginal=False):
         Y = pm.Normal("Y", dims="period")[:, None, None]
         below, ones = pm.math.invprobit((c - R * Y) / pt.sqrt(1 - R**2)), np.ones((*n.shape, 1))
         p = pt.concatenate([below, ones], axis=2) - pt.concatenate([0 * ones, below], axis=2)
-        pm.Multinomial("count", n, p[..., ::-1], **outcome)
+        # A move that nobody made can round to a chance of zero, whose log has no gradient.
+        pm.Multinomial("count", n, pt.maximum(p[..., ::-1], 1e-100), **outcome)
     return result
 
 
