@@ -33,7 +33,9 @@ def test_predictions_for_new_periods_have_the_fits_pd():
     fit = bc.fit(panel, seed=1)
     assert "obligors" in fit.idata["constant_data"]
     with bc.to_pymc(panel):
-        pm.set_data({"obligors": np.full((2, len(panel.grades)), 1000)}, coords={"period": [1, 2]})
+        obligors = np.full((2, len(panel.grades)), 1000)
+        new = {"obligors": obligors, "observed_defaults": 0 * obligors}
+        pm.set_data(new, coords={"period": [1, 2]})
         ahead = pm.sample_posterior_predictive(
             fit.idata["posterior"].to_dataset().drop_dims("period").isel(chain=[0]),
             predictions=True,

@@ -97,6 +97,13 @@ def test_plots_draw_the_numbers_on_the_axes_given(hostile):
         "comparison": table,
         "loss": bc.risk.loss(hostile, 1, 0.5, scenarios=50_000),
         "rolling": bc.studies.rolling(hostile.panel, 11, seed=1, workers=1),
+        "study": bc.studies.monte_carlo(
+            bc.studies.Scenario(params={"pd": 0.02, "rho": 0.15}, periods=15, obligors=500),
+            {"moments": bc.studies.Moments()},
+            5,
+            seed=1,
+            workers=1,
+        ),
     }
     assert set(drawn) == set(bc.plots.__all__) - set(vars(decision_plots))
     for name, subject in drawn.items():

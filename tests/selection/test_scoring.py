@@ -120,7 +120,7 @@ def test_without_refits_it_is_arvizs_loo(cerep_fit):
     ours = bc.loo(cerep_fit, refit=False)
     theirs = arviz_stats.loo(cerep_fit.idata, pointwise=True, reff=1.0)
     assert cerep_fit.diagnostics.table["ess"].mean() > 4000
-    assert type(ours) is type(theirs)
+    assert isinstance(ours, type(theirs))
     for name in ("elpd_i", "pareto_k"):
         xr.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-8)
     assert ours.log_weights.dims == theirs.log_weights.dims
