@@ -181,6 +181,7 @@ if arviz.__version__.startswith("0."):
             entries |= {name: fields[name] for name in ("n_samples", "n_data_points", "warning")}
             entries |= {"loo_i": scores.elpd_i, "pareto_k": scores.pareto_k}
             entries |= {"scale": scores.scale, "good_k": scores.good_k}
+            entries |= {"elpd": scores.elpd, "p": scores.p, "elpd_i": scores.elpd_i}
             super().__init__(list(entries.values()), list(entries), dtype=object)
             for name in _SCORES_FIELDS:
                 object.__setattr__(self, name, getattr(scores, name))
@@ -191,7 +192,12 @@ if arviz.__version__.startswith("0."):
 
         def copy(self, deep: bool = True) -> "_ScoresOfBoth":
             copied = copy.deepcopy if deep else copy.copy
-            return _ScoresOfBoth(**{name: copied(getattr(self, name)) for name in _SCORES_FIELDS})
+            twin = _ScoresOfBoth(**{name: copied(getattr(self, name)) for name in _SCORES_FIELDS})
+            twin.refitted = getattr(self, "refitted", ())
+            return twin
+
+        def __bool__(self) -> bool:
+            return True
 
 
 def scores_for_arviz(scores: Any) -> Any:

@@ -1,6 +1,9 @@
 """Whichever ArviZ is installed takes our results."""
 
+import copy
+
 import arviz as az
+import arviz_stats
 import matplotlib.pyplot as plt
 import pymc as pm
 import pytest
@@ -23,7 +26,9 @@ def test_arviz_compares_and_plots_our_scores(fits):
     assert az.plot_khat(first) is not None
     plt.close("all")
     assert first.elpd == pytest.approx(float(first.elpd_i.sum()))
-    assert isinstance(first.refitted, tuple)
+    assert first
+    assert copy.deepcopy(first).refitted == first.refitted
+    assert list(arviz_stats.compare(scores).index) == list(az.compare(scores).index)
     if az.__version__.startswith("0."):
         assert first.elpd_loo == first.elpd
 
